@@ -1,0 +1,1 @@
+"""What every centreline method ends with: graph clean-up, refinement, routes and masks."""

@@ -1,0 +1,1 @@
+"""Seeds to network: Flasque's box tracker, on grey values."""
