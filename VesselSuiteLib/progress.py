@@ -11,3 +11,7 @@ Raise `Cancelled` inside it to stop the work.
 
 def no_progress(stage: str, fraction: float | None) -> None:
     """Ignore a progress report."""
+
+
+COMPILING = "Compiling the kernels for this computer. This happens once and takes about a minute."
+"""The stage that is reported while numba compiles."""

@@ -1,0 +1,86 @@
+"""How hot loops are compiled: by numba, without the GIL, cached on disk."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import re
+import threading
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from VesselSuiteLib.progress import COMPILING, Progress
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent
+_OWN_IMPORT = re.compile(r"^from VesselSuiteLib\.([\w.]+) import", re.MULTILINE)
+# All of fast math but the assumption that NaN and infinity never occur.
+_FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+_OPTIONS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that Python calls."""
+    return _compile(function)
+
+
+def inner_kernel(function: _Function) -> _Function:
+    """Compile a function that only kernels call, and that makes no array and returns none.
+
+    Such a function needs no reference counts, which cost more than sampling a voxel does.
+    """
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+
+
+def _compile(function: _Function, **options: bool) -> _Function:
+    # Numba notices a change in a kernel's own file only, and would keep stale copies of the
+    # kernels that it calls. So the folder's name depends on every file that it imports.
+    chosen = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(_cache_root() / _fingerprint(Path(function.__code__.co_filename)))
+    try:
+        return cast(_Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
+    except RuntimeError:  # No folder can be written: compile in every run.
+        return cast(_Function, numba.njit(**_OPTIONS, **options)(function))
+    finally:
+        numba.config.CACHE_DIR = chosen
+
+
+def _cache_root() -> Path:
+    for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"):
+        if folder := os.environ.get(name):
+            return Path(folder, "vesselsuite")
+    return Path(os.path.expanduser("~"), ".cache", "vesselsuite")
+
+
+@functools.cache
+def _fingerprint(path: Path) -> str:
+    source = path.read_text(encoding="utf-8")
+    digest = hashlib.sha256(source.encode())
+    for module in _OWN_IMPORT.findall(source):
+        digest.update(_fingerprint(_PACKAGE / f"{module.replace('.', '/')}.py").encode())
+    return digest.hexdigest()[:16]
+
+
+class _CompileAnnouncer(event.Listener):
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
+        self._thread = threading.current_thread()
+
+    def on_start(self, compile_event: event.Event) -> None:
+        if threading.current_thread() is self._thread:
+            self._progress(COMPILING, None)
+
+    def on_end(self, compile_event: event.Event) -> None:
+        pass
+
+
+@contextlib.contextmanager
+def announcing_compilation(progress: Progress) -> Iterator[None]:
+    """Report the stage `COMPILING` whenever this thread meets a kernel that is not cached."""
+    with event.install_listener("numba:compile", _CompileAnnouncer(progress)):
+        yield

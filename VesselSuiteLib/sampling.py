@@ -1,0 +1,111 @@
+"""Grey values at RAS positions, for kernels."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from VesselSuiteLib.kernels import inner_kernel
+from VesselSuiteLib.vectors import Floats, Vector, dot, norm, row
+from VesselSuiteLib.volume import Volume
+
+Box = tuple[int, int, int, int, int, int]
+"""First and one-past-last voxel index along i, then j, then k."""
+
+
+class Grid(NamedTuple):
+    """Where the voxels lie: the top three rows of both matrices, and the size along i, j, k."""
+
+    to_ijk: Floats
+    to_ras: Floats
+    size: tuple[int, int, int]
+    voxel_mm: float
+
+
+def grid_of(volume: Volume) -> Grid:
+    """Describe a volume's geometry to kernels."""
+    k, j, i = volume.array.shape
+    return Grid(
+        volume.ras_to_ijk[:3].copy(), volume.ijk_to_ras[:3].copy(), (i, j, k), volume.voxel_mm
+    )
+
+
+@inner_kernel
+def transformed(matrix: Floats, point: Vector) -> Vector:
+    """Apply the top three rows of an affine matrix."""
+    return (
+        dot(row(matrix, 0), point) + matrix[0, 3],
+        dot(row(matrix, 1), point) + matrix[1, 3],
+        dot(row(matrix, 2), point) + matrix[2, 3],
+    )
+
+
+@inner_kernel
+def depth_in_image_mm(grid: Grid, point_mm: Vector) -> float:
+    """Measure the distance to the image's nearest face; negative outside."""
+    ijk = transformed(grid.to_ijk, point_mm)
+    depth_mm = math.inf
+    for axis in range(3):
+        voxels = min(ijk[axis] + 0.5, grid.size[axis] - 0.5 - ijk[axis])
+        depth_mm = min(depth_mm, voxels / norm(row(grid.to_ijk, axis)))
+    return depth_mm
+
+
+@inner_kernel
+def voxels_around(grid: Grid, point_mm: Vector, radius_mm: float) -> Box:
+    """Bound the voxels whose centres may lie in a ball."""
+    ijk = transformed(grid.to_ijk, point_mm)
+    i0, i1 = _span(ijk[0], radius_mm * norm(row(grid.to_ijk, 0)), grid.size[0])
+    j0, j1 = _span(ijk[1], radius_mm * norm(row(grid.to_ijk, 1)), grid.size[1])
+    k0, k1 = _span(ijk[2], radius_mm * norm(row(grid.to_ijk, 2)), grid.size[2])
+    return i0, i1, j0, j1, k0, k1
+
+
+@inner_kernel
+def _span(centre: float, reach: float, size: int) -> tuple[int, int]:
+    return max(math.ceil(centre - reach), 0), min(math.floor(centre + reach) + 1, size)
+
+
+@inner_kernel
+def voxel_centre_mm(grid: Grid, i: int, j: int, k: int) -> Vector:
+    """Return a voxel's RAS position."""
+    return transformed(grid.to_ras, (float(i), float(j), float(k)))
+
+
+@inner_kernel
+def nearest_voxel(grid: Grid, ijk: Vector) -> tuple[int, int, int]:
+    """Return the array index ``(k, j, i)`` of the voxel nearest to fractional coordinates."""
+    return (
+        int(min(max(ijk[2] + 0.5, 0.0), grid.size[2] - 1.0)),
+        int(min(max(ijk[1] + 0.5, 0.0), grid.size[1] - 1.0)),
+        int(min(max(ijk[0] + 0.5, 0.0), grid.size[0] - 1.0)),
+    )
+
+
+@inner_kernel
+def trilinear(grey: NDArray[np.float32], ijk: Vector) -> float:
+    """Interpolate at fractional voxel coordinates. Outside, the image's faces carry on."""
+    i0, i1, x = _neighbours(ijk[0], grey.shape[2])
+    j0, j1, y = _neighbours(ijk[1], grey.shape[1])
+    k0, k1, z = _neighbours(ijk[2], grey.shape[0])
+    a = grey[k0, j0, i0] + x * (grey[k0, j0, i1] - grey[k0, j0, i0])
+    b = grey[k0, j1, i0] + x * (grey[k0, j1, i1] - grey[k0, j1, i0])
+    c = grey[k1, j0, i0] + x * (grey[k1, j0, i1] - grey[k1, j0, i0])
+    d = grey[k1, j1, i0] + x * (grey[k1, j1, i1] - grey[k1, j1, i0])
+    near, far = a + y * (b - a), c + y * (d - c)
+    return float(near + z * (far - near))
+
+
+@inner_kernel
+def _neighbours(coordinate: float, size: int) -> tuple[np.uint64, np.uint64, float]:
+    # Unsigned, so that numba leaves out its test for negative indices.
+    inside = min(coordinate, size - 1.0) if coordinate > 0.0 else 0.0
+    below = int(inside)
+    return np.uint64(below), np.uint64(min(below + 1, size - 1)), inside - below
+
+
+@inner_kernel
+def grey_at(grey: NDArray[np.float32], grid: Grid, point_mm: Vector) -> float:
+    """Interpolate at a RAS position."""
+    return trilinear(grey, transformed(grid.to_ijk, point_mm))
