@@ -1,0 +1,1 @@
+"""Every file format. LPS, and vtk, appear nowhere else in the core."""

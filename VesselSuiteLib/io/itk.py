@@ -1,0 +1,104 @@
+"""NRRD and MetaImage files, and compressed DICOM pixels, through SimpleITK."""
+
+import contextlib
+import os
+import re
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import SimpleITK as sitk
+from numpy.typing import NDArray
+
+from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.io.files import damage_reported
+from VesselSuiteLib.io.grids import LPS_RAS_SIGNS, check_size, ijk_to_ras_from_lps
+from VesselSuiteLib.volume import Volume
+
+_STATES_SPACING = re.compile(
+    rb"^\s*(space directions|spacings|ElementSpacing|ElementSize)\s*[:=]", re.I | re.M
+)
+# For these faults ITK prints a line, and then returns the part that it has read.
+_DAMAGE = re.compile("uncompress failed|not read completely|premature end|corrupt jpeg", re.I)
+_STDERR_LOCK = threading.Lock()
+
+
+def read_nrrd(path: Path) -> Volume:
+    """Read NRRD. The layers of a Slicer segmentation are merged into one label image."""
+    with damage_reported("NRRD"):
+        return _read(path, "NrrdImageIO")
+
+
+def read_metaimage(path: Path) -> Volume:
+    """Read MetaImage."""
+    with damage_reported("MetaImage"):
+        return _read(path, "MetaImageIO")
+
+
+def decode_dicom(path: Path) -> NDArray[Any]:
+    """Decompress a DICOM file's pixels into (frames, rows, columns), rescaled to its units."""
+    with _silenced():
+        return np.asarray(sitk.GetArrayFromImage(sitk.ReadImage(str(path), imageIO="GDCMImageIO")))
+
+
+def write_with_itk(volume: Volume, path: Path) -> None:
+    """Write compressed NRRD or MetaImage, as the extension says."""
+    image = sitk.GetImageFromArray(volume.array)
+    lps = LPS_RAS_SIGNS[:, None] * volume.ijk_to_ras[:3]
+    image.SetSpacing(volume.spacing_mm.tolist())
+    image.SetDirection((lps[:, :3] / volume.spacing_mm).ravel().tolist())
+    image.SetOrigin(lps[:, 3].tolist())
+    lower_case = path.with_suffix(path.suffix.lower())  # ITK knows no other extensions.
+    try:
+        with _silenced():
+            sitk.WriteImage(image, str(lower_case), useCompression=True, compressionLevel=2)
+    except RuntimeError as error:
+        raise OSError(f"{path.name} could not be written; the disk may be full") from error
+    lower_case.rename(path)
+
+
+def _read(path: Path, image_io: str) -> Volume:
+    with path.open("rb") as file:
+        header = file.read(1 << 16)
+    reader = sitk.ImageFileReader()
+    reader.SetImageIO(image_io)
+    reader.SetFileName(str(path))
+    with _silenced():
+        reader.ReadImageInformation()
+        size = reader.GetSize()
+        check_size(size)
+        layers = reader.GetNumberOfComponents()
+        if layers > 1 and not reader.HasMetaDataKey("Segment0_ID"):
+            raise InputError(f"it has {layers} values a voxel. Give one grey-value volume.")
+        image = reader.Execute()
+    array = sitk.GetArrayFromImage(image).reshape(*size[2::-1], layers)
+    directions = np.reshape(image.GetDirection(), (len(size), len(size)))[:3, :3]
+    matrix = ijk_to_ras_from_lps(
+        directions * image.GetSpacing()[:3], np.array(image.GetOrigin()[:3])
+    )
+    notes = []
+    if not _STATES_SPACING.search(header):
+        notes.append("The image states no voxel size. 1 mm was assumed, so all sizes may be wrong.")
+    return Volume(array.max(axis=3) if layers > 1 else array[..., 0], matrix, tuple(notes))
+
+
+@contextlib.contextmanager
+def _silenced() -> Iterator[None]:
+    """Keep what ITK's C libraries print off the terminal, and raise if it tells of damage."""
+    with _STDERR_LOCK, tempfile.TemporaryFile() as printed:
+        if sys.stderr is not None:
+            sys.stderr.flush()
+        terminal = os.dup(2)
+        try:
+            os.dup2(printed.fileno(), 2)
+            yield
+        finally:
+            os.dup2(terminal, 2)
+            os.close(terminal)
+        printed.seek(0)
+        if _DAMAGE.search(text := printed.read().decode(errors="replace")):
+            raise RuntimeError(text)

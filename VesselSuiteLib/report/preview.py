@@ -1,0 +1,221 @@
+"""preview.png: a network over three projections of its image."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps, patheffects, ticker
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.figure import Figure
+from matplotlib.transforms import Affine2D
+from numpy.typing import NDArray
+
+from VesselSuiteLib.io.files import PathLike, staged_file
+from VesselSuiteLib.network import Network, PointFlag
+from VesselSuiteLib.report.projection import Projection, maximum_projection
+from VesselSuiteLib.tracking.parameters import Seed
+from VesselSuiteLib.volume import Volume
+
+_DPI = 100
+_PANELS_WIDTH_PX, _PANELS_HEIGHT_PX, _LEAST_WIDTH_PX = 2400, 1300, 1100
+_MARGIN_PX, _TITLE_PX, _FOOTER_PX = 36, 64, 120
+_INK = "0.9"
+_BRIDGED_COLOUR, _SEED_COLOUR = "magenta", "white"
+# Turbo without its dark ends, which would vanish on black.
+_RADIUS_COLOURS = ListedColormap(colormaps["turbo"](np.linspace(0.1, 0.92, 32)))
+# Curved, to keep tissue dark; dimmer than white, so that lines stand out on any vessel.
+_GREYS = ListedColormap(colormaps["gray"](0.75 * np.linspace(0.0, 1.0, 256) ** 1.6))
+
+
+@dataclass(frozen=True, eq=False)
+class _View:
+    title: str
+    screen_axes: NDArray[np.float64]
+    sides: str
+    """The letters at the left, right, bottom and top."""
+
+
+_VIEWS = (
+    _View("Axial", np.array([[-1.0, 0, 0], [0, 1, 0]]), "RLPA"),
+    _View("Coronal", np.array([[-1.0, 0, 0], [0, 0, 1]]), "RLIS"),
+    _View("Sagittal", np.array([[0, -1.0, 0], [0, 0, 1]]), "APIS"),
+)
+
+
+def write_preview(
+    volume: Volume, network: Network, path: PathLike, seeds: Sequence[Seed] = ()
+) -> None:
+    """Draw the lines, coloured by radius, over three maximum projections, and save a PNG.
+
+    Parameters
+    ----------
+    volume : Volume
+        On any grid. The views are square to the patient's axes, at one scale, as Slicer shows them.
+    network : Network
+        May be empty.
+    path : path-like
+    seeds : sequence of Seed
+        Shown as numbered rings.
+    """
+    figure = draw_preview(volume, network, seeds)
+    with staged_file(path) as scratch:
+        figure.savefig(
+            scratch, format="png", dpi=_DPI, facecolor="black", pil_kwargs={"compress_level": 2}
+        )
+
+
+def draw_preview(volume: Volume, network: Network, seeds: Sequence[Seed] = ()) -> Figure:
+    """Make the figure of `write_preview`. Its first three axes are the views, in millimetres."""
+    figure, panels = _lay_out(volume)
+    projections = [maximum_projection(volume, view.screen_axes) for view in _VIEWS]
+    radius_scale = _radius_scale(network)
+    for view, panel, projection in zip(_VIEWS, panels, projections, strict=True):
+        _draw_projection(panel, projection)
+        _draw_lines(panel, view, network, radius_scale)
+        _draw_seeds(panel, view, seeds)
+        _label_sides(panel, view)
+    _draw_key(figure, network, radius_scale)
+    return figure
+
+
+def _lay_out(volume: Volume) -> tuple[Figure, list[Axes]]:
+    faces = [(-0.5, count - 0.5) for count in volume.array.shape[::-1]]
+    corners_mm = volume.to_ras(list(itertools.product(*faces)))
+    on_screen = np.array([corners_mm @ view.screen_axes.T for view in _VIEWS])
+    lows_mm, sizes_mm = on_screen.min(axis=1), np.ptp(on_screen, axis=1)
+    px_per_mm = min(
+        _PANELS_WIDTH_PX / sizes_mm[:, 0].sum(), _PANELS_HEIGHT_PX / sizes_mm[:, 1].max()
+    )
+    sizes_px = sizes_mm * px_per_mm
+    width_px = max(round(sizes_px[:, 0].sum()) + 6 * _MARGIN_PX, _LEAST_WIDTH_PX)
+    height_px = round(sizes_px[:, 1].max()) + _TITLE_PX + _FOOTER_PX
+    figure = Figure((width_px / _DPI, height_px / _DPI), dpi=_DPI, facecolor="black")
+    gap_px = (width_px - sizes_px[:, 0].sum()) / 3
+    left_px = gap_px / 2
+    panels = []
+    for low_mm, size_mm, (wide, high) in zip(lows_mm, sizes_mm, sizes_px, strict=True):
+        bottom_px = _FOOTER_PX + (sizes_px[:, 1].max() - high) / 2
+        box = (left_px / width_px, bottom_px / height_px, wide / width_px, high / height_px)
+        panel = figure.add_axes(box, facecolor="black", xticks=[], yticks=[])
+        panel.set_xlim(low_mm[0], low_mm[0] + size_mm[0])
+        panel.set_ylim(low_mm[1], low_mm[1] + size_mm[1])
+        panel.spines[:].set_color("0.25")
+        panels.append(panel)
+        left_px += wide + gap_px
+    _draw_ruler(panels[0], sizes_mm[0, 0])
+    return figure, panels
+
+
+def _draw_projection(panel: Axes, projection: Projection) -> None:
+    # Percentiles, so that neither padding nor a few hot voxels set the window.
+    black, white = np.nanpercentile(projection.pixels, [2, 99.7])
+    if white <= black:
+        white = max(np.nanmax(projection.pixels), black + 1e-6 * (abs(black) or 1))
+    panel.imshow(
+        np.nan_to_num(projection.pixels, nan=black),
+        cmap=_GREYS,
+        vmin=black,
+        vmax=white,
+        origin="lower",
+        aspect="auto",
+        interpolation="bilinear",
+        interpolation_stage="data",
+        transform=Affine2D(projection.pixel_to_screen) + panel.transData,
+    )
+
+
+def _radius_scale(network: Network) -> LogNorm:
+    """Choose a logarithmic scale, as most of a tree is much thinner than its trunk."""
+    radii_mm = np.concatenate([branch.radii_mm for branch in network.branches] or [np.ones(1)])
+    least, most = np.maximum(np.percentile(radii_mm, [0.5, 99.9]), 0.01)
+    widening = max(
+        np.sqrt(2 * least / most), 1.0
+    )  # Noise on an even tube must not look like taper.
+    return LogNorm(least / widening, most * widening, clip=True)
+
+
+def _draw_lines(panel: Axes, view: _View, network: Network, radius_scale: LogNorm) -> None:
+    if not network.branches:
+        return
+    points = _neighbours([branch.points_mm @ view.screen_axes.T for branch in network.branches])
+    radii_mm = _neighbours([branch.radii_mm for branch in network.branches]).mean(axis=1)
+    flags = _neighbours([branch.flags for branch in network.branches])
+    shades = np.rint(radius_scale(np.maximum(radii_mm, 1e-6)) * (_RADIUS_COLOURS.N - 1)).astype(int)
+    bridged = (flags & np.uint8(PointFlag.BRIDGED)).any(axis=1)
+    _draw_segments(panel, points, "0.1", width_pt=2.2)
+    if bridged.any():
+        _draw_segments(panel, points[bridged], _BRIDGED_COLOUR, width_pt=3.2)
+    # One line a shade is many times quicker than a collection with a colour a segment.
+    for shade in np.unique(shades[~bridged]):
+        chosen = (shades == shade) & ~bridged
+        _draw_segments(panel, points[chosen], _RADIUS_COLOURS(shade), width_pt=1.3)
+
+
+def _neighbours(per_branch: list[NDArray[Any]]) -> NDArray[Any]:
+    """Pair the values at the two ends of every segment, along a new second axis."""
+    return np.concatenate([np.stack([values[:-1], values[1:]], axis=1) for values in per_branch])
+
+
+def _draw_segments(panel: Axes, ends_mm: NDArray[np.float64], colour: Any, width_pt: float) -> None:
+    breaks = np.full((len(ends_mm), 1, 2), np.nan)
+    x, y = np.concatenate([ends_mm, breaks], axis=1).reshape(-1, 2).T
+    panel.plot(x, y, color=colour, linewidth=width_pt, solid_capstyle="round", snap=False)
+
+
+def _draw_seeds(panel: Axes, view: _View, seeds: Sequence[Seed]) -> None:
+    outlined = {"path_effects": [patheffects.withStroke(linewidth=3, foreground="black")]}
+    for number, seed in enumerate(seeds, start=1):
+        x, y = view.screen_axes @ np.array(seed.position_mm)
+        panel.plot(x, y, "o", color=_SEED_COLOUR, fillstyle="none", markersize=11, **outlined)
+        _write_beside(panel, str(number), (x, y), (12, 10), xycoords="data", **outlined)
+
+
+def _label_sides(panel: Axes, view: _View) -> None:
+    places = ((0, 0.5), (1, 0.5), (0.5, 0), (0.5, 1))
+    for letter, (x, y) in zip(view.sides, places, strict=True):
+        _write_beside(panel, letter, (x, y), (22 * x - 11, 22 * y - 11), weight="bold")
+    _write_beside(panel, view.title, (0.5, 1), (0, 31))
+
+
+def _draw_ruler(panel: Axes, width_mm: float) -> None:
+    length_mm = ticker.MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(0, width_mm)[1]
+    share = length_mm / width_mm
+    panel.annotate(
+        "",
+        (0, 0),
+        (share, 0),
+        xycoords="axes fraction",
+        arrowprops={"arrowstyle": "-", "color": _INK, "linewidth": 3, "shrinkA": 0, "shrinkB": 0},
+    )
+    _write_beside(panel, f"{length_mm:g} mm", (share / 2, 0), (0, -12))
+
+
+def _write_beside(
+    panel: Axes, text: str, place: tuple[float, float], offset_pt: tuple[float, float], **style: Any
+) -> None:
+    style = {"xycoords": "axes fraction", "color": _INK, "size": 13, **style}
+    panel.annotate(
+        text, place, offset_pt, textcoords="offset points", ha="center", va="center", **style
+    )
+
+
+def _draw_key(figure: Figure, network: Network, radius_scale: LogNorm) -> None:
+    width_px, height_px = figure.bbox.size
+    middle = 56 / height_px
+    summary = f"Length {network.length_mm:,.0f} mm, branches {len(network.branches):,}"
+    figure.text(_MARGIN_PX / width_px, middle, summary, color=_INK, size=14, va="center")
+    if not network.branches:
+        return
+    bar = figure.add_axes((0.35, middle - 2 / height_px, 0.3, 16 / height_px))
+    figure.colorbar(ScalarMappable(radius_scale, _RADIUS_COLOURS), bar, orientation="horizontal")
+    bar.minorticks_off()
+    ticks_mm = np.geomspace(radius_scale.vmin, radius_scale.vmax, 6)
+    bar.set_xticks(ticks_mm, [f"{radius:.2f}" for radius in ticks_mm])
+    bar.tick_params(colors=_INK, labelsize=12)
+    bar.set_xlabel("Radius (mm)", color=_INK, size=13, labelpad=1)
+    for x, text, colour in ((0.7, "○ seed", _SEED_COLOUR), (0.8, "▬ bridged gap", _BRIDGED_COLOUR)):
+        figure.text(x, middle, text, color=colour, size=14, va="center")
