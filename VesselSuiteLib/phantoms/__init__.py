@@ -1,0 +1,1 @@
+"""Synthetic angiograms with exact truth, and the scoring of a result against that truth."""
