@@ -113,7 +113,7 @@ def curved_gap(
     middle_mm = branch.length_mm / 2
     in_gap = np.abs(branch.arc_mm - middle_mm) <= gap_mm / 2
     truth = network_of([shapes.flagged(branch, in_gap, PointFlag.BRIDGED)])
-    return make_phantom(f"curved gap of {gap_mm:g} mm", truth, kind, random_seed)
+    return make_phantom(f"curved gap of {gap_mm:g} mm, {kind}", truth, kind, random_seed)
 
 
 def noisy_tube(amplitude: float, diameter_mm: float = 4.0, *, random_seed: int = 0) -> Phantom:

@@ -36,7 +36,7 @@ def tube(points_mm: Points, radius_mm: float, end_radius_mm: float | None = None
 
 
 def network_of(branches: Sequence[Branch]) -> Network:
-    """Number the branches, and join those whose ends coincide."""
+    """Give the branches ids, and join those whose ends coincide."""
     nodes: list[Node] = []
 
     def node_at(position_mm: Points) -> int:
