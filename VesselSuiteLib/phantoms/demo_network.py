@@ -14,12 +14,12 @@ _POSTERIOR = (10, -11, 1)
 _CAROTID_TIP = (14, 4, 3)
 _ANTERIOR = (0, 15, 7)
 
-# Right halves, as (points that the axis passes through, first radius, last radius) in mm.
-_CAROTID = ([(21, 2, -42), (18, -3, -30), (15, 6, -19), (17, 8, -8), _CAROTID_TIP], 2.2, 1.9)
+# Right halves, in mm: the points that an axis passes through, and for most its two end radii.
 _RING = (
     ([_BASILAR_TIP, (5, -13.5, 2), _POSTERIOR], 1.2, 1.1),
     ([_CAROTID_TIP, (8, 9, 6), _ANTERIOR], 1.2, 1.1),
 )
+_CAROTID = [(21, 2, -42), (18, -3, -30), (15, 6, -19), (17, 8, -8), _CAROTID_TIP]
 _COMMUNICATING = [_POSTERIOR, (10, -5, -1), (12, 2, -3)]
 _OUTLETS = (
     ([_CAROTID_TIP, (21, 5, 7), (28, 2, 10), (33, 1, 16)], 1.5, 1.3),
@@ -31,16 +31,16 @@ _FRONT_OUTLET = ([_ANTERIOR, (0, 21, 12), (0, 23, 20), (0, 20, 27)], 1.3, 1.2)
 
 def demo_network() -> Network:
     """Build one connected network with a loop, forks and a stenosis. Branch 0 is an inlet."""
-    carotids = [_vessel(*_CAROTID, side=side) for side in (1, -1)]
+    carotids = [_vessel(_CAROTID, 2.2, 1.9, side) for side in (1, -1)]
     # The communicating artery leaves the carotid just below its tip.
     fork = len(carotids[0].points_mm) - 75
     stems = [_part(carotid, slice(fork + 1)) for carotid in carotids]
     stems[0] = narrowed(stems[0], throat_radius_mm=0.8, length_mm=12.0)
     branches = [_vessel(*_BASILAR), *stems, *(_part(c, slice(fork, None)) for c in carotids)]
     for side in (1, -1):
-        branches += [_vessel(*course, side=side) for course in _RING]
+        branches += [_vessel(*course, side) for course in _RING]
         branches.append(_vessel([*_COMMUNICATING, carotids[0].points_mm[fork]], 0.8, 0.8, side))
-    outlets = [_vessel(*course, side=side) for course in _OUTLETS for side in (1, -1)]
+    outlets = [_vessel(*course, side) for course in _OUTLETS for side in (1, -1)]
     outlets.append(_vessel(*_FRONT_OUTLET))
     branches += outlets
 
