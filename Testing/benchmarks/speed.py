@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
 
 from Testing.benchmarks.measuring import report_target, track_warm
 from Testing.benchmarks.scan_figures import read_vmtk_lines
@@ -20,6 +19,8 @@ from VesselSuiteLib.phantoms.shapes import network_of
 
 TARGET_RATIO = 20.0
 
+# VMTK's best: a higher level breaks the thin vessels, and a lower one swells the wide ones.
+_WALL_LEVEL = 0.35
 _SAME_LINE_MM = 0.1
 
 
@@ -50,11 +51,12 @@ def run_speed(python: Path, tree_count: int, repeats: int) -> bool:
 
 def run_vmtk(python: Path, phantom: Phantom) -> tuple[Network, float]:
     """Return VMTK's lines and the seconds of its faster run of two. The surface is not timed."""
+    grey = phantom.volume.grey
     with tempfile.TemporaryDirectory() as folder:
         job, lines = Path(folder, "job.npz"), Path(folder, "lines.vtp")
         np.savez(
             job,
-            lumen=_above_local_half_maximum(phantom.volume.grey),
+            lumen=grey - np.median(grey) - _WALL_LEVEL * CONTRAST,
             ijk_to_ras=phantom.volume.ijk_to_ras,
             ends_mm=_cap_tips_mm(phantom.truth),
             repeats=2,
@@ -76,13 +78,6 @@ def without_shared_stretches(paths: Network) -> Network:
             points_mm, radii_mm, flags = path.points_mm[own], path.radii_mm[own], path.flags[own]
             kept.append(replace(path, points_mm=points_mm, radii_mm=radii_mm, flags=flags))
     return network_of(kept)
-
-
-def _above_local_half_maximum(grey):
-    # One level for the whole image would break the thin vessels or swell the wide ones.
-    signal = grey - np.median(grey)
-    peaks = ndimage.gaussian_filter(ndimage.maximum_filter(signal, 5), 1.0)
-    return signal - np.clip(peaks, 0.6 * CONTRAST, CONTRAST) / 2
 
 
 def _cap_tips_mm(truth):

@@ -23,7 +23,7 @@ def updated(algorithm, data):
 
 
 def surface_of(lumen, ijk_to_ras):
-    """Contour the largest piece at sub-voxel precision, and smooth it without shrinking it."""
+    """Contour the largest piece at sub-voxel precision, and smooth it lightly."""
     image = vtk.vtkImageData()
     image.SetDimensions(*lumen.shape[::-1])
     image.GetPointData().SetScalars(numpy_to_vtk(lumen.ravel(), deep=True))
@@ -38,7 +38,7 @@ def surface_of(lumen, ijk_to_ras):
     to_ras.SetTransform(transform)
     smooth = vtk.vtkWindowedSincPolyDataFilter()
     smooth.SetNumberOfIterations(20)
-    smooth.SetPassBand(0.1)
+    smooth.SetPassBand(1.0)
     smooth.NormalizeCoordinatesOn()
     surface = image
     for step in (contour, largest, vtk.vtkCleanPolyData(), to_ras, smooth):
