@@ -97,8 +97,8 @@ def _report_head(network, volume, scan, folder):
         f"  Peak memory to read and track: {peak}. The guide is 1 GB and 2 s.\n"
         "  Found: skeleton within 40 mm of a seed that has a line within\n"
         "  max(label radius, 2 voxels), and at most 2 mm.\n"
-        "  Plain tissue: 5 mm or more of line, away from the label, that is not 2 robust\n"
-        f"  sigmas above the median within 6 mm. With shorter stretches: {figures.dim:.1%}."
+        "  Plain tissue: 5 mm or more of line, away from the label, that is no brighter\n"
+        f"  than 90% of all within 6 mm. With shorter stretches: {figures.dim:.1%}."
     )
     return all(met)
 

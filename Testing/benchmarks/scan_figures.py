@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.spatial import KDTree
-from scipy.stats import median_abs_deviation
 
 from VesselSuiteLib.network import Branch, Network, runs
 from VesselSuiteLib.phantoms.axis import Axis
@@ -19,7 +18,7 @@ from VesselSuiteLib.volume import Volume
 SEED_REACH_MM = 40.0
 NEAR_MM = 2.0
 SURROUNDINGS_MM = 6.0
-STAND_OUT_SIGMAS = 2.0
+STAND_OUT_QUANTILE = 0.9
 SHORTEST_TISSUE_STRETCH_MM = 5.0  # Longer than a gap that the tracker may bridge.
 
 _TISSUE_STEP_MM = 0.5
@@ -111,7 +110,10 @@ def labelled_centreline(label: Volume, seeds) -> tuple[NDArray, NDArray]:
 
 
 def stands_out(volume: Volume, points_mm: NDArray[np.float64]) -> NDArray[np.bool_]:
-    """Tell which points are two robust sigmas brighter than the median within 6 mm of them."""
+    """Tell which points are brighter than 90% of what lies within 6 mm of them.
+
+    A rank, because beside the dark skull any measure of spread is so large that it hides vessels.
+    """
     lattice = np.array(list(product(np.linspace(-1, 1, 9), repeat=3)))
     ball_mm = SURROUNDINGS_MM * lattice[np.linalg.norm(lattice, axis=1) <= 1]
 
@@ -121,8 +123,7 @@ def stands_out(volume: Volume, points_mm: NDArray[np.float64]) -> NDArray[np.boo
 
     # Interpolating the surroundings would smooth away the noise that is being measured.
     around = grey_at(points_mm[:, None] + ball_mm, order=0)
-    sigmas = median_abs_deviation(around, axis=1, scale="normal")
-    return grey_at(points_mm, order=1) > np.median(around, axis=1) + STAND_OUT_SIGMAS * sigmas
+    return grey_at(points_mm, order=1) > np.quantile(around, STAND_OUT_QUANTILE, axis=1)
 
 
 def reference_figures(network: Network, reference: Network) -> ReferenceFigures:
