@@ -38,9 +38,9 @@ def demo_network() -> Network:
     stems[0] = narrowed(stems[0], throat_radius_mm=0.8, length_mm=12.0)
     branches = [_vessel(*_BASILAR), *stems, *(_part(c, slice(fork, None)) for c in carotids)]
     for side in (1, -1):
-        branches += [_vessel(*course, side) for course in _RING]
+        branches += [_vessel(way, first, last, side) for way, first, last in _RING]
         branches.append(_vessel([*_COMMUNICATING, carotids[0].points_mm[fork]], 0.8, 0.8, side))
-    outlets = [_vessel(*course, side) for course in _OUTLETS for side in (1, -1)]
+    outlets = [_vessel(way, first, last, side) for way, first, last in _OUTLETS for side in (1, -1)]
     outlets.append(_vessel(*_FRONT_OUTLET))
     branches += outlets
 
