@@ -1,1 +1,62 @@
-"""VesselSuite core."""
+"""VesselSuite: from one point in an angiogram to a measured vessel network.
+
+The names in `__all__` are the public interface. Each is imported on first use, so that importing
+the package is quick and needs no other package.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+_NAMES_BY_MODULE = {
+    "centerlines.mask": ("lumen_mask",),
+    "centerlines.parameters": ("RefinementParameters",),
+    "centerlines.refinement": ("refine",),
+    "centerlines.route": ("find_route",),
+    "errors": ("Cancelled", "InputError", "NoRouteError", "SeedError", "VesselSuiteError"),
+    "io.images": ("read_volume", "write_volume"),
+    "io.network_json": ("read_network", "write_network"),
+    "io.seeds": ("read_seeds",),
+    "network": ("Branch", "EndReason", "Network", "Node", "PointFlag"),
+    "tracking.parameters": ("Seed", "TrackingParameters"),
+    "tracking.tracker": ("track", "track_route"),
+    "volume": ("Volume",),
+}
+
+if TYPE_CHECKING:
+    from VesselSuiteLib.centerlines.mask import lumen_mask as lumen_mask
+    from VesselSuiteLib.centerlines.parameters import RefinementParameters as RefinementParameters
+    from VesselSuiteLib.centerlines.refinement import refine as refine
+    from VesselSuiteLib.centerlines.route import find_route as find_route
+    from VesselSuiteLib.errors import Cancelled as Cancelled
+    from VesselSuiteLib.errors import InputError as InputError
+    from VesselSuiteLib.errors import NoRouteError as NoRouteError
+    from VesselSuiteLib.errors import SeedError as SeedError
+    from VesselSuiteLib.errors import VesselSuiteError as VesselSuiteError
+    from VesselSuiteLib.io.images import read_volume as read_volume
+    from VesselSuiteLib.io.images import write_volume as write_volume
+    from VesselSuiteLib.io.network_json import read_network as read_network
+    from VesselSuiteLib.io.network_json import write_network as write_network
+    from VesselSuiteLib.io.seeds import read_seeds as read_seeds
+    from VesselSuiteLib.network import Branch as Branch
+    from VesselSuiteLib.network import EndReason as EndReason
+    from VesselSuiteLib.network import Network as Network
+    from VesselSuiteLib.network import Node as Node
+    from VesselSuiteLib.network import PointFlag as PointFlag
+    from VesselSuiteLib.tracking.parameters import Seed as Seed
+    from VesselSuiteLib.tracking.parameters import TrackingParameters as TrackingParameters
+    from VesselSuiteLib.tracking.tracker import track as track
+    from VesselSuiteLib.tracking.tracker import track_route as track_route
+    from VesselSuiteLib.volume import Volume as Volume
+else:  # Hidden from type checkers, which would otherwise accept any name.
+    __all__ = sorted(name for names in _NAMES_BY_MODULE.values() for name in names)
+
+    def __getattr__(name: str) -> object:
+        for module, names in _NAMES_BY_MODULE.items():
+            if name in names:
+                return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -18,6 +18,14 @@ MAX_VOXELS = 2**31
 _TOLERATED_SKEW_SINE = 1e-3
 
 
+def signs_to_ras(system: str) -> NDArray[np.float64]:
+    """Return what to multiply positions by, given the name of the system that a file states."""
+    name = system.strip().upper()
+    if name not in ("RAS", "LPS"):
+        raise InputError(f"its coordinate system is {system[:20]!r}. Save it in RAS or LPS.")
+    return LPS_RAS_SIGNS if name == "LPS" else np.ones(3)
+
+
 def ijk_to_ras_from_lps(
     steps_lps_mm: NDArray[np.float64], origin_lps_mm: NDArray[np.float64]
 ) -> NDArray[np.float64]:

@@ -6,6 +6,7 @@ import re
 import sys
 import tempfile
 import threading
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,8 @@ from VesselSuiteLib.volume import Volume
 _STATES_SPACING = re.compile(
     rb"^\s*(space directions|spacings|ElementSpacing|ElementSize)\s*[:=]", re.I | re.M
 )
+_COMPRESSED = re.compile(rb"^(encoding: *gz|CompressedData *= *True)", re.I | re.M)
+_ATTACHED_DATA = re.compile(rb"(ElementDataFile *= *LOCAL *|\n)\r?\n(?=[\x1f\x78])", re.I)
 # For these faults ITK prints a line, and then returns the part that it has read.
 _DAMAGE = re.compile("uncompress failed|not read completely|premature end|corrupt jpeg", re.I)
 _STDERR_LOCK = threading.Lock()
@@ -75,6 +78,8 @@ def _read(path: Path, image_io: str) -> Volume:
         if layers > 1 and not reader.HasMetaDataKey("Segment0_ID"):
             raise InputError(f"it has {layers} values a voxel. Give one grey-value volume.")
         image = reader.Execute()
+    if _COMPRESSED.search(header) and (attached := _ATTACHED_DATA.search(header)):
+        _verify_checksum(path, attached.end())
     array = sitk.GetArrayFromImage(image).reshape(*size[2::-1], layers)
     directions = np.reshape(image.GetDirection(), (len(size), len(size)))[:3, :3]
     matrix = ijk_to_ras_from_lps(
@@ -84,6 +89,17 @@ def _read(path: Path, image_io: str) -> Volume:
     if not _STATES_SPACING.search(header):
         notes.append("The image states no voxel size. 1 mm was assumed, so all sizes may be wrong.")
     return Volume(array.max(axis=3) if layers > 1 else array[..., 0], matrix, tuple(notes))
+
+
+def _verify_checksum(path: Path, offset: int) -> None:
+    """Raise `zlib.error` for damaged voxels. ITK stops inflating before the checksum."""
+    inflater = zlib.decompressobj(wbits=32 + zlib.MAX_WBITS)  # Either kind of stream.
+    with path.open("rb") as file:
+        file.seek(offset)
+        while not inflater.eof and (chunk := file.read(1 << 16)):
+            inflater.decompress(chunk)
+    if not inflater.eof:
+        raise zlib.error("the stream has no end")
 
 
 @contextlib.contextmanager

@@ -4,6 +4,7 @@ They go through nibabel, as ITK pads a truncated file with zeros and cannot open
 """
 
 import gzip
+import os
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,7 @@ def read_nifti(path: Path) -> Volume:
         matrix, notes = _placement(header)
         with _opened(voxel_path) as stream:
             stored = header.raw_data_from_fileobj(stream)
-            stream.read(1)  # Gzip tests its checksum only on reaching the end.
+            stream.seek(0, os.SEEK_END)  # Gzip tests its checksum only on reaching the end.
         if stored.dtype.kind not in "uif":
             raise InputError("it holds colours or complex numbers. Give a grey-value image.")
         array = _scaled(stored, *header.get_slope_inter())

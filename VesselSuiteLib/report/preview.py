@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, patheffects, ticker
+from matplotlib import colormaps, ticker
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 from numpy.typing import NDArray
 
@@ -167,7 +168,7 @@ def _draw_segments(panel: Axes, ends_mm: NDArray[np.float64], colour: Any, width
 
 
 def _draw_seeds(panel: Axes, view: _View, seeds: Sequence[Seed]) -> None:
-    outlined = {"path_effects": [patheffects.withStroke(linewidth=3, foreground="black")]}
+    outlined: dict[str, Any] = {"path_effects": [withStroke(linewidth=3, foreground="black")]}
     for number, seed in enumerate(seeds, start=1):
         x, y = view.screen_axes @ np.array(seed.position_mm)
         panel.plot(x, y, "o", color=_SEED_COLOUR, fillstyle="none", markersize=11, **outlined)
@@ -213,7 +214,7 @@ def _draw_key(figure: Figure, network: Network, radius_scale: LogNorm) -> None:
     bar = figure.add_axes((0.35, middle - 2 / height_px, 0.3, 16 / height_px))
     figure.colorbar(ScalarMappable(radius_scale, _RADIUS_COLOURS), bar, orientation="horizontal")
     bar.minorticks_off()
-    ticks_mm = np.geomspace(radius_scale.vmin, radius_scale.vmax, 6)
+    ticks_mm = np.geomspace(*bar.get_xlim(), num=6)
     bar.set_xticks(ticks_mm, [f"{radius:.2f}" for radius in ticks_mm])
     bar.tick_params(colors=_INK, labelsize=12)
     bar.set_xlabel("Radius (mm)", color=_INK, size=13, labelpad=1)

@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.image import imread
+
+from Testing.samples import FORK_MM, SEED_MM, fork_angiogram, fork_network, oblique_grid
+from VesselSuiteLib import Network, Seed, Volume
+from VesselSuiteLib.report.preview import draw_preview, write_preview
+
+EMPTY = Network((), ())
+
+
+def rendered(figure):
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[::-1, :, :3].astype(int)
+
+
+def on_screen(position_mm):
+    r, a, s = position_mm
+    return [(-r, a), (-r, s), (-a, s)]
+
+
+def colour_at(picture, panel, place_mm):
+    x, y = panel.transData.transform(place_mm).astype(int)
+    return picture[y, x]
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [
+        np.diag([-0.5, -0.7, 1.1, 1]),
+        oblique_grid(),
+        oblique_grid((-0.5, 0.7, 1.1))[:, [2, 0, 1, 3]],
+    ],
+    ids=["straight", "oblique", "permuted"],
+)
+def test_a_bright_spot_appears_at_its_place_in_each_view_at_one_scale(grid):
+    voxels = np.zeros((30, 40, 50), np.float32)
+    voxels[7:10, 27:30, 11:14] = 1e-4
+    voxels[0, 0, :2] = np.nan, np.inf
+    volume = Volume(voxels, grid)
+    figure = draw_preview(volume, EMPTY)
+    picture = rendered(figure)[..., 0]
+    px_per_mm = figure.axes[0].transData.get_matrix()[0, 0]
+    for panel, expected_mm in zip(figure.axes, on_screen(volume.to_ras([12, 28, 8])), strict=True):
+        (left, bottom), (right, top) = panel.bbox.get_points().astype(int)
+        rows, columns = np.nonzero(picture[bottom + 6 : top - 6, left + 6 : right - 6] > 60)
+        spot_px = (left + 6.5 + columns.mean(), bottom + 6.5 + rows.mean())
+        assert panel.transData.inverted().transform(spot_px) == pytest.approx(expected_mm, abs=0.4)
+        assert np.diag(panel.transData.get_matrix())[:2] == pytest.approx([px_per_mm] * 2)
+
+
+def test_the_sides_are_labelled_as_they_are_drawn():
+    panels = draw_preview(fork_angiogram(), EMPTY).axes
+    for panel, right_and_top in zip(panels, ["LA", "LS", "PS"], strict=True):
+        letters = {text.xy: text.get_text() for text in panel.texts if len(text.get_text()) == 1}
+        assert letters[1, 0.5] + letters[0.5, 1] == right_and_top
+
+
+def test_wide_is_red_thin_is_blue_bridged_is_magenta_and_seeds_are_ringed():
+    network = fork_network()
+    figure = draw_preview(fork_angiogram(), network, [Seed(SEED_MM)])
+    picture, coronal = rendered(figure), figure.axes[1]
+
+    def colour(position_mm):
+        return colour_at(picture, coronal, on_screen(position_mm)[1])
+
+    red, _, blue = colour(network.branch(3).points_mm[2])
+    assert red > blue + 60
+    red, _, blue = colour(network.branch(11).points_mm[12])
+    assert blue > red + 60
+    assert colour(FORK_MM - [0, 0, 2.75]).tolist() == [255, 0, 255]
+    rings = [line.get_xydata()[0] for line in coronal.lines if line.get_marker() == "o"]
+    np.testing.assert_allclose(rings, [on_screen(SEED_MM)[1]])
+
+
+def test_a_blank_image_gives_a_dark_png(tmp_path):
+    write_preview(Volume(np.full((4, 5, 6), 7), np.eye(4)), EMPTY, tmp_path / "preview.png")
+    picture = imread(tmp_path / "preview.png")
+    assert picture.shape[1] > 2000
+    assert np.median(picture[..., :3]) == 0
