@@ -1,0 +1,1 @@
+"""The ``vesselsuite`` command. Commands import what they need late, so that help is quick."""

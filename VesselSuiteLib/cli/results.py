@@ -1,0 +1,67 @@
+"""The files and the summary that a command leaves for a network."""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from VesselSuiteLib.network import Network, PointFlag
+from VesselSuiteLib.progress import Progress
+from VesselSuiteLib.tracking.parameters import Seed
+from VesselSuiteLib.volume import Volume
+
+RESULT_NAMES = ("network.json", "network.vtp", "branches.csv", "mask.nii.gz", "preview.png")
+
+
+def write_results(
+    folder: Path, volume: Volume, network: Network, seeds: Sequence[Seed], progress: Progress
+) -> None:
+    """Write the files of `RESULT_NAMES`."""
+    progress("Writing the results", None)
+    # Late, so that bad input is reported without a wait for numba, VTK and matplotlib.
+    from VesselSuiteLib.centerlines.mask import lumen_mask
+    from VesselSuiteLib.io.branch_table import write_branch_table
+    from VesselSuiteLib.io.images import write_volume
+    from VesselSuiteLib.io.network_json import write_network
+    from VesselSuiteLib.io.polydata import write_vtp
+    from VesselSuiteLib.report.preview import write_preview
+
+    json_path, vtp_path, table_path, mask_path, preview_path = (folder / n for n in RESULT_NAMES)
+    write_network(dataclasses.replace(network, notes=_notes(volume, network)), json_path)
+    write_vtp(network, vtp_path)
+    write_branch_table(network, table_path)
+    write_volume(lumen_mask(network, volume), mask_path)
+    write_preview(volume, network, preview_path, seeds)
+
+
+def print_summary(
+    volume: Volume, network: Network, folder: Path, more: Sequence[tuple[str, str]] = ()
+) -> None:
+    """Print what was found, any further labelled lines, and where the files are."""
+    reasons = Counter(node.end_reason for node in network.ends if node.end_reason)
+    by_reason = ", ".join(f"{count} {reason}" for reason, count in reasons.most_common())
+    lines = [
+        ("Length", f"{network.length_mm:,.1f} mm"),
+        ("Branches", len(network.branches)),
+        ("Junctions", len(network.junctions)),
+        ("Loops", network.loop_count),
+        ("Pieces", len(network.pieces)),
+        ("Ends", f"{len(network.ends)} ({by_reason})" if by_reason else len(network.ends)),
+        ("Bridged gaps", _count_stretches(network, PointFlag.BRIDGED)),
+        ("Tight stenoses", _count_stretches(network, PointFlag.TIGHT_STENOSIS)),
+        *more,
+        *(("Note", note) for note in _notes(volume, network)),
+        ("Results", f"{folder} (look at preview.png first)"),
+    ]
+    for label, value in lines:
+        click.echo(f"{click.style(f'{label:<15}', bold=True)} {value}")
+
+
+def _notes(volume: Volume, network: Network) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(volume.notes + network.notes))
+
+
+def _count_stretches(network: Network, flag: PointFlag) -> int:
+    return sum(len(branch.stretches(flag)) for branch in network.branches)

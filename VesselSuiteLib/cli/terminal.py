@@ -1,0 +1,45 @@
+"""Progress on standard error."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+
+from VesselSuiteLib.progress import COMPILING, Progress
+
+
+@contextlib.contextmanager
+def terminal_progress() -> Iterator[Progress]:
+    """Give a callback that draws a bar on a terminal, and clears it afterwards.
+
+    In a log there is no bar. The line about compiling appears there too, as it explains a wait.
+    """
+    from rich import progress as bars
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    display = bars.Progress(
+        bars.SpinnerColumn(),
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+    )
+    shown: tuple[str, bool] | None = None
+    announced = False
+
+    def report(stage: str, fraction: float | None) -> None:
+        nonlocal shown, announced
+        if stage == COMPILING:
+            if not announced:
+                console.print(stage, markup=False, highlight=False, soft_wrap=True)
+            stage, announced = "Compiling", True
+        if shown != (shown := (stage, fraction is None)):
+            for task in display.task_ids:
+                display.remove_task(task)
+            display.add_task(stage, total=None if fraction is None else 1.0)
+        display.update(display.task_ids[0], completed=fraction)
+
+    with display if sys.stderr.isatty() else contextlib.nullcontext():
+        yield report
