@@ -1,0 +1,40 @@
+"""The main job, from nodes to nodes."""
+
+from collections.abc import Iterable
+
+import slicer
+
+import VesselSuiteLib
+from VesselSuiteLib import TrackingParameters
+from VesselSuiteLib.progress import Progress, no_progress
+from VesselSuiteSlicer.inputs import seeds_from_markups, volume_from_node
+from VesselSuiteSlicer.results import ResultNodes, add_results
+
+
+def track_in_scene(
+    volume_node: slicer.vtkMRMLVolumeNode,
+    seed_nodes: Iterable[slicer.vtkMRMLMarkupsNode],
+    parameters: TrackingParameters | None = None,
+    *,
+    progress: Progress = no_progress,
+) -> ResultNodes:
+    """Track from markups seeds, and add a model, a segmentation and curves to the scene.
+
+    Parameters
+    ----------
+    volume_node : vtkMRMLScalarVolumeNode
+        Its parent transforms are honoured, and so are those of the seeds.
+    seed_nodes : iterable of vtkMRMLMarkupsNode
+        Point lists, and lines for seeds with a direction.
+    parameters : TrackingParameters, optional
+    progress : callable, optional
+
+    Raises
+    ------
+    VesselSuiteError
+        For a bad volume or seed, or when cancelled. The scene is then as it was.
+    """
+    volume = volume_from_node(volume_node)
+    seeds = seeds_from_markups(seed_nodes, volume_node)
+    network = VesselSuiteLib.track(volume, seeds, parameters, progress=progress)
+    return add_results(network, VesselSuiteLib.lumen_mask(network, volume), volume_node)
