@@ -74,7 +74,8 @@ def _new_folder(scene: slicer.vtkMRMLScene, name: str) -> Iterator[int]:
     try:
         yield item
     except BaseException:
-        hierarchy.RemoveItemChildren(item)
+        # Items first, without their nodes: only the desktop removes the item of a removed node.
+        hierarchy.RemoveItemChildren(item, False)
         hierarchy.RemoveItem(item)
         for node in [node for node in scene.GetNodes() if node.GetID() not in earlier_ids]:
             if scene.IsNodePresent(node):  # A node takes its display nodes with it.
