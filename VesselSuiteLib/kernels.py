@@ -7,11 +7,15 @@ import os
 import re
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
+from numpy.typing import NDArray
 
 from VesselSuiteLib.progress import COMPILING, Progress
 
@@ -22,6 +26,7 @@ _OWN_IMPORT = re.compile(r"^from VesselSuiteLib\.([\w.]+) import", re.MULTILINE)
 # All of fast math but the assumption that NaN and infinity never occur.
 _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 _OPTIONS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+_LEAST_SHARE = 300  # Less work than this is not worth a thread.
 
 
 def kernel(function: _Function) -> _Function:
@@ -35,6 +40,11 @@ def inner_kernel(function: _Function) -> _Function:
     Such a function needs no reference counts, which cost more than sampling a voxel does.
     """
     return _compile(function, _nrt=False, no_cpython_wrapper=True)
+
+
+def inline_kernel(function: _Function) -> _Function:
+    """Compile an inner kernel that runs once a sample, into each of its callers."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
 def _compile(function: _Function, **options: bool) -> _Function:
@@ -64,6 +74,21 @@ def _fingerprint(path: Path) -> str:
     for module in _OWN_IMPORT.findall(source):
         digest.update(_fingerprint(_PACKAGE / f"{module.replace('.', '/')}.py").encode())
     return digest.hexdigest()[:16]
+
+
+def run_in_shares(function: Callable[..., None], work: NDArray[np.int64], *arguments: Any) -> None:
+    """Call ``function(*arguments, first, after)`` on ranges of items, one range a core.
+
+    `work` holds the running total of the items' costs, starting with 0.
+    """
+    shares = min(os.cpu_count() or 1, 8, 1 + int(work[-1]) // _LEAST_SHARE)
+    cuts = np.searchsorted(work, np.linspace(0, work[-1], shares + 1)).tolist()
+    function(*arguments, 0, 0)  # Any compiling happens on this thread, where it is announced.
+    with ThreadPoolExecutor(shares) as pool:
+        others = [pool.submit(function, *arguments, *share) for share in pairwise(cuts[1:])]
+        function(*arguments, cuts[0], cuts[1])
+    for other in others:
+        other.result()
 
 
 class _CompileAnnouncer(event.Listener):

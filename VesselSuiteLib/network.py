@@ -2,7 +2,7 @@
 
 import enum
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -202,6 +202,11 @@ def arc_lengths_mm(points_mm: NDArray[np.float64]) -> NDArray[np.float64]:
     arc = np.zeros(len(points_mm))
     np.cumsum(np.sqrt(np.einsum("ij,ij->i", steps, steps)), out=arc[1:])
     return arc
+
+
+def describe_point(point_mm: Iterable[float]) -> str:
+    """Write a position for a message."""
+    return "(" + ", ".join(f"{value:.1f}" for value in point_mm) + ")"
 
 
 def runs(chosen: NDArray[np.bool_]) -> list[tuple[int, int]]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from VesselSuiteLib.kernels import inner_kernel
+from VesselSuiteLib.kernels import inline_kernel, inner_kernel
 from VesselSuiteLib.vectors import Floats, Vector, dot, norm, row
 from VesselSuiteLib.volume import Volume
 
@@ -31,7 +31,7 @@ def grid_of(volume: Volume) -> Grid:
     )
 
 
-@inner_kernel
+@inline_kernel
 def transformed(matrix: Floats, point: Vector) -> Vector:
     """Apply the top three rows of an affine matrix."""
     return (
@@ -67,13 +67,23 @@ def _span(centre: float, reach: float, size: int) -> tuple[int, int]:
     return max(math.ceil(centre - reach), 0), min(math.floor(centre + reach) + 1, size)
 
 
-@inner_kernel
+@inline_kernel
 def voxel_centre_mm(grid: Grid, i: int, j: int, k: int) -> Vector:
     """Return a voxel's RAS position."""
     return transformed(grid.to_ras, (float(i), float(j), float(k)))
 
 
-@inner_kernel
+@inline_kernel
+def is_inside(grid: Grid, ijk: Vector) -> bool:
+    """Tell whether fractional voxel coordinates lie in the image."""
+    return (
+        -0.5 <= ijk[0] <= grid.size[0] - 0.5
+        and -0.5 <= ijk[1] <= grid.size[1] - 0.5
+        and -0.5 <= ijk[2] <= grid.size[2] - 0.5
+    )
+
+
+@inline_kernel
 def nearest_voxel(grid: Grid, ijk: Vector) -> tuple[int, int, int]:
     """Return the array index ``(k, j, i)`` of the voxel nearest to fractional coordinates."""
     return (
@@ -83,7 +93,7 @@ def nearest_voxel(grid: Grid, ijk: Vector) -> tuple[int, int, int]:
     )
 
 
-@inner_kernel
+@inline_kernel
 def trilinear(grey: NDArray[np.float32], ijk: Vector) -> float:
     """Interpolate at fractional voxel coordinates. Outside, the image's faces carry on."""
     i0, i1, x = _neighbours(ijk[0], grey.shape[2])
@@ -97,7 +107,7 @@ def trilinear(grey: NDArray[np.float32], ijk: Vector) -> float:
     return float(near + z * (far - near))
 
 
-@inner_kernel
+@inline_kernel
 def _neighbours(coordinate: float, size: int) -> tuple[np.uint64, np.uint64, float]:
     # Unsigned, so that numba leaves out its test for negative indices.
     inside = min(coordinate, size - 1.0) if coordinate > 0.0 else 0.0
@@ -109,3 +119,30 @@ def _neighbours(coordinate: float, size: int) -> tuple[np.uint64, np.uint64, flo
 def grey_at(grey: NDArray[np.float32], grid: Grid, point_mm: Vector) -> float:
     """Interpolate at a RAS position."""
     return trilinear(grey, transformed(grid.to_ijk, point_mm))
+
+
+@inner_kernel
+def quantile(values: Floats, count: int, share: float) -> float:
+    """Return a quantile of the first `count` values, which are sorted in place."""
+    stride = count
+    while stride > 1:  # Shell sort: numba's own sorts allocate.
+        stride = stride // 3 + 1 if stride > 2 else 1
+        for last in range(stride, count):
+            value, place = values[last], last
+            while place >= stride and values[place - stride] > value:
+                values[place] = values[place - stride]
+                place -= stride
+            values[place] = value
+    rank = share * (count - 1)
+    below = int(rank)
+    return float(
+        values[below] + (rank - below) * (values[min(below + 1, count - 1)] - values[below])
+    )
+
+
+def even_directions(count: int) -> Floats:
+    """Spread `count` unit vectors evenly over the sphere."""
+    height = 1 - (2 * np.arange(count) + 1) / count
+    turn = np.arange(count) * math.pi * (3 - math.sqrt(5))
+    ring = np.sqrt(1 - height**2)
+    return np.column_stack([ring * np.cos(turn), ring * np.sin(turn), height])

@@ -1,0 +1,112 @@
+"""Put each junction where the axes of its branches meet, and take the step."""
+
+import math
+
+import numpy as np
+
+from VesselSuiteLib.centerlines.evidence import BY_BACKGROUND, BY_CONTRAST, BY_RADIUS, LOCAL
+from VesselSuiteLib.centerlines.smoothing import Solution
+from VesselSuiteLib.centerlines.stations import (
+    BACKGROUND,
+    BINORMAL,
+    CARRIED,
+    LOG_CONTRAST,
+    LOG_RADIUS,
+    NORMAL,
+    STEP,
+    TANGENT,
+    Stations,
+    vector_at,
+)
+from VesselSuiteLib.kernels import inner_kernel, kernel
+from VesselSuiteLib.vectors import Floats, Integers, dot, minus, moved, row, set_row
+
+
+def step_to_junctions(
+    stations: Stations, solution: Solution, end_nodes: Integers, voxel_mm: float
+) -> Stations:
+    """Move the stations by their solution, bent so that the ends at each node coincide.
+
+    `end_nodes` is (branches, 2). Each free end gives a line, as certain as the voxels make it. The
+    node goes to the point nearest to those lines, and each branch gives way where it is least sure.
+    """
+    table, bounds = stations
+    rows = np.column_stack([bounds[:-1], bounds[1:] - 1])
+    ends, nodes = table[rows], end_nodes.ravel()
+    planes = np.stack([ends[..., NORMAL : NORMAL + 3], ends[..., BINORMAL : BINORMAL + 3]], axis=2)
+    scales_mm = np.maximum(np.exp(ends[..., LOG_RADIUS]), voxel_mm)
+    # Covariance of the four shifts of a branch's two ends.
+    covariances = solution.end_responses[rows][..., :2].transpose(0, 2, 1, 3).reshape(-1, 4, 4)
+    own = np.stack([covariances[:, :2, :2], covariances[:, 2:, 2:]], axis=1)
+    precisions = np.linalg.inv(own + np.eye(2) * (0.01 * scales_mm[..., None, None]) ** 2)
+    shifts_mm = solution.steps[rows][..., :2]
+
+    node_count = nodes.max() + 1
+    widest_mm, shortest_mm = np.zeros(node_count), np.full(node_count, np.inf)
+    np.maximum.at(widest_mm, nodes, scales_mm.ravel())
+    np.minimum.at(shortest_mm, nodes, (ends[..., STEP] * np.diff(rows)).ravel())
+    matrices = np.eye(3) / (1.5 * np.maximum(widest_mm, voxel_mm)[:, None, None]) ** 2
+    pulls = np.zeros((node_count, 3))
+    weighted = planes.swapaxes(-1, -2) @ precisions
+    np.add.at(matrices, nodes, (weighted @ planes).reshape(-1, 3, 3))
+    np.add.at(pulls, nodes, (weighted @ shifts_mm[..., None]).reshape(-1, 3))
+    moves_mm = np.linalg.solve(matrices, pulls[..., None])[..., 0]
+    most_mm = np.minimum(1.5 * widest_mm, 0.25 * shortest_mm)
+    moves_mm *= np.minimum(most_mm / (np.linalg.norm(moves_mm, axis=1) + 1e-12), 1.0)[:, None]
+
+    misses_mm = ((planes @ moves_mm[end_nodes][..., None])[..., 0] - shifts_mm).reshape(-1, 4, 1)
+    forces = np.linalg.solve(covariances + 1e-9 * np.eye(4), misses_mm)[..., 0]
+    targets_mm = ends[..., :3] + moves_mm[end_nodes]
+    return _move(stations, solution, forces, np.ascontiguousarray(targets_mm), voxel_mm)
+
+
+@kernel
+def _move(
+    stations: Stations, solution: Solution, forces: Floats, targets_mm: Floats, voxel_mm: float
+) -> Stations:
+    table, bounds = stations
+    new_table, new_bounds = np.zeros_like(table), np.zeros_like(bounds)
+    for branch in range(len(bounds) - 1):
+        first, last = bounds[branch], bounds[branch + 1] - 1
+        for station in range(first, last + 1):
+            for unknown in range(LOCAL):
+                for shift in range(4):
+                    response = solution.end_responses[station, shift, unknown]
+                    solution.steps[station, unknown] += response * forces[branch, shift]
+            _step(table, station, solution.steps[station], voxel_mm)
+
+        # A node that slides into a branch takes the place of the stations that it passes.
+        start_mm, end_mm = row(targets_mm[branch], 0), row(targets_mm[branch], 1)
+        margin_mm = 0.4 * table[first, STEP]
+        while last - first > 2 and margin_mm > dot(
+            minus(row(table, first + 1), start_mm), vector_at(table, first + 1, TANGENT)
+        ):
+            first += 1
+        while last - first > 2 and margin_mm > dot(
+            minus(end_mm, row(table, last - 1)), vector_at(table, last - 1, TANGENT)
+        ):
+            last -= 1
+        set_row(table, first, start_mm)
+        set_row(table, last, end_mm)
+        new_bounds[branch + 1] = new_bounds[branch] + last + 1 - first
+        for station in range(first, last + 1):
+            for column in range(CARRIED):
+                new_table[new_bounds[branch] + station - first, column] = table[station, column]
+    return Stations(new_table[: new_bounds[-1]], new_bounds)
+
+
+@inner_kernel
+def _step(table: Floats, station: int, step: Floats, voxel_mm: float) -> None:
+    """Take a station's step, no further than the linear model can be trusted."""
+    most_mm = max(math.exp(table[station, LOG_RADIUS]), voxel_mm)
+    share = min(most_mm / (math.hypot(step[0], step[1]) + 1e-12), 1.0)
+    position_mm = moved(row(table, station), vector_at(table, station, NORMAL), share * step[0])
+    set_row(
+        table, station, moved(position_mm, vector_at(table, station, BINORMAL), share * step[1])
+    )
+    share = min(0.5 / (max(abs(step[BY_RADIUS]), 0.5 * abs(step[BY_CONTRAST])) + 1e-12), 1.0)
+    log_radius = table[station, LOG_RADIUS] + share * step[BY_RADIUS]
+    table[station, LOG_RADIUS] = max(log_radius, math.log(0.25 * voxel_mm))
+    log_contrast = table[station, LOG_CONTRAST] + share * step[BY_CONTRAST]
+    table[station, LOG_CONTRAST] = min(max(log_contrast, -4.0), 2.5)
+    table[station, BACKGROUND] += share * step[BY_BACKGROUND]

@@ -1,0 +1,27 @@
+"""Settings of the refinement. Imports no numba, so that panels can use it."""
+
+from dataclasses import dataclass
+
+from VesselSuiteLib.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class RefinementParameters:
+    """Settings of the refinement. Smoothing and blur are estimated from the image.
+
+    Parameters
+    ----------
+    iterations : int
+        Rounds of fitting, from 3 to 50. Lines more than a radius off their axis need more.
+    blur_voxels : float, optional
+        The scan's blur as a standard deviation, partial volume included, if it is known.
+    """
+
+    iterations: int = 8
+    blur_voxels: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.iterations not in range(3, 51):
+            raise InputError(f"iterations must be from 3 to 50; got {self.iterations}.")
+        if self.blur_voxels is not None and not 0.2 <= self.blur_voxels <= 3.0:
+            raise InputError(f"blur_voxels must be from 0.2 to 3; got {self.blur_voxels:g}.")

@@ -1,0 +1,135 @@
+"""The step that every centreline method ends with: fit a rough network to the grey values."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from VesselSuiteLib.centerlines import stations as columns
+from VesselSuiteLib.centerlines.blur import USUAL_BLUR_VOXELS, learn_blur
+from VesselSuiteLib.centerlines.evidence import RESIDUAL, Scan, gather_evidence
+from VesselSuiteLib.centerlines.junctions import step_to_junctions
+from VesselSuiteLib.centerlines.marks import resolution_flags
+from VesselSuiteLib.centerlines.neighbours import find_neighbours
+from VesselSuiteLib.centerlines.parameters import RefinementParameters
+from VesselSuiteLib.centerlines.profile import Optics, make_optics
+from VesselSuiteLib.centerlines.smoothing import (
+    FIRST_WANDER,
+    Blood,
+    empty_solution,
+    learn_blood,
+    learn_wander,
+    solve_branches,
+)
+from VesselSuiteLib.centerlines.start import first_stations
+from VesselSuiteLib.centerlines.stations import Stations, resample
+from VesselSuiteLib.centerlines.weighing import weigh_evidence
+from VesselSuiteLib.kernels import announcing_compilation, run_in_shares
+from VesselSuiteLib.network import Branch, EndReason, Network, PointFlag
+from VesselSuiteLib.progress import Progress, no_progress
+from VesselSuiteLib.spline import on_spline, written_step_mm
+from VesselSuiteLib.vectors import Floats
+from VesselSuiteLib.volume import Volume
+
+_ROUNDS_OUTSIDE_JUNCTIONS = 2
+_FWHM = 2.355  # Of a Gaussian, in standard deviations.
+
+
+def refine(
+    volume: Volume,
+    network: Network,
+    parameters: RefinementParameters | None = None,
+    *,
+    progress: Progress = no_progress,
+) -> Network:
+    """Recentre a network on the grey values, fit its radii, place its junctions and smooth it.
+
+    A blurred tube is fitted to the voxels in each normal plane, so radii allow for blur and
+    partial volume. Where tubes overlap, their union is fitted, so that each branch keeps its own
+    course and radius inside a junction.
+
+    Parameters
+    ----------
+    volume : Volume
+        An image with bright vessels, or a mask.
+    network : Network
+        Lines within about a radius of the axes, with radii right to a factor of about two.
+    parameters : RefinementParameters, optional
+    progress : Progress, optional
+
+    Returns
+    -------
+    Network
+        The same nodes and branches, on second-order B-splines, with their points flagged where
+        the lumen is at the limit of resolution.
+    """
+    parameters = parameters or RefinementParameters()
+    if not network.branches:
+        return network
+    with announcing_compilation(progress):
+        stations, optics = _fit(volume, network, parameters, progress)
+    blur_mm = math.sqrt(optics.per_voxel * volume.voxel_mm**2 + optics.even_mm2)
+    resolution_mm = max(_FWHM * blur_mm, 1.5 * volume.voxel_mm)
+    step_mm = written_step_mm(volume.spacing_mm)
+    branches = [
+        on_spline(_fitted_branch(branch, line, resolution_mm), step_mm)
+        for branch, line in zip(
+            network.branches, np.split(stations.table, stations.bounds[1:-1]), strict=True
+        )
+    ]
+    positions_mm = {branch.start: branch.points_mm[0] for branch in branches}
+    positions_mm |= {branch.end: branch.points_mm[-1] for branch in branches}
+    nodes = [
+        dataclasses.replace(node, position_mm=positions_mm.get(node.id, node.position_mm))
+        for node in network.nodes
+    ]
+    fitted = {
+        "blurMm": blur_mm,
+        "wallSoftness": math.sqrt(optics.soft),
+        "resolutionMm": resolution_mm,
+    }
+    provenance = {**network.provenance, "refinement": dataclasses.asdict(parameters) | fitted}
+    return Network(tuple(nodes), tuple(branches), network.notes, provenance)
+
+
+def _fit(
+    volume: Volume, network: Network, parameters: RefinementParameters, progress: Progress
+) -> tuple[Stations, Optics]:
+    voxel_mm = volume.voxel_mm
+    scan, stations = first_stations(volume, network)
+    optics = make_optics(volume.ijk_to_ras, parameters.blur_voxels or USUAL_BLUR_VOXELS)
+    wander, blood = FIRST_WANDER.copy(), Blood(0.0, 0.1)
+    stations.table[:, columns.WANDER : columns.WANDER + len(wander)] = wander
+    end_ids = [(branch.start, branch.end) for branch in network.branches]
+    end_nodes = np.unique(end_ids, return_inverse=True)[1].reshape(-1, 2)
+    tips = {end.id for end in network.ends if end.end_reason != EndReason.IMAGE_EDGE}
+    blind_mm = np.isin(end_ids, list(tips)) * 1.2 * voxel_mm
+
+    for done in range(parameters.iterations):
+        progress("Fitting centrelines", done / parameters.iterations)
+        rough = done < _ROUNDS_OUTSIDE_JUNCTIONS
+        stations = resample(stations, voxel_mm, 2 * rough)
+        rim_mm = 2.2 * math.sqrt(optics.per_voxel * voxel_mm**2 + optics.even_mm2) + 0.5 * voxel_mm
+        neighbours = find_neighbours(stations, 1.0 + 2.0 * math.sqrt(optics.soft), rim_mm)
+        evidence = np.empty((len(stations.table), RESIDUAL + 1, RESIDUAL + 1))
+        run_in_shares(
+            gather_evidence, stations.bounds, scan, optics, stations, neighbours, evidence
+        )
+        weigh_evidence(stations, neighbours, blind_mm, rough, evidence)
+        if parameters.blur_voxels is None and 0 < done < parameters.iterations - 1:
+            optics = learn_blur(optics, stations, neighbours, evidence, voxel_mm)
+        solution = empty_solution(stations)
+        run_in_shares(
+            solve_branches, stations.bounds, stations, evidence, blood, voxel_mm, solution
+        )
+        learn_wander(stations, solution.roughness, wander)
+        blood = learn_blood(blood, solution.contrasts)
+        stations = step_to_junctions(stations, solution, end_nodes, voxel_mm)
+    return stations, optics
+
+
+def _fitted_branch(branch: Branch, line: Floats, resolution_mm: float) -> Branch:
+    points_mm, radii_mm = line[:, :3], np.exp(line[:, columns.LOG_RADIUS])
+    flags = resolution_flags(points_mm, radii_mm, resolution_mm)
+    flags[line[:, columns.BRIDGED] > 0.3] |= PointFlag.BRIDGED.value
+    return dataclasses.replace(branch, points_mm=points_mm, radii_mm=radii_mm, flags=flags)

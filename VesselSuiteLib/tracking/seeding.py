@@ -1,0 +1,89 @@
+"""Snap a user's point to the axis of the vessel that it is in, or just beside."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from VesselSuiteLib.kernels import kernel
+from VesselSuiteLib.sampling import even_directions, grey_at
+from VesselSuiteLib.tracking.ends import is_bright_between
+from VesselSuiteLib.tracking.field import Field, surroundings
+from VesselSuiteLib.tracking.foothold import find_foothold
+from VesselSuiteLib.tracking.parameters import Seed
+from VesselSuiteLib.tracking.rules import NOISE_FLOOR, Rules, is_tube, standout
+from VesselSuiteLib.tracking.trace import Foothold
+from VesselSuiteLib.vectors import Vector, as_vector, distance, moved, row
+
+SNAP_MM = 3.0
+"""A seed may lie this far outside the wall; twice the radius for a wide vessel, up to 5 mm."""
+
+_SHELL = even_directions(120)
+_SHELL_RADII_MM = np.array([0.0, 0.7, 1.4, 2.1, 2.8, 3.6, 4.5, 5.5, 7.0, 9.0, 12.0])
+_TRIES_A_SHELL = 4
+
+
+class Snap(NamedTuple):
+    """A vessel that a seed may mean."""
+
+    merit: float  # Bright and near is best.
+    outside_mm: float  # From the seed to its wall.
+    foothold: Foothold
+
+
+def snaps_for(field: Field, rules: Rules, seed: Seed) -> list[Snap]:
+    """List the vessels at a seed, the likeliest first, each pointing the way that the seed does."""
+    snaps = _snaps_near(field, rules, as_vector(seed.position_mm))
+    if seed.direction is not None:
+        wanted = np.divide(seed.direction, np.linalg.norm(seed.direction))
+        for index, (merit, outside_mm, foothold) in enumerate(snaps):
+            agreement = float(wanted @ foothold.direction)
+            direction = as_vector(np.copysign(1.0, agreement) * np.array(foothold.direction))
+            turned = foothold._replace(direction=direction)
+            snaps[index] = Snap(merit * (1.0 + abs(agreement)), outside_mm, turned)
+    return sorted(snaps, key=lambda snap: -snap.merit)
+
+
+@kernel
+def _snaps_near(field: Field, rules: Rules, seed_mm: Vector) -> list[Snap]:
+    voxel_mm = field.grid.voxel_mm
+    greys = np.empty(len(_SHELL))
+    # The vessel may be as wide as the aorta, so the tissue is the darker of two scales.
+    floor = min(surroundings(field, seed_mm, voxel_mm)[0], surroundings(field, seed_mm, 8.0)[0])
+    found = []
+    for shell_mm in _SHELL_RADII_MM:
+        for index in range(len(_SHELL)):
+            at_mm = moved(seed_mm, row(_SHELL, index), shell_mm)
+            greys[index] = grey_at(field.grey, field.grid, at_mm)
+        for _ in range(_TRIES_A_SHELL):
+            top = int(np.argmax(greys))
+            if not greys[top] > floor:
+                break
+            at_mm = moved(seed_mm, row(_SHELL, top), shell_mm)
+            for index in range(len(_SHELL)):
+                if shell_mm == 0.0 or distance(row(_SHELL, index), row(_SHELL, top)) < 0.7:
+                    greys[index] = -math.inf
+            section, direction = find_foothold(field, at_mm, floor, rules.max_radius_mm)
+            if not is_tube(section) or section.radius_mm > rules.max_radius_mm:
+                continue
+            contrast = section.peak - section.background
+            tissue, noise = surroundings(field, section.centre_mm, section.radius_mm)
+            noise = max(noise, NOISE_FLOOR * contrast)
+            level = section.background + 0.5 * contrast
+            outside_mm = max(distance(seed_mm, section.centre_mm) - section.radius_mm, 0.0)
+            away_mm = outside_mm
+            if grey_at(field.grey, field.grid, seed_mm) > level and is_bright_between(
+                field, seed_mm, section.centre_mm, level
+            ):
+                # The seed is on a fork or in a bulge of this very lumen.
+                outside_mm, away_mm = 0.0, 0.3 * outside_mm
+            # Near any point in tissue there is some faint streak, so snapping takes more.
+            needed = rules.start_standout * (1.0 if outside_mm < voxel_mm else 1.6)
+            if (
+                outside_mm < min(max(SNAP_MM, 2.0 * section.radius_mm), 5.0)
+                and standout(section, tissue, noise) > needed
+            ):
+                height = section.peak - max(section.rim, tissue)
+                merit = height * (1.0 - section.ovality) / (1.0 + (away_mm / voxel_mm) ** 2)
+                found.append(Snap(merit, outside_mm, Foothold(section, direction, tissue, noise)))
+    return found

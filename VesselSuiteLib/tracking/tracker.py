@@ -1,0 +1,171 @@
+"""From points in vessels to the network that they belong to."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from VesselSuiteLib.centerlines.cleanup import clean_up
+from VesselSuiteLib.centerlines.refinement import refine
+from VesselSuiteLib.centerlines.route import find_route
+from VesselSuiteLib.errors import InputError, SeedError
+from VesselSuiteLib.kernels import announcing_compilation
+from VesselSuiteLib.network import Network, describe_point
+from VesselSuiteLib.progress import Progress, no_progress
+from VesselSuiteLib.spline import on_spline, written_step_mm
+from VesselSuiteLib.tracking.assembly import assemble
+from VesselSuiteLib.tracking.explorer import Explorer
+from VesselSuiteLib.tracking.field import empty_field
+from VesselSuiteLib.tracking.parameters import Seed, TrackingParameters
+from VesselSuiteLib.tracking.rules import make_rules
+from VesselSuiteLib.tracking.seeding import Snap, snaps_for
+from VesselSuiteLib.volume import Volume
+
+_METRES_BELOW_MM = 0.005
+_TRIES_A_SEED = 4
+
+
+def track(
+    volume: Volume,
+    seeds: Sequence[Seed],
+    parameters: TrackingParameters | None = None,
+    *,
+    progress: Progress = no_progress,
+) -> Network:
+    """Find the whole network of bright vessels that is joined to the seeds.
+
+    The method is the box tracker of Flasque et al. (2001), on grey values, and then `refine`.
+
+    Parameters
+    ----------
+    volume : Volume
+        An angiogram or a mask.
+    seeds : sequence of Seed
+        Points in vessels, or just beside them. Seeds in one network give it once.
+    parameters : TrackingParameters, optional
+    progress : Progress, optional
+
+    Returns
+    -------
+    Network
+        Every end says why it ended. Its notes say what was moved, cut short or left out.
+
+    Raises
+    ------
+    SeedError
+        A seed is outside the image, or in no vessel.
+    InputError
+        The image is blank, or its spacing is not in millimetres.
+    """
+    names = [
+        f"Seed {number}" if len(seeds) > 1 else "The seed" for number, _ in enumerate(seeds, 1)
+    ]
+    return _track(volume, dict(zip(names, seeds, strict=True)), parameters, progress)
+
+
+def track_route(
+    volume: Volume,
+    start: Seed,
+    end: Seed,
+    parameters: TrackingParameters | None = None,
+    *,
+    progress: Progress = no_progress,
+) -> Network:
+    """Find the shortest way along the vessels between two points, as a network of one branch.
+
+    Takes what `track` takes, and raises `NoRouteError` where no vessel joins the two.
+    """
+    network = _track(volume, {"The start": start, "The end": end}, parameters, progress)
+    # Snapping may have moved a point further than `find_route` would reach.
+    return find_route(network, start.position_mm, end.position_mm, reach_mm=np.inf)
+
+
+def _track(
+    volume: Volume,
+    seeds: dict[str, Seed],
+    parameters: TrackingParameters | None,
+    progress: Progress,
+) -> Network:
+    parameters = parameters or TrackingParameters()
+    _check_input(volume, seeds)
+    progress("Finding the seeds' vessels", None)
+    with announcing_compilation(progress):
+        explorer, notes = _follow_seeds(volume, seeds, parameters)
+        explorer.explore(progress)
+    if explorer.reached_limit:
+        notes.append(f"Tracking stopped at the limit of {parameters.max_length_mm:g} mm of vessel.")
+
+    graph = assemble(explorer)
+    clean_up(graph, volume.voxel_mm)
+    provenance = {
+        "tracking": dataclasses.asdict(parameters),
+        "seeds": [
+            {
+                "position": list(seed.position_mm),
+                "direction": seed.direction and list(seed.direction),
+            }
+            for seed in seeds.values()
+        ],
+    }
+    network = graph.to_network((*volume.notes, *notes), provenance)
+    if parameters.method == "refined":
+        return refine(volume, network, progress=progress)
+    step_mm = written_step_mm(volume.spacing_mm)
+    branches = tuple(on_spline(branch, step_mm) for branch in network.branches)
+    return dataclasses.replace(network, branches=branches)
+
+
+def _check_input(volume: Volume, seeds: dict[str, Seed]) -> None:
+    if not seeds:
+        raise SeedError("There is no seed. Give a point in a vessel.")
+    if (widest_mm := volume.spacing_mm.max()) < _METRES_BELOW_MM:
+        raise InputError(
+            f"The voxels are {widest_mm:g} mm wide, which looks like metres. "
+            "Save the image with its spacing in millimetres."
+        )
+    for name, seed in seeds.items():
+        if not volume.contains(seed.position_mm):
+            corners = np.indices((2, 2, 2)).reshape(3, -1).T * volume.array.shape[::-1] - 0.5
+            corners_mm = volume.to_ras(corners)
+            raise SeedError(
+                f"{name} at {describe_point(seed.position_mm)} is outside the image, which spans "
+                f"{describe_point(corners_mm.min(axis=0))} to "
+                f"{describe_point(corners_mm.max(axis=0))}. Give RAS millimetres."
+            )
+
+
+def _follow_seeds(
+    volume: Volume, seeds: dict[str, Seed], parameters: TrackingParameters
+) -> tuple[Explorer, list[str]]:
+    field = empty_field(volume)
+    snaps: dict[str, list[Snap]] = {}
+    for name, seed in seeds.items():
+        snaps[name] = snaps_for(field, make_rules(parameters, 0.0), seed)
+        if not snaps[name]:
+            raise _no_vessel_error(volume, name, seed)
+    sections = [found[0].foothold.section for found in snaps.values()]
+    blood_contrast = max(section.peak - section.background for section in sections)
+    explorer = Explorer(field, make_rules(parameters, blood_contrast), parameters.max_length_mm)
+
+    notes = []
+    for name, seed in seeds.items():
+        one_way = parameters.one_way and seed.direction is not None
+        tries = snaps[name][:_TRIES_A_SEED]
+        snap = next((snap for snap in tries if explorer.add_seed(snap.foothold, one_way)), None)
+        if snap is None:
+            raise _no_vessel_error(volume, name, seed)
+        if snap.outside_mm > volume.voxel_mm:
+            notes.append(
+                f"{name} lay {snap.outside_mm:.1f} mm outside a vessel, and was moved into it at "
+                f"{describe_point(snap.foothold.section.centre_mm)}."
+            )
+    return explorer, notes
+
+
+def _no_vessel_error(volume: Volume, name: str, seed: Seed) -> InputError:
+    if volume.grey.min() == volume.grey.max():
+        return InputError("The image is blank: all its voxels have one value. Check the file.")
+    return SeedError(
+        f"{name} at {describe_point(seed.position_mm)} is in background: no vessel stands out "
+        "there. Place it in a bright vessel, or raise the sensitivity."
+    )
