@@ -21,13 +21,18 @@ class Grid(NamedTuple):
     to_ras: Floats
     size: tuple[int, int, int]
     voxel_mm: float
+    elongation_mm: float  # Half the longest edge less the shortest: how oval a thin tube looks.
 
 
 def grid_of(volume: Volume) -> Grid:
     """Describe a volume's geometry to kernels."""
     k, j, i = volume.array.shape
     return Grid(
-        volume.ras_to_ijk[:3].copy(), volume.ijk_to_ras[:3].copy(), (i, j, k), volume.voxel_mm
+        volume.ras_to_ijk[:3].copy(),
+        volume.ijk_to_ras[:3].copy(),
+        (i, j, k),
+        volume.voxel_mm,
+        float(np.ptp(volume.spacing_mm)) / 2,
     )
 
 

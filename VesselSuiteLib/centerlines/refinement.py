@@ -7,7 +7,7 @@ import numpy as np
 
 from VesselSuiteLib.centerlines import stations as columns
 from VesselSuiteLib.centerlines.blur import USUAL_BLUR_VOXELS, learn_blur
-from VesselSuiteLib.centerlines.evidence import RESIDUAL, Scan, gather_evidence
+from VesselSuiteLib.centerlines.evidence import RESIDUAL, gather_evidence
 from VesselSuiteLib.centerlines.junctions import step_to_junctions
 from VesselSuiteLib.centerlines.marks import resolution_flags
 from VesselSuiteLib.centerlines.neighbours import find_neighbours

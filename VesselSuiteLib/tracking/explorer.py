@@ -1,4 +1,4 @@
-"""Grow a network trace by trace, always through the brightest exit that is left."""
+"""Grow a network trace by trace, always through the strongest exit that is left."""
 
 import heapq
 from dataclasses import dataclass
@@ -8,10 +8,10 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from VesselSuiteLib.network import arc_lengths_mm
 from VesselSuiteLib.progress import Progress
-from VesselSuiteLib.tracking.ends import tips_in_lumen
 from VesselSuiteLib.tracking.field import COLUMNS, TRACE, Field, claim_at, claim_points
 from VesselSuiteLib.tracking.follow import FADED, JOINED_CLAIM, JOINED_ITSELF, LEAK
-from VesselSuiteLib.tracking.forks import EXIT_CLAIM, EXIT_HEIGHT, find_exits
+from VesselSuiteLib.tracking.forks import EXIT_CLAIM, EXIT_FLUX, find_exits
+from VesselSuiteLib.tracking.joins import find_passed_fork, tips_in_lumen
 from VesselSuiteLib.tracking.rules import Rules
 from VesselSuiteLib.tracking.trace import Foothold, foothold_at_exit, is_vessel, trace_from
 from VesselSuiteLib.vectors import Floats, Vector
@@ -51,6 +51,7 @@ class Explorer:
         self._pieces = DisjointSet([_SEEDED])
         self._unsearched: list[int] = []
         self._exits: list[tuple[float, int, Vector]] = []
+        self._passed_forks: list[tuple[float, int, int]] = []
         self._tip_rows: list[int] = []
         self._one_way_starts: list[Foothold] = []
 
@@ -68,7 +69,9 @@ class Explorer:
     def explore(self, progress: Progress) -> None:
         """Follow every exit of every trace that is joined to a seed."""
         self._search_joined_traces()
-        while self._exits and not self.reached_limit:
+        while not self.reached_limit and (self._exits or self._join_a_passed_fork()):
+            if not self._exits:
+                continue
             _, claim, exit_mm = heapq.heappop(self._exits)
             if self._is_behind_one_way_seed(exit_mm):
                 continue
@@ -81,6 +84,15 @@ class Explorer:
         """Return the index of the trace that a claim belongs to."""
         return int(self.field.claims[claim, TRACE])
 
+    def _join_a_passed_fork(self) -> bool:
+        """Join one loose piece at its likeliest fork: a last resort, so that it closes no loop."""
+        for _, own_row, mother in sorted(self._passed_forks, reverse=True):
+            if self.is_seeded(self.trace_of(own_row)) != self.is_seeded(self.trace_of(mother)):
+                self._join(own_row, mother)
+                self._search_joined_traces()
+                return True
+        return False
+
     def _is_behind_one_way_seed(self, exit_mm: Vector) -> bool:
         for section, direction, _, _ in self._one_way_starts:
             offset_mm = np.subtract(exit_mm, section.centre_mm)
@@ -90,12 +102,12 @@ class Explorer:
         return False
 
     def _add_trace(self, foothold: Foothold, one_way: bool) -> int | None:
-        rows, reasons, joined = trace_from(
+        rows, reasons, joined = outcome = trace_from(
             self.field, self._rules, foothold, one_way, self._budget_mm, self._points
         )
         points = self._points[:rows]
         cut_short = arc_lengths_mm(points[:, :3])[-1] >= self._budget_mm
-        if not cut_short and not is_vessel(points, self._rules, self.field.grid.voxel_mm):
+        if not cut_short and not is_vessel(self.field, self._rules, points, outcome):
             return None
         index = len(self.traces)
         first = self.traces[-1].after if self.traces else 1
@@ -103,6 +115,9 @@ class Explorer:
         self.traces.append(trace)
         self._pieces.add(index)
         self._unsearched.append(index)
+        own_row, mother, turn_rad = find_passed_fork(self.field, points)
+        if mother:
+            self._passed_forks.append((turn_rad, first + own_row, mother))
         self._claim(trace, points, index)
         self._join_earlier_tips(trace, points)
         for end in (0, 1):
@@ -147,6 +162,6 @@ class Explorer:
             self._budget_mm -= arc_lengths_mm(self.field.claims[trace.first : trace.after, :3])[-1]
             for found in find_exits(self.field, self._rules, trace.first, trace.after).tolist():
                 exit_mm = found[0], found[1], found[2]
-                heapq.heappush(self._exits, (-found[EXIT_HEIGHT], int(found[EXIT_CLAIM]), exit_mm))
+                heapq.heappush(self._exits, (-found[EXIT_FLUX], int(found[EXIT_CLAIM]), exit_mm))
         self._unsearched = waiting
         self.reached_limit = self._budget_mm <= 0.0

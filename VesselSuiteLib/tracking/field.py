@@ -30,14 +30,13 @@ CONTRAST = 5
 BACKGROUND = 6
 TISSUE = 7
 NOISE = 8
-STANDOUT = 9  # How far the lumen rises above what surrounds it, in units of the noise.
+CONVICTION = 9  # See `rules.conviction`.
 STATE = 10
 CLEARANCE = 11  # Distance to the wall of the nearest other vessel, in mm.
 MERGED = 12  # 1 where that vessel is near, with no darker line between the two.
-ROUGHNESS = 13
-TRACE = 14
-TANGENT = 15  # Three columns.
-COLUMNS = 18
+TRACE = 13
+TANGENT = 14  # Three columns.
+COLUMNS = 17
 
 # Values of STATE.
 TUBE, UNSURE, BRIDGED = 0.0, 1.0, 2.0

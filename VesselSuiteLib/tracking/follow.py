@@ -5,57 +5,41 @@ import math
 from VesselSuiteLib.kernels import inner_kernel
 from VesselSuiteLib.sampling import depth_in_image_mm
 from VesselSuiteLib.tracking.box import step_box
-from VesselSuiteLib.tracking.ends import (
-    find_join,
-    heading_at,
-    is_bright_between,
-    is_merged,
-    lumen_ahead_mm,
-    search_past_gap,
-)
 from VesselSuiteLib.tracking.field import (
     BACKGROUND,
-    BRIDGED,
-    CLEARANCE,
-    COLUMNS,
     CONTRAST,
+    CONVICTION,
     MERGED,
     NOISE,
     RADIUS,
-    ROUGHNESS,
-    SOFTNESS,
-    STANDOUT,
     STATE,
     TISSUE,
-    TUBE,
     UNSURE,
     Field,
     nearest_claim,
     surroundings,
 )
+from VesselSuiteLib.tracking.gaps import MAX_BRIDGE_ROWS, bridge, search_past_gap
+from VesselSuiteLib.tracking.joins import find_join
+from VesselSuiteLib.tracking.rays import is_bright_between
+from VesselSuiteLib.tracking.rows import heading_at, record
 from VesselSuiteLib.tracking.rules import Rules, floored_noise, is_tube, standout
 from VesselSuiteLib.tracking.section import Section, find_section
-from VesselSuiteLib.vectors import Floats, Vector, distance, minus, moved, row, set_row, unit
+from VesselSuiteLib.tracking.tips import faces_image_edge, place_tip
+from VesselSuiteLib.vectors import (
+    Floats,
+    Vector,
+    distance,
+    minus,
+    moved,
+    row,
+    unit,
+)
 
 # Why a trace stopped. The first four are in the order of `EndReason`.
 FADED, IMAGE_EDGE, LEAK, LIMIT, JOINED_CLAIM, JOINED_ITSELF = range(6)
 
-_SPARE_ROWS = 64  # Room for a bridge and a tip.
-
-
-@inner_kernel
-def record(
-    field: Field, points: Floats, index: int, section: Section, tissue: float, noise: float
-) -> None:
-    """Write a section as a row of a trace."""
-    set_row(points, index, section.centre_mm)
-    points[index, RADIUS], points[index, SOFTNESS] = section.radius_mm, section.softness_mm
-    points[index, CONTRAST] = section.peak - section.background
-    points[index, BACKGROUND], points[index, TISSUE] = section.background, tissue
-    points[index, NOISE], points[index, STANDOUT] = noise, standout(section, tissue, noise)
-    points[index, STATE] = TUBE
-    points[index, CLEARANCE] = nearest_claim(field, section.centre_mm)[1]
-    points[index, MERGED], points[index, ROUGHNESS] = is_merged(field, section), section.roughness
+_SPARE_ROWS = 2 * MAX_BRIDGE_ROWS
 
 
 @inner_kernel
@@ -94,10 +78,10 @@ def follow(
             break
         before_gap, gap_mm = last, distance(row(points, last), section.centre_mm)
         direction, budget_mm = onward, budget_mm - run_mm - gap_mm
-        last = _bridge(field, points, last, section)
+        last = bridge(field, points, last, section, direction)
     if reason in (LIMIT, JOINED_ITSELF):
         return last, reason, joined
-    last, at_edge = _place_tip(field, points, last, direction)
+    last, at_edge = place_tip(field, points, last, direction)
     return last, IMAGE_EDGE if at_edge else reason, 0
 
 
@@ -116,17 +100,20 @@ def _run(
     tissue, noise = points[last, TISSUE], points[last, NOISE]
     usual_contrast = points[last, CONTRAST]
     sure, run_mm, unsure_mm, turn_rad = last, 0.0, 0.0, 0.0
+    # Convincing steps earn credit and doubtful ones spend it, so that a short doubtful stretch is
+    # crossed, and a long one (fat, marrow, a vessel lost in noise) is given up from its start.
+    trusted, credit_mm = last, 0.0
     while run_mm < budget_mm and last < len(points) - _SPARE_ROWS:
         previous = section
         if points[last, MERGED] and find_join(field, points, last, direction, False)[0]:
             return last, FADED, 0, run_mm
-        if _faces_image_edge(field, points, sure, direction):
+        if faces_image_edge(field, points, sure, direction):
             return sure, IMAGE_EDGE, 0, run_mm
         point_mm, direction, turn_rad = step_box(field, rules, section, direction, turn_rad)
         if depth_in_image_mm(field.grid, point_mm) < 0.0:
             return sure, IMAGE_EDGE, 0, run_mm
         if nearest_claim(field, point_mm)[1] < 0.0:
-            return sure if unsure_mm > voxel_mm * 6 else last, FADED, 0, run_mm
+            return last, FADED, 0, run_mm
         section = find_section(field, point_mm, direction, section.radius_mm)
         # The narrow box sees only part of a bend; the recentring shows the rest.
         chord = minus(section.centre_mm, previous.centre_mm)
@@ -140,6 +127,8 @@ def _run(
             points[sure, BACKGROUND] + 0.25 * usual_contrast,
             tissue + 0.5 * rules.keep_standout * noise,
         )
+        if credit_mm < -2.0 * voxel_mm and not section.peak > dark:
+            return trusted, FADED, 0, run_mm + credit_mm
         if not section.peak > dark or not is_bright_between(
             field, previous.centre_mm, section.centre_mm, dark
         ):
@@ -150,16 +139,24 @@ def _run(
             return sure, IMAGE_EDGE, 0, run_mm
 
         last += 1
-        record(field, points, last, section, tissue, noise)
-        unsure_mm += distance(previous.centre_mm, section.centre_mm)
-        if is_tube(section) and points[last, STANDOUT] > rules.keep_standout:
+        record(field, points, last, section, direction, tissue, noise)
+        step_mm = distance(previous.centre_mm, section.centre_mm)
+        unsure_mm += step_mm
+        credit_mm += step_mm * (
+            min(max(points[last, CONVICTION] / rules.conviction, 0.0), 2.0) - 1.0
+        )
+        bright = section.peak - tissue > 1.3 * rules.conviction * noise
+        if credit_mm < -3.0 * (points[trusted, RADIUS] + voxel_mm):
+            return trusted, LEAK if bright else FADED, 0, run_mm + credit_mm
+        if is_tube(section) and standout(section, tissue, noise) > rules.keep_standout:
+            if credit_mm >= 0.0:
+                trusted, credit_mm = last, 0.0
             sure, run_mm, unsure_mm = last, run_mm + unsure_mm, 0.0
             usual_contrast += 0.3 * (points[last, CONTRAST] - usual_contrast)
         else:
             # Forks and faint spots look like no tube for a short way.
             points[last, STATE] = UNSURE
             if unsure_mm > 3.0 * points[sure, RADIUS] + 3.0 * voxel_mm or last - sure > 20:
-                bright = section.peak - tissue > rules.start_standout * noise
                 return sure, LEAK if bright else FADED, 0, run_mm
             if not points[last, CONTRAST] > 0.3 * usual_contrast:
                 section = _with_background(section, points[sure, BACKGROUND])
@@ -171,19 +168,6 @@ def _run(
                 return last, JOINED_ITSELF, met, run_mm
             return min(sure, (met + last) // 2), LEAK, 0, run_mm  # It is circling in a lump.
     return sure, LIMIT, 0, run_mm
-
-
-@inner_kernel
-def _faces_image_edge(field: Field, points: Floats, last: int, direction: Vector) -> bool:
-    """Tell whether the axis is about to leave the image, where the cut lumen would bend it."""
-    reach_mm = 2.0 * points[last, RADIUS] + field.grid.voxel_mm
-    if depth_in_image_mm(field.grid, row(points, last)) > reach_mm:
-        return False
-    heading = heading_at(points, last, field.grid.voxel_mm, direction)
-    level = points[last, BACKGROUND] + 0.6 * points[last, CONTRAST]
-    ahead_mm = lumen_ahead_mm(field, row(points, last), heading, level, reach_mm)
-    beyond_mm = moved(row(points, last), heading, ahead_mm + 0.2 * field.grid.voxel_mm)
-    return depth_in_image_mm(field.grid, beyond_mm) < 0.0
 
 
 @inner_kernel
@@ -205,55 +189,3 @@ def _meets_itself(points: Floats, last: int, voxel_mm: float) -> tuple[int, floa
         if inside and apart_mm < least_mm and arc_mm > 2.0 * (apart_mm + voxel_mm):
             met, least_mm, loop_mm = index, apart_mm, arc_mm
     return met, loop_mm
-
-
-@inner_kernel
-def _copy_row(points: Floats, source: int, target: int, position_mm: Vector, state: float) -> None:
-    for column in range(COLUMNS):
-        points[target, column] = points[source, column]
-    set_row(points, target, position_mm)
-    points[target, STATE] = state
-
-
-@inner_kernel
-def _bridge(field: Field, points: Floats, last: int, section: Section) -> int:
-    """Append the rows across a gap and the section beyond it, marking those that are dark."""
-    start_mm = row(points, last)
-    chord = minus(section.centre_mm, start_mm)
-    gap_mm = distance(section.centre_mm, start_mm)
-    steps = min(math.ceil(gap_mm / (0.5 * field.grid.voxel_mm)), _SPARE_ROWS // 2)
-    contrast = min(points[last, CONTRAST], section.peak - section.background)
-    level = points[last, BACKGROUND] + 0.6 * contrast
-    for step in range(1, steps):
-        before_mm = moved(start_mm, chord, (step - 1) / steps)
-        after_mm = moved(start_mm, chord, (step + 1) / steps)
-        state = UNSURE if is_bright_between(field, before_mm, after_mm, level) else BRIDGED
-        _copy_row(points, last, last + step, moved(start_mm, chord, step / steps), state)
-    record(field, points, last + steps, section, points[last, TISSUE], points[last, NOISE])
-    return last + steps
-
-
-@inner_kernel
-def _place_tip(field: Field, points: Floats, last: int, direction: Vector) -> tuple[int, bool]:
-    """End a trace where its axis does. Returns the last row, and whether the image ends there."""
-    voxel_mm = field.grid.voxel_mm
-    # The last sections cut the rounded tip, and are too small and too faint to judge it by.
-    back = last
-    while back > 0 and points[back - 1, STATE] == TUBE:
-        span_mm = 1.3 * points[back - 1, RADIUS] + 1.5 * voxel_mm
-        if distance(row(points, back - 1), row(points, last)) > span_mm:
-            break
-        back -= 1
-    radius_mm, start_mm = points[back, RADIUS], row(points, back)
-    heading = heading_at(points, (back + last + 1) // 2, voxel_mm, direction)
-    level = points[back, BACKGROUND] + 0.5 * points[back, CONTRAST]
-    most_mm = distance(start_mm, row(points, last)) + 2.0 * radius_mm + 2.0 * voxel_mm
-    ahead_mm = lumen_ahead_mm(field, start_mm, heading, level, most_mm)
-    at_edge = depth_in_image_mm(field.grid, moved(start_mm, heading, ahead_mm)) < 0.3 * voxel_mm
-    ahead_mm -= 0.1 * voxel_mm if at_edge else 0.7 * radius_mm
-    while last > back and distance(start_mm, row(points, last)) > ahead_mm - 0.3 * voxel_mm:
-        last -= 1
-    if ahead_mm > 0.3 * voxel_mm:
-        last += 1
-        _copy_row(points, back, last, moved(start_mm, heading, ahead_mm), UNSURE)
-    return last, at_edge

@@ -22,7 +22,7 @@ from VesselSuiteLib.tracking.rules import Rules
 from VesselSuiteLib.vectors import Floats, Vector, distance, moved, normal_axes, row, set_row
 
 # Columns of a table of exits. The first three are the position in mm.
-EXIT_HEIGHT = 3  # Above the tissue.
+EXIT_FLUX = 3  # Its core's area times its height above the tissue.
 EXIT_CLAIM = 4  # The claim at the centre of the box.
 
 _UNMET, _OUTSIDE, _INSIDE, _ON_SURFACE = 0, 1, 2, 3
@@ -91,7 +91,7 @@ def _exits_of_box(field: Field, rules: Rules, claim: int, half_mm: float, exits:
         if not free_grey(field, centre_mm) > level:  # A bent component's centre lies outside it.
             centre_mm = _position_mm(claims, claim, top, side, pitch_mm)
         set_row(exits, count, centre_mm)
-        exits[count, EXIT_HEIGHT], exits[count, EXIT_CLAIM] = greys[top] - tissue, claim
+        exits[count, EXIT_FLUX], exits[count, EXIT_CLAIM] = mass * pitch_mm**2, claim
         count += 1
     return count
 

@@ -9,14 +9,14 @@ from VesselSuiteLib.tracking.section import Section
 BINARY, INTENSITY, EXPONENTIAL = range(3)
 
 # Where the background is free of noise, this share of the blood's contrast stands in for it.
-NOISE_FLOOR = 0.015
+NOISE_FLOOR = 0.02
 
 
 class Rules(NamedTuple):
     """`TrackingParameters` as plain numbers, with what the seeds showed of the blood."""
 
-    keep_standout: float  # In units of the noise: enough to go on with a vessel,
-    start_standout: float  # and enough to take up a new one.
+    keep_standout: float  # In units of the noise: the least that any one section must show,
+    conviction: float  # and what a stretch must show on average.
     blood_contrast: float
     max_gap_mm: float
     max_radius_mm: float
@@ -30,7 +30,7 @@ def make_rules(parameters: TrackingParameters, blood_contrast: float) -> Rules:
     """Turn the user's parameters into the kernels' rules."""
     return Rules(
         3.0 / parameters.sensitivity,
-        4.5 / parameters.sensitivity,
+        5.5 / parameters.sensitivity,
         float(blood_contrast),
         float(parameters.max_gap_mm),
         float(parameters.max_radius_mm),
@@ -51,6 +51,13 @@ def floored_noise(rules: Rules, noise: float) -> float:
 def standout(section: Section, tissue: float, noise: float) -> float:
     """Measure how far a lumen rises above both its rim and the tissue, in units of the noise."""
     return (section.peak - max(section.rim, section.background, tissue)) / noise
+
+
+@inner_kernel
+def conviction(section: Section, tissue: float, noise: float) -> float:
+    """Discount a lumen's standout where its outline is ragged, as a streak of fat's is."""
+    roundness = min(max((0.42 - section.roughness) / 0.27, 0.3), 1.0)
+    return roundness * standout(section, tissue, noise)
 
 
 @inner_kernel

@@ -80,7 +80,7 @@ def _read_section(field: Field, point_mm: Vector, direction: Vector, guess_mm: f
             x, y = x + uphill_mm * _COS[ray], y + uphill_mm * _SIN[ray]
         excess_mm = walls_mm[ray] - radius_mm
         if not math.isnan(excess_mm):
-            roughness += min(abs(excess_mm) / radius_mm, 1.0) / _RAYS
+            roughness += min(abs(excess_mm) / (radius_mm + field.grid.elongation_mm), 1.0) / _RAYS
         if excess_mm < 2.0 * most_mm:
             excess_mm = min(excess_mm, 2.0 * most_mm - excess_mm) * 2.0 / _RAYS
             x += 0.75 * excess_mm * _COS[ray]

@@ -7,10 +7,10 @@ import numpy as np
 
 from VesselSuiteLib.kernels import kernel
 from VesselSuiteLib.sampling import even_directions, grey_at
-from VesselSuiteLib.tracking.ends import is_bright_between
 from VesselSuiteLib.tracking.field import Field, surroundings
 from VesselSuiteLib.tracking.foothold import find_foothold
 from VesselSuiteLib.tracking.parameters import Seed
+from VesselSuiteLib.tracking.rays import is_bright_between
 from VesselSuiteLib.tracking.rules import NOISE_FLOOR, Rules, is_tube, standout
 from VesselSuiteLib.tracking.trace import Foothold
 from VesselSuiteLib.vectors import Vector, as_vector, distance, moved, row
@@ -78,7 +78,7 @@ def _snaps_near(field: Field, rules: Rules, seed_mm: Vector) -> list[Snap]:
                 # The seed is on a fork or in a bulge of this very lumen.
                 outside_mm, away_mm = 0.0, 0.3 * outside_mm
             # Near any point in tissue there is some faint streak, so snapping takes more.
-            needed = rules.start_standout * (1.0 if outside_mm < voxel_mm else 1.6)
+            needed = rules.conviction * (0.8 if outside_mm < voxel_mm else 1.3)
             if (
                 outside_mm < min(max(SNAP_MM, 2.0 * section.radius_mm), 5.0)
                 and standout(section, tissue, noise) > needed

@@ -1,15 +1,18 @@
 """A trace: one vessel followed both ways from a foothold, and the evidence that it is one."""
 
+import math
 from typing import NamedTuple
 
-from VesselSuiteLib.kernels import kernel
+from VesselSuiteLib.kernels import inner_kernel, kernel
 from VesselSuiteLib.tracking.field import (
     BACKGROUND,
+    CLEARANCE,
     COLUMNS,
+    CONTRAST,
+    CONVICTION,
     MERGED,
     NOISE,
     RADIUS,
-    STANDOUT,
     STATE,
     TISSUE,
     TUBE,
@@ -17,11 +20,12 @@ from VesselSuiteLib.tracking.field import (
     free_grey,
     nearest_claim,
 )
-from VesselSuiteLib.tracking.follow import JOINED_ITSELF, LIMIT, follow, record
+from VesselSuiteLib.tracking.follow import JOINED_CLAIM, JOINED_ITSELF, LIMIT, follow
 from VesselSuiteLib.tracking.foothold import find_foothold
-from VesselSuiteLib.tracking.rules import Rules, is_tube, standout
+from VesselSuiteLib.tracking.rows import record
+from VesselSuiteLib.tracking.rules import Rules, conviction, is_tube
 from VesselSuiteLib.tracking.section import Section
-from VesselSuiteLib.vectors import Floats, Vector, distance, moved, row, times
+from VesselSuiteLib.vectors import Floats, Vector, distance, dot, minus, moved, row, times, unit
 
 
 class Outcome(NamedTuple):
@@ -47,7 +51,7 @@ def trace_from(
 ) -> Outcome:
     """Follow a vessel into `points`: along the foothold's direction, and then against it."""
     section, direction, tissue, noise = foothold
-    record(field, points, 0, section, tissue, noise)
+    record(field, points, 0, section, direction, tissue, noise)
     room = points[: len(points) // 2]
     last, reason, joined = follow(field, rules, room, 0, section, direction, budget_mm)
     for index in range(last):
@@ -73,30 +77,61 @@ def foothold_at_exit(field: Field, rules: Rules, exit_mm: Vector, claim: int) ->
     floor = max(tissue, field.claims[claim, BACKGROUND])
     if not free_grey(field, exit_mm) > floor + rules.keep_standout * noise:
         return None  # A trace has claimed it since.
-    section, direction = find_foothold(field, exit_mm, floor, rules.max_radius_mm)
-    ahead_mm = moved(section.centre_mm, direction, section.radius_mm)
-    behind_mm = moved(section.centre_mm, direction, -section.radius_mm)
-    if nearest_claim(field, ahead_mm)[1] < nearest_claim(field, behind_mm)[1]:
-        direction = times(direction, -1.0)  # Outwards first: the way back then has a steady aim.
-    if (
-        is_tube(section)
-        and standout(section, tissue, noise) > rules.start_standout
-        and section.radius_mm <= rules.max_radius_mm
-        and nearest_claim(field, section.centre_mm)[1] > 0.6 * section.radius_mm
-    ):
-        return Foothold(section, direction, tissue, noise)
+    outward = unit(minus(exit_mm, row(field.claims, claim)))
+    # Close to a wide fork a daughter has no axis of its own yet, so a bright one gets more tries.
+    for _ in range(3):
+        section, direction = find_foothold(field, exit_mm, floor, rules.max_radius_mm)
+        if (
+            is_tube(section)
+            and conviction(section, tissue, noise) > 0.8 * rules.conviction
+            and section.radius_mm <= rules.max_radius_mm
+            and nearest_claim(field, section.centre_mm)[1] > 0.6 * section.radius_mm
+        ):
+            ahead_mm = moved(section.centre_mm, direction, section.radius_mm)
+            behind_mm = moved(section.centre_mm, direction, -section.radius_mm)
+            if nearest_claim(field, ahead_mm)[1] < nearest_claim(field, behind_mm)[1]:
+                direction = times(direction, -1.0)  # Outwards first: the way back then has an aim.
+            return Foothold(section, direction, tissue, noise)
+        if not section.peak > floor + 1.5 * rules.conviction * noise:
+            break
+        if dot(direction, outward) ** 2 > 0.25:
+            outward = times(direction, math.copysign(1.0, dot(direction, outward)))
+        exit_mm = moved(section.centre_mm, outward, section.radius_mm + field.grid.voxel_mm)
+        if not free_grey(field, exit_mm) > 0.5 * (floor + section.peak):
+            break
     return None
 
 
 @kernel
-def is_vessel(points: Floats, rules: Rules, voxel_mm: float) -> bool:
-    """Judge a whole trace: it must be a tube, apart from other vessels, for long enough."""
-    clear_mm = evidence_mm = width_mm = 0.0
-    for index in range(1, len(points)):
+def is_vessel(field: Field, rules: Rules, points: Floats, outcome: Outcome) -> bool:
+    """Judge a whole trace: it must be a convincing tube, apart from others, for long enough."""
+    apart_mm = evidence_mm = width_mm = 0.0
+    for index in range(1, outcome.rows):
         step_mm = distance(row(points, index), row(points, index - 1))
-        radius_mm = points[index, RADIUS]
+        surplus = min(points[index, CONVICTION] / rules.conviction, 2.5) - 1.0
         if points[index, STATE] == TUBE and not points[index, MERGED]:
-            clear_mm += step_mm
-            width_mm += 2.0 * radius_mm * step_mm
-            evidence_mm += step_mm * (min(points[index, STANDOUT] / rules.keep_standout, 4.0) - 1.0)
-    return clear_mm * clear_mm > width_mm and evidence_mm > 7.0 * voxel_mm
+            apart_mm += step_mm
+            width_mm += 2.0 * points[index, RADIUS] * step_mm
+            evidence_mm += surplus * step_mm
+        elif points[index, STATE] == TUBE:
+            evidence_mm += 0.5 * min(surplus, 0.0) * step_mm
+    if apart_mm * apart_mm > width_mm and evidence_mm > 3.5 * field.grid.voxel_mm:
+        return True
+    return outcome.reasons == (JOINED_CLAIM, JOINED_CLAIM) and _is_short_cut(
+        field, rules, points[: outcome.rows], outcome.joined
+    )
+
+
+@inner_kernel
+def _is_short_cut(field: Field, rules: Rules, points: Floats, joined: tuple[int, int]) -> bool:
+    """Tell a communicating vessel, too short to be apart from either of those that it joins."""
+    claims, middle = field.claims, len(points) // 2
+    one = unit(minus(row(claims, joined[0]), row(points, middle)))
+    other = unit(minus(row(claims, joined[1]), row(points, middle)))
+    dimmer = min(claims[joined[0], CONTRAST], claims[joined[1], CONTRAST])
+    return bool(
+        dot(one, other) < -0.5
+        and points[middle, CONTRAST] > 0.5 * dimmer
+        and points[middle, CONVICTION] > rules.conviction
+        and points[middle, CLEARANCE] > 0.5 * field.grid.voxel_mm
+    )

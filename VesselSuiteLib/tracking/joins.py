@@ -1,0 +1,150 @@
+"""Where a trace joins a claimed vessel, as against merely touching it."""
+
+import math
+
+from VesselSuiteLib.kernels import inner_kernel, kernel
+from VesselSuiteLib.sampling import grey_at
+from VesselSuiteLib.tracking.field import (
+    BACKGROUND,
+    CLEARANCE,
+    CONTRAST,
+    CONVICTION,
+    MERGED,
+    RADIUS,
+    STATE,
+    TRACE,
+    TUBE,
+    Field,
+    nearest_claim,
+)
+from VesselSuiteLib.tracking.rows import heading_at
+from VesselSuiteLib.vectors import (
+    Floats,
+    Vector,
+    distance,
+    dot,
+    minus,
+    moved,
+    row,
+    unit,
+)
+
+_FORK_TURN_RAD = 0.4
+
+
+@inner_kernel
+def find_join(
+    field: Field, points: Floats, last: int, fallback: Vector, stopped: bool
+) -> tuple[int, int]:
+    """Find the claimed vessel that a trace runs into after row `last`.
+
+    Returns the claim where their axes meet, or 0, and the last row to keep. A trace that can go on
+    must aim at the other axis: a vessel that merely touches aims past it. One that has `stopped`
+    need only reach the other lumen.
+    """
+    voxel_mm = field.grid.voxel_mm
+    # Beside the other vessel only a crescent of this one was seen, so aim from further back.
+    clear = last
+    while clear > 0 and (
+        (
+            points[clear, MERGED]
+            and points[clear, CLEARANCE] < points[clear, RADIUS] + 0.5 * voxel_mm
+        )
+        or points[clear, STATE] != TUBE
+    ):
+        clear -= 1
+    level = points[clear, BACKGROUND] + 0.5 * points[clear, CONTRAST]
+    for start in (clear, (clear + last) // 2):
+        reach_mm = distance(row(points, start), row(points, last))
+        reach_mm += 2.0 * points[start, RADIUS] + 2.5 * voxel_mm
+        heading = heading_at(points, start, voxel_mm, fallback)
+        claim, miss = _claim_along(field, row(points, start), heading, level, reach_mm)
+        if claim and (stopped or miss < 0.8):
+            return claim, start
+    if stopped:
+        for start in range(clear, last + 1):
+            if points[start, MERGED] and points[start, CLEARANCE] < points[clear, RADIUS]:
+                return nearest_claim(field, row(points, start))[0], start
+    return 0, last
+
+
+@inner_kernel
+def _claim_along(
+    field: Field, start_mm: Vector, heading: Vector, level: float, reach_mm: float
+) -> tuple[int, float]:
+    """Follow a bright ray into a claimed lumen, to where it passes nearest the axis.
+
+    Returns the claim there, or 0, and by how many radii the ray misses the axis.
+    """
+    pitch_mm = 0.4 * field.grid.voxel_mm
+    best, miss, least_mm, ahead_mm = 0, math.inf, math.inf, 0.0
+    while ahead_mm < reach_mm:
+        at_mm = moved(start_mm, heading, ahead_mm)
+        claim, clearance_mm = nearest_claim(field, at_mm)
+        if clearance_mm < 0.0:
+            radius_mm = field.claims[claim, RADIUS]
+            if best == 0:
+                reach_mm = ahead_mm + 3.5 * radius_mm
+            # Ties go to the nearer point, lest a ray along the axis slide far up it.
+            cost_mm = clearance_mm + radius_mm + 0.08 * ahead_mm
+            if cost_mm < least_mm:
+                best, miss, least_mm = claim, 1.0 + clearance_mm / radius_mm, cost_mm
+        elif best or grey_at(field.grey, field.grid, at_mm) < level:
+            break
+        ahead_mm += pitch_mm
+    return best, miss
+
+
+@kernel
+def tips_in_lumen(tips: Floats, points: Floats, voxel_mm: float) -> list[tuple[int, int]]:
+    """Pair the tips that stopped well inside the lumen of a newer trace with its nearest rows."""
+    pairs = []
+    for tip in range(len(tips)):
+        nearest, least_mm = -1, 0.0
+        for index in range(len(points)):
+            depth_mm = distance(row(tips, tip), row(points, index)) - points[index, RADIUS]
+            if depth_mm - 0.5 * voxel_mm < least_mm:
+                nearest, least_mm = index, depth_mm - 0.5 * voxel_mm
+        if nearest >= 0:
+            pairs.append((tip, nearest))
+    return pairs
+
+
+@kernel
+def find_passed_fork(field: Field, points: Floats) -> tuple[int, int, float]:
+    """Find the likeliest fork that a trace ran through, from one daughter into the other.
+
+    Such a trace is merged with the mother vessel for a short way, and turns there. A vessel that
+    touches another keeps its course. Returns the row, the mother's claim or 0, and the turn.
+    """
+    voxel_mm = field.grid.voxel_mm
+    best_row, best_claim, best_turn_rad = 0, 0, _FORK_TURN_RAD
+    for index in range(1, len(points) - 1):
+        clearance_mm, radius_mm = points[index, CLEARANCE], points[index, RADIUS]
+        if not points[index, MERGED] or clearance_mm > radius_mm + 1.5 * voxel_mm:
+            continue
+        if points[index, CONVICTION] == 0.0:
+            continue
+        claim, _ = nearest_claim(field, row(points, index))
+        span_mm = 2.0 * (radius_mm + field.claims[claim, RADIUS])
+        before = after = index
+        while before > 0 and distance(row(points, before), row(points, index)) < span_mm:
+            before -= 1
+        while (
+            after < len(points) - 1 and distance(row(points, after), row(points, index)) < span_mm
+        ):
+            after += 1
+        arrival = unit(minus(row(points, index), row(points, before)))
+        departure = unit(minus(row(points, after), row(points, index)))
+        turn_rad = math.acos(min(max(dot(arrival, departure), -1.0), 1.0))
+        # At the mother's own tip, the daughters may leave in one straight line.
+        for step in (-2, 2):
+            neighbour = min(max(claim + step, 0), len(field.claims) - 1)
+            if field.claims[neighbour, RADIUS] == 0.0 or (
+                field.claims[neighbour, TRACE] != field.claims[claim, TRACE]
+            ):
+                turn_rad += 2.0 * _FORK_TURN_RAD
+        turn_rad -= 0.2 * clearance_mm / radius_mm
+        if turn_rad > best_turn_rad:
+            best_row, best_claim, best_turn_rad = index, claim, turn_rad
+    return best_row, best_claim, best_turn_rad

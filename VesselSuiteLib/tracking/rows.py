@@ -1,0 +1,66 @@
+"""The rows of a trace: writing them, and reading a heading from them."""
+
+from VesselSuiteLib.kernels import inner_kernel
+from VesselSuiteLib.tracking.field import (
+    BACKGROUND,
+    CLEARANCE,
+    COLUMNS,
+    CONTRAST,
+    CONVICTION,
+    MERGED,
+    NOISE,
+    RADIUS,
+    SOFTNESS,
+    STATE,
+    TISSUE,
+    TUBE,
+    Field,
+    nearest_claim,
+)
+from VesselSuiteLib.tracking.rays import is_merged
+from VesselSuiteLib.tracking.rules import conviction
+from VesselSuiteLib.tracking.section import Section
+from VesselSuiteLib.vectors import Floats, Vector, distance, minus, row, set_row, unit
+
+
+@inner_kernel
+def record(
+    field: Field,
+    points: Floats,
+    index: int,
+    section: Section,
+    direction: Vector,
+    tissue: float,
+    noise: float,
+) -> None:
+    """Write a section as a row of a trace."""
+    set_row(points, index, section.centre_mm)
+    points[index, RADIUS], points[index, SOFTNESS] = section.radius_mm, section.softness_mm
+    points[index, CONTRAST] = section.peak - section.background
+    points[index, BACKGROUND], points[index, TISSUE] = section.background, tissue
+    points[index, NOISE], points[index, CONVICTION] = noise, conviction(section, tissue, noise)
+    points[index, STATE] = TUBE
+    claim, points[index, CLEARANCE] = nearest_claim(field, section.centre_mm)
+    points[index, MERGED] = is_merged(field, section, direction)
+    if points[index, MERGED] and points[index, CONTRAST] < 0.4 * field.claims[claim, CONTRAST]:
+        points[index, CONVICTION] = 0.0  # It may be no more than the other vessel's halo.
+
+
+@inner_kernel
+def copy_row(points: Floats, source: int, target: int, position_mm: Vector, state: float) -> None:
+    for column in range(COLUMNS):
+        points[target, column] = points[source, column]
+    set_row(points, target, position_mm)
+    points[target, STATE] = state
+
+
+@inner_kernel
+def heading_at(points: Floats, last: int, voxel_mm: float, fallback: Vector) -> Vector:
+    """Return the direction in which a trace arrives at row `last`, steadied over a few radii."""
+    span_mm = max(2.0 * points[last, RADIUS], 3.5 * voxel_mm)
+    back = last
+    while back > 0 and distance(row(points, back), row(points, last)) < span_mm:
+        back -= 1
+    if distance(row(points, back), row(points, last)) < 0.5 * span_mm:
+        return fallback
+    return unit(minus(row(points, last), row(points, back)))

@@ -1,0 +1,61 @@
+"""Where a trace ends when it joins nothing: at a tip, or at the edge of the image."""
+
+from VesselSuiteLib.kernels import inner_kernel
+from VesselSuiteLib.sampling import depth_in_image_mm
+from VesselSuiteLib.tracking.field import (
+    BACKGROUND,
+    CONTRAST,
+    RADIUS,
+    STATE,
+    TUBE,
+    UNSURE,
+    Field,
+)
+from VesselSuiteLib.tracking.rays import lumen_ahead_mm
+from VesselSuiteLib.tracking.rows import copy_row, heading_at
+from VesselSuiteLib.vectors import (
+    Floats,
+    Vector,
+    distance,
+    moved,
+    row,
+)
+
+
+@inner_kernel
+def faces_image_edge(field: Field, points: Floats, last: int, direction: Vector) -> bool:
+    """Tell whether the axis is about to leave the image, where the cut lumen would bend it."""
+    reach_mm = 2.0 * points[last, RADIUS] + field.grid.voxel_mm
+    if depth_in_image_mm(field.grid, row(points, last)) > reach_mm:
+        return False
+    heading = heading_at(points, last, field.grid.voxel_mm, direction)
+    level = points[last, BACKGROUND] + 0.6 * points[last, CONTRAST]
+    ahead_mm = lumen_ahead_mm(field, row(points, last), heading, level, reach_mm)
+    beyond_mm = moved(row(points, last), heading, ahead_mm + 0.2 * field.grid.voxel_mm)
+    return depth_in_image_mm(field.grid, beyond_mm) < 0.0
+
+
+@inner_kernel
+def place_tip(field: Field, points: Floats, last: int, direction: Vector) -> tuple[int, bool]:
+    """End a trace where its axis does. Returns the last row, and whether the image ends there."""
+    voxel_mm = field.grid.voxel_mm
+    # The last sections cut the rounded tip, and are too small and too faint to judge it by.
+    back = last
+    while back > 0 and points[back - 1, STATE] == TUBE:
+        span_mm = 1.3 * points[back - 1, RADIUS] + 1.5 * voxel_mm
+        if distance(row(points, back - 1), row(points, last)) > span_mm:
+            break
+        back -= 1
+    radius_mm, start_mm = points[back, RADIUS], row(points, back)
+    heading = heading_at(points, (back + last + 1) // 2, voxel_mm, direction)
+    level = points[back, BACKGROUND] + 0.5 * points[back, CONTRAST]
+    most_mm = distance(start_mm, row(points, last)) + 2.0 * radius_mm + 2.0 * voxel_mm
+    ahead_mm = lumen_ahead_mm(field, start_mm, heading, level, most_mm)
+    at_edge = depth_in_image_mm(field.grid, moved(start_mm, heading, ahead_mm)) < 0.3 * voxel_mm
+    ahead_mm -= 0.1 * voxel_mm if at_edge else 0.7 * radius_mm
+    while last > back and distance(start_mm, row(points, last)) > ahead_mm - 0.3 * voxel_mm:
+        last -= 1
+    if ahead_mm > 0.3 * voxel_mm:
+        last += 1
+        copy_row(points, back, last, moved(start_mm, heading, ahead_mm), UNSURE)
+    return last, at_edge
