@@ -46,6 +46,12 @@ def transformed(matrix: Floats, point: Vector) -> Vector:
     )
 
 
+@inline_kernel
+def turned(matrix: Floats, vector: Vector) -> Vector:
+    """Apply an affine matrix to a direction."""
+    return dot(row(matrix, 0), vector), dot(row(matrix, 1), vector), dot(row(matrix, 2), vector)
+
+
 @inner_kernel
 def depth_in_image_mm(grid: Grid, point_mm: Vector) -> float:
     """Measure the distance to the image's nearest face; negative outside."""
@@ -99,25 +105,44 @@ def nearest_voxel(grid: Grid, ijk: Vector) -> tuple[int, int, int]:
 
 
 @inline_kernel
-def trilinear(grey: NDArray[np.float32], ijk: Vector) -> float:
-    """Interpolate at fractional voxel coordinates. Outside, the image's faces carry on."""
-    i0, i1, x = _neighbours(ijk[0], grey.shape[2])
-    j0, j1, y = _neighbours(ijk[1], grey.shape[1])
-    k0, k1, z = _neighbours(ijk[2], grey.shape[0])
+def is_interior(grid: Grid, ijk: Vector) -> bool:
+    """Tell whether fractional voxel coordinates have voxels on all sides."""
+    return (
+        0.0 <= ijk[0] < grid.size[0] - 1.001
+        and 0.0 <= ijk[1] < grid.size[1] - 1.001
+        and 0.0 <= ijk[2] < grid.size[2] - 1.001
+    )
+
+
+@inline_kernel
+def _blend(grey: NDArray[np.float32], ijk: Vector, onward: tuple[int, int, int]) -> float:
+    # Unsigned, so that numba leaves out its tests for negative indices.
+    i, j, k = int(ijk[0]), int(ijk[1]), int(ijk[2])
+    x, y, z = np.float32(ijk[0] - i), np.float32(ijk[1] - j), np.float32(ijk[2] - k)
+    i0, j0, k0 = np.uint64(i), np.uint64(j), np.uint64(k)
+    i1, j1, k1 = np.uint64(i + onward[0]), np.uint64(j + onward[1]), np.uint64(k + onward[2])
     a = grey[k0, j0, i0] + x * (grey[k0, j0, i1] - grey[k0, j0, i0])
     b = grey[k0, j1, i0] + x * (grey[k0, j1, i1] - grey[k0, j1, i0])
     c = grey[k1, j0, i0] + x * (grey[k1, j0, i1] - grey[k1, j0, i0])
     d = grey[k1, j1, i0] + x * (grey[k1, j1, i1] - grey[k1, j1, i0])
     near, far = a + y * (b - a), c + y * (d - c)
-    return float(near + z * (far - near))
+    return np.float64(near + z * (far - near))
 
 
 @inline_kernel
-def _neighbours(coordinate: float, size: int) -> tuple[np.uint64, np.uint64, float]:
-    # Unsigned, so that numba leaves out its test for negative indices.
-    inside = min(coordinate, size - 1.0) if coordinate > 0.0 else 0.0
-    below = int(inside)
-    return np.uint64(below), np.uint64(min(below + 1, size - 1)), inside - below
+def interior_trilinear(grey: NDArray[np.float32], ijk: Vector) -> float:
+    """Interpolate at fractional voxel coordinates that pass `is_interior`."""
+    return _blend(grey, ijk, (1, 1, 1))
+
+
+@inner_kernel
+def trilinear(grey: NDArray[np.float32], ijk: Vector) -> float:
+    """Interpolate at any fractional voxel coordinates. Outside, the image's faces carry on."""
+    last_k, last_j, last_i = grey.shape[0] - 1.0, grey.shape[1] - 1.0, grey.shape[2] - 1.0
+    i = min(ijk[0], last_i) if ijk[0] > 0.0 else 0.0
+    j = min(ijk[1], last_j) if ijk[1] > 0.0 else 0.0
+    k = min(ijk[2], last_k) if ijk[2] > 0.0 else 0.0
+    return _blend(grey, (i, j, k), (int(i < last_i), int(j < last_j), int(k < last_k)))
 
 
 @inner_kernel
@@ -128,21 +153,18 @@ def grey_at(grey: NDArray[np.float32], grid: Grid, point_mm: Vector) -> float:
 
 @inner_kernel
 def quantile(values: Floats, count: int, share: float) -> float:
-    """Return a quantile of the first `count` values, which are sorted in place."""
-    stride = count
-    while stride > 1:  # Shell sort: numba's own sorts allocate.
-        stride = stride // 3 + 1 if stride > 2 else 1
-        for last in range(stride, count):
-            value, place = values[last], last
-            while place >= stride and values[place - stride] > value:
-                values[place] = values[place - stride]
-                place -= stride
-            values[place] = value
+    """Return a quantile of the first `count` values, of which there are few."""
+    # Counting ranks has no branches to mispredict, and beats sorting up to about a hundred.
     rank = share * (count - 1)
     below = int(rank)
-    return float(
-        values[below] + (rank - below) * (values[min(below + 1, count - 1)] - values[below])
-    )
+    low = high = -math.inf
+    for index in range(count):
+        value, smaller = values[index], 0
+        for other in range(count):
+            smaller += values[np.uint64(other)] < value
+        low = max(low, value if smaller <= below else -math.inf)
+        high = max(high, value if smaller <= below + 1 else -math.inf)
+    return float(low + (rank - below) * (high - low))
 
 
 def even_directions(count: int) -> Floats:

@@ -2,21 +2,27 @@
 
 import heapq
 import math
+from itertools import pairwise
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from VesselSuiteLib.centerlines.graph import Edge, Graph
+from VesselSuiteLib.centerlines.graph import Edge, Graph, Line
+from VesselSuiteLib.centerlines.narrow_forks import unzip_narrow_forks
+from VesselSuiteLib.network import arc_lengths_mm
 
 
 def clean_up(graph: Graph, voxel_mm: float) -> None:
     """Simplify a graph in place. Every size is judged against the local radius."""
     for node in list(graph.edges_at):
         graph.dissolve(node)
+    _drop_doubles(graph, voxel_mm)
     while True:
         changed = _prune_spurs(graph, voxel_mm)
         changed |= _open_little_loops(graph, voxel_mm)
         if not changed and not _merge_junctions(graph, voxel_mm):
-            return
+            break
+    unzip_narrow_forks(graph, voxel_mm)
 
 
 def _radius_at_mm(graph: Graph, node: int) -> float:
@@ -43,6 +49,45 @@ def _prune_spurs(graph: Graph, voxel_mm: float) -> bool:
             _drop(graph, edge)
             changed = True
     return changed
+
+
+def _drop_doubles(graph: Graph, voxel_mm: float) -> None:
+    """Drop a second line through a lumen that is not round, unless more lies beyond it."""
+    edges = sorted(graph.edges, key=lambda edge: edge.line[:, 3].mean())
+    if len(edges) < 2:
+        return
+    lines = [_filled_in(edge, voxel_mm) for edge in edges]
+    owners = np.repeat(np.arange(len(edges)), [len(line) for line in lines])
+    points = np.vstack(lines)
+    widest_mm = points[:, 3].max()
+    away_mm, near = KDTree(points[:, :3]).query(
+        points[:, :3], 16, distance_upper_bound=2 * widest_mm
+    )
+    near = np.minimum(near, len(points) - 1)
+    touching = (away_mm < points[near, 3] + 0.8 * points[:, 3, None]) & (
+        owners[near] != owners[:, None]
+    )
+    present = np.ones(len(edges), bool)
+    for index, (edge, rows) in enumerate(
+        zip(edges, pairwise(np.searchsorted(owners, range(len(edges) + 1))), strict=True)
+    ):
+        covered = (touching[slice(*rows)] & present[owners[near[slice(*rows)]]]).any(axis=1)
+        degrees = sorted(map(graph.degree, (edge.start, edge.end)))
+        if covered.mean() < 0.85 or degrees[1] < 3:
+            continue
+        if degrees[0] == 1 or _has_detour(graph, edge, 2.0 * edge.length_mm + 4.0 * voxel_mm):
+            graph.remove_edge(edge)
+            present[index] = False
+    for node in list(graph.edges_at):
+        graph.dissolve(node)
+
+
+def _filled_in(edge: Edge, voxel_mm: float) -> Line:
+    """Space an edge's points about a radius apart."""
+    step_mm = max(float(edge.line[:, 3].mean()), voxel_mm)
+    arc_mm = np.linspace(0.0, edge.length_mm, math.ceil(edge.length_mm / step_mm) + 1)
+    old_arc_mm = arc_lengths_mm(edge.line[:, :3])
+    return np.column_stack([np.interp(arc_mm, old_arc_mm, column) for column in edge.line.T[:4]])
 
 
 def _open_little_loops(graph: Graph, voxel_mm: float) -> bool:

@@ -21,14 +21,17 @@ from VesselSuiteLib.centerlines.stations import (
 from VesselSuiteLib.kernels import inner_kernel, kernel
 from VesselSuiteLib.vectors import Floats, Integers, dot, minus, moved, row, set_row
 
+_MOST_TRAVEL_RADII = 2.0
+
 
 def step_to_junctions(
-    stations: Stations, solution: Solution, end_nodes: Integers, voxel_mm: float
+    stations: Stations, solution: Solution, end_nodes: Integers, travels_mm: Floats, voxel_mm: float
 ) -> Stations:
     """Move the stations by their solution, bent so that the ends at each node coincide.
 
     `end_nodes` is (branches, 2). Each free end gives a line, as certain as the voxels make it. The
     node goes to the point nearest to those lines, and each branch gives way where it is least sure.
+    `travels_mm` keeps each node's whole move since the first round.
     """
     table, bounds = stations
     rows = np.column_stack([bounds[:-1], bounds[1:] - 1])
@@ -52,12 +55,20 @@ def step_to_junctions(
     np.add.at(pulls, nodes, (weighted @ shifts_mm[..., None]).reshape(-1, 3))
     moves_mm = np.linalg.solve(matrices, pulls[..., None])[..., 0]
     most_mm = np.minimum(1.5 * widest_mm, 0.25 * shortest_mm)
-    moves_mm *= np.minimum(most_mm / (np.linalg.norm(moves_mm, axis=1) + 1e-12), 1.0)[:, None]
+    # Two tubes fit an oval lumen better than one, and would unzip it from the junction on.
+    travelled_mm = _capped(travels_mm + _capped(moves_mm, most_mm), _MOST_TRAVEL_RADII * widest_mm)
+    moves_mm = travelled_mm - travels_mm
+    travels_mm[:] = travelled_mm
 
     misses_mm = ((planes @ moves_mm[end_nodes][..., None])[..., 0] - shifts_mm).reshape(-1, 4, 1)
     forces = np.linalg.solve(covariances + 1e-9 * np.eye(4), misses_mm)[..., 0]
     targets_mm = ends[..., :3] + moves_mm[end_nodes]
     return _move(stations, solution, forces, np.ascontiguousarray(targets_mm), voxel_mm)
+
+
+def _capped(vectors: Floats, longest: Floats) -> Floats:
+    lengths = np.linalg.norm(vectors, axis=1) + 1e-12
+    return np.asarray(vectors * np.minimum(longest / lengths, 1.0)[:, None])
 
 
 @kernel

@@ -102,6 +102,7 @@ def _fit(
     stations.table[:, columns.WANDER : columns.WANDER + len(wander)] = wander
     end_ids = [(branch.start, branch.end) for branch in network.branches]
     end_nodes = np.unique(end_ids, return_inverse=True)[1].reshape(-1, 2)
+    travels_mm = np.zeros((end_nodes.max() + 1, 3))
     tips = {end.id for end in network.ends if end.end_reason != EndReason.IMAGE_EDGE}
     blind_mm = np.isin(end_ids, list(tips)) * 1.2 * voxel_mm
 
@@ -124,7 +125,7 @@ def _fit(
         )
         learn_wander(stations, solution.roughness, wander)
         blood = learn_blood(blood, solution.contrasts)
-        stations = step_to_junctions(stations, solution, end_nodes, voxel_mm)
+        stations = step_to_junctions(stations, solution, end_nodes, travels_mm, voxel_mm)
     return stations, optics
 
 

@@ -8,6 +8,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from VesselSuiteLib.network import arc_lengths_mm
 from VesselSuiteLib.progress import Progress
+from VesselSuiteLib.tracking.crossings import Link
 from VesselSuiteLib.tracking.field import COLUMNS, TRACE, Field, claim_at, claim_points
 from VesselSuiteLib.tracking.follow import FADED, JOINED_CLAIM, JOINED_ITSELF, LEAK
 from VesselSuiteLib.tracking.forks import EXIT_CLAIM, EXIT_FLUX, find_exits
@@ -27,7 +28,6 @@ class Trace:
     first: int
     after: int
     reasons: tuple[int, int]
-    links: list[tuple[int, int]]  # One of its rows, and the claim that the row is joined to.
 
     def tip(self, end: int) -> int:
         """Return the row of the first (0) or the last (1) point."""
@@ -44,6 +44,8 @@ class Explorer:
     def __init__(self, field: Field, rules: Rules, max_length_mm: float) -> None:
         self.field = field
         self.traces: list[Trace] = []
+        self.links: list[Link] = []
+        self.seed_traces: list[int] = []
         self.reached_limit = False
         self._rules = rules
         self._budget_mm = float(max_length_mm)
@@ -61,6 +63,7 @@ class Explorer:
         index = self.trace_of(claim) if claim else self._add_trace(foothold, one_way)
         if index is None:
             return False
+        self.seed_traces.append(index)
         self._pieces.merge(_SEEDED, index)
         if one_way and not claim:
             self._one_way_starts.append(foothold)
@@ -111,7 +114,7 @@ class Explorer:
             return None
         index = len(self.traces)
         first = self.traces[-1].after if self.traces else 1
-        trace = Trace(first, first + rows, reasons, [])
+        trace = Trace(first, first + rows, reasons)
         self.traces.append(trace)
         self._pieces.add(index)
         self._unsearched.append(index)
@@ -139,9 +142,8 @@ class Explorer:
         claim_points(self.field, trace.first, trace.after)
 
     def _join(self, own_row: int, claim: int) -> None:
-        index = self.trace_of(own_row)
-        self.traces[index].links.append((own_row, claim))
-        self._pieces.merge(index, self.trace_of(claim))
+        self.links.append((own_row, claim))
+        self._pieces.merge(self.trace_of(own_row), self.trace_of(claim))
 
     def _join_earlier_tips(self, trace: Trace, points: Floats) -> None:
         tips = self.field.claims[self._tip_rows]

@@ -12,7 +12,9 @@ from VesselSuiteLib.sampling import (
     even_directions,
     grey_at,
     grid_of,
+    interior_trilinear,
     is_inside,
+    is_interior,
     nearest_voxel,
     quantile,
     transformed,
@@ -98,16 +100,31 @@ def claim_at(field: Field, point_mm: Vector) -> int:
 @inline_kernel
 def free_grey(field: Field, point_mm: Vector) -> float:
     """Sample the image less the claimed vessels' rims. NaN in them and outside the image."""
-    ijk = transformed(field.grid.to_ijk, point_mm)
+    return free_grey_by_voxel(field, transformed(field.grid.to_ijk, point_mm))
+
+
+@inline_kernel
+def free_grey_by_voxel(field: Field, ijk: Vector) -> float:
+    """Do as `free_grey` does, at fractional voxel coordinates."""
+    if is_interior(field.grid, ijk):
+        i, j, k = int(ijk[0] + 0.5), int(ijk[1] + 0.5), int(ijk[2] + 0.5)
+        if field.owner[np.uint64(k), np.uint64(j), np.uint64(i)] == 0:
+            return interior_trilinear(field.grey, ijk)
+    return _free_grey_anywhere(field, ijk)
+
+
+@inner_kernel
+def _free_grey_anywhere(field: Field, ijk: Vector) -> float:
     if not is_inside(field.grid, ijk):
         return math.nan
     claim = int(field.owner[nearest_voxel(field.grid, ijk)])
-    grey = trilinear(field.grey, ijk)
     if claim == 0:
-        return grey
+        return trilinear(field.grey, ijk)
+    point_mm = transformed(field.grid.to_ras, ijk)
     clearance_mm = clearance_from(field.claims, claim, point_mm)
     if clearance_mm < 0.0:
         return math.nan
+    grey = trilinear(field.grey, ijk)
     fall = clearance_mm / field.claims[claim, SOFTNESS]
     rim = field.claims[claim, CONTRAST] / (2.0 + fall * (1.3 + 0.7 * fall * fall))
     return float(max(grey - rim, min(grey, field.claims[claim, BACKGROUND])))

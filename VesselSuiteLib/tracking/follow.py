@@ -59,7 +59,7 @@ def follow(
     voxel_mm = field.grid.voxel_mm
     before_gap, gap_mm = -1, 0.0
     while True:
-        last, reason, joined, run_mm = _run(
+        last, reached, reason, joined, run_mm = _run(
             field, rules, points, last, section, direction, budget_mm
         )
         if before_gap >= 0 and reason != LIMIT and run_mm < max(gap_mm, 4.0 * voxel_mm):
@@ -67,7 +67,10 @@ def follow(
             break
         if reason in (IMAGE_EDGE, LIMIT, JOINED_ITSELF):
             break
+        # Rows that were given up for being in another vessel's halo still show the way to it.
         claim, kept = find_join(field, points, last, direction, True)
+        if not claim and reached > last and points[reached, MERGED]:
+            claim, kept = find_join(field, points, reached, direction, True)
         if claim:
             return kept, JOINED_CLAIM, claim
         if reason == LEAK:
@@ -94,8 +97,12 @@ def _run(
     section: Section,
     direction: Vector,
     budget_mm: float,
-) -> tuple[int, int, int, float]:
-    """Step until the lumen is lost. Returns as `follow` does, and the length gained."""
+) -> tuple[int, int, int, int, float]:
+    """Step until the lumen is lost.
+
+    Returns the last row to keep, the last row reached, why it stopped, the own row that it joined
+    and the length gained.
+    """
     voxel_mm = field.grid.voxel_mm
     tissue, noise = points[last, TISSUE], points[last, NOISE]
     usual_contrast = points[last, CONTRAST]
@@ -106,19 +113,19 @@ def _run(
     while run_mm < budget_mm and last < len(points) - _SPARE_ROWS:
         previous = section
         if points[last, MERGED] and find_join(field, points, last, direction, False)[0]:
-            return last, FADED, 0, run_mm
+            return last, last, FADED, 0, run_mm
         if faces_image_edge(field, points, sure, direction):
-            return sure, IMAGE_EDGE, 0, run_mm
+            return sure, last, IMAGE_EDGE, 0, run_mm
         point_mm, direction, turn_rad = step_box(field, rules, section, direction, turn_rad)
         if depth_in_image_mm(field.grid, point_mm) < 0.0:
-            return sure, IMAGE_EDGE, 0, run_mm
+            return sure, last, IMAGE_EDGE, 0, run_mm
         if nearest_claim(field, point_mm)[1] < 0.0:
-            return last, FADED, 0, run_mm
+            return last, last, FADED, 0, run_mm
         section = find_section(field, point_mm, direction, section.radius_mm)
         # The narrow box sees only part of a bend; the recentring shows the rest.
         chord = minus(section.centre_mm, previous.centre_mm)
         direction = unit(moved(direction, unit(chord), 1.0))
-        if last % 3 == 0:
+        if last % 4 == 0:
             level, texture = surroundings(field, point_mm, points[sure, RADIUS])
             tissue += 0.5 * (level - tissue)
             noise += 0.25 * (floored_noise(rules, texture) - noise)
@@ -128,15 +135,15 @@ def _run(
             tissue + 0.5 * rules.keep_standout * noise,
         )
         if credit_mm < -2.0 * voxel_mm and not section.peak > dark:
-            return trusted, FADED, 0, run_mm + credit_mm
+            return trusted, last, FADED, 0, run_mm + credit_mm
         if not section.peak > dark or not is_bright_between(
             field, previous.centre_mm, section.centre_mm, dark
         ):
-            return sure, FADED, 0, run_mm
+            return sure, last, FADED, 0, run_mm
         if section.radius_mm > rules.max_radius_mm:
-            return sure, LIMIT, 0, run_mm
+            return sure, last, LIMIT, 0, run_mm
         if depth_in_image_mm(field.grid, section.centre_mm) < 0.0:
-            return sure, IMAGE_EDGE, 0, run_mm
+            return sure, last, IMAGE_EDGE, 0, run_mm
 
         last += 1
         record(field, points, last, section, direction, tissue, noise)
@@ -147,7 +154,7 @@ def _run(
         )
         bright = section.peak - tissue > 1.3 * rules.conviction * noise
         if credit_mm < -3.0 * (points[trusted, RADIUS] + voxel_mm):
-            return trusted, LEAK if bright else FADED, 0, run_mm + credit_mm
+            return trusted, last, LEAK if bright else FADED, 0, run_mm + credit_mm
         if is_tube(section) and standout(section, tissue, noise) > rules.keep_standout:
             if credit_mm >= 0.0:
                 trusted, credit_mm = last, 0.0
@@ -157,7 +164,7 @@ def _run(
             # Forks and faint spots look like no tube for a short way.
             points[last, STATE] = UNSURE
             if unsure_mm > 3.0 * points[sure, RADIUS] + 3.0 * voxel_mm or last - sure > 20:
-                return sure, LEAK if bright else FADED, 0, run_mm
+                return sure, last, LEAK if bright else FADED, 0, run_mm
             if not points[last, CONTRAST] > 0.3 * usual_contrast:
                 section = _with_background(section, points[sure, BACKGROUND])
                 points[last, BACKGROUND] = section.background
@@ -165,9 +172,9 @@ def _run(
         met, loop_mm = _meets_itself(points, last, voxel_mm)
         if met >= 0:
             if loop_mm > 9.0 * points[met, RADIUS] + 6.0 * voxel_mm:
-                return last, JOINED_ITSELF, met, run_mm
-            return min(sure, (met + last) // 2), LEAK, 0, run_mm  # It is circling in a lump.
-    return sure, LIMIT, 0, run_mm
+                return last, last, JOINED_ITSELF, met, run_mm
+            return min(sure, (met + last) // 2), last, LEAK, 0, run_mm  # It is circling in a lump.
+    return sure, last, LIMIT, 0, run_mm
 
 
 @inner_kernel

@@ -18,7 +18,7 @@ def find_foothold(
     """Return the section through the lumen around a point, and the direction of its axis."""
     direction, radius_mm = _longest_chord(field, point_mm, tissue, max_radius_mm)
     section = find_section(field, point_mm, direction, radius_mm)
-    if section.peak > tissue:
+    if section.peak - max(section.rim, tissue) > 0.25 * (section.peak - tissue) > 0.0:
         direction, _ = _longest_chord(field, section.centre_mm, tissue, section.radius_mm)
         section = find_section(field, section.centre_mm, direction, section.radius_mm)
     return section, direction

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from VesselSuiteLib.kernels import inner_kernel
-from VesselSuiteLib.sampling import quantile
-from VesselSuiteLib.tracking.field import Field, free_grey
-from VesselSuiteLib.vectors import Floats, Vector, moved, normal_axes, times
+from VesselSuiteLib.sampling import quantile, transformed, turned
+from VesselSuiteLib.tracking.field import Field, free_grey_by_voxel
+from VesselSuiteLib.vectors import Floats, Vector, distance, moved, normal_axes, times
 
 _RAYS = 16
 _STEPS = 12
@@ -35,6 +35,9 @@ class Section(NamedTuple):
 def find_section(field: Field, point_mm: Vector, direction: Vector, radius_mm: float) -> Section:
     """Recentre a point on the lumen around it, starting from a guess at the radius."""
     section = _read_section(field, point_mm, direction, radius_mm)
+    change_mm = distance(point_mm, section.centre_mm) + abs(section.radius_mm - radius_mm)
+    if change_mm < 0.2 * radius_mm:
+        return section
     return _read_section(field, section.centre_mm, direction, section.radius_mm)
 
 
@@ -65,6 +68,15 @@ def _read_section(field: Field, point_mm: Vector, direction: Vector, guess_mm: f
     if not contrast > 0.0 or math.isnan(radius_mm):
         return Section(point_mm, guess_mm, voxel_mm, peak, background, rim, first, 0.0, 1.0)
     softness_mm = min(max(skirt_mm - radius_mm, 0.3 * voxel_mm), 0.45 * radius_mm + 0.3 * voxel_mm)
+
+    ray, step = _lobe_beside(rays, max(round(0.8 * guess_mm / pitch_mm), 1), contrast)
+    if step:
+        lobe_mm = moved(
+            point_mm, moved(times(first, _COS[ray]), second, _SIN[ray]), step * pitch_mm
+        )
+        return Section(
+            lobe_mm, 0.75 * guess_mm, softness_mm, peak, background, rim, first, 0.0, 1.0
+        )
 
     # The walls' first harmonic is the offset, their second the ovality. A wall far out belongs
     # to a side branch or a touching vessel, and must pull at neither.
@@ -113,14 +125,16 @@ def _sample_rays(
 ) -> None:
     """Average two planes, before and behind the point, to halve the noise's variance."""
     first, second = normal_axes(direction)
-    rays[:] = 0.0
-    for side in (-1.0, 1.0):
-        centre_mm = moved(point_mm, direction, side * depth_mm)
-        for ray in range(_RAYS):
-            outward = moved(times(first, _COS[ray]), second, _SIN[ray])
-            for step in range(_STEPS):
-                grey = free_grey(field, moved(centre_mm, outward, step * pitch_mm))
-                rays[ray * _STEPS + step] += 0.5 * grey
+    to_ijk = field.grid.to_ijk
+    first, second = turned(to_ijk, times(first, pitch_mm)), turned(to_ijk, times(second, pitch_mm))
+    before = transformed(to_ijk, moved(point_mm, direction, -depth_mm))
+    behind = transformed(to_ijk, moved(point_mm, direction, depth_mm))
+    for ray in range(_RAYS):
+        outward = moved(times(first, _COS[ray]), second, _SIN[ray])
+        for step in range(_STEPS):
+            grey = free_grey_by_voxel(field, moved(before, outward, float(step)))
+            grey += free_grey_by_voxel(field, moved(behind, outward, float(step)))
+            rays[ray * _STEPS + step] = 0.5 * grey
 
 
 @inner_kernel
@@ -132,6 +146,23 @@ def _mean(rays: Floats, first_ray: int, after_ray: int, first_step: int, after_s
                 total += rays[ray * _STEPS + step]
                 count += 1
     return total / count if count else math.nan
+
+
+@inner_kernel
+def _lobe_beside(rays: Floats, most_steps: int, contrast: float) -> tuple[int, int]:
+    """If the centre lies in the valley between two lumens, return the ray and step of one."""
+    best_ray, best_step, best = 0, 0, rays[0] + 0.5 * _VALLEY * contrast
+    for ray in range(_RAYS):
+        for step in range(1, most_steps + 1):
+            here = rays[ray * _STEPS + step]
+            opposite = rays[(ray + _RAYS // 2) % _RAYS * _STEPS + step]
+            if here > best and opposite > rays[0] + 0.5 * _VALLEY * contrast:
+                # A lumen with a dark core is brighter all round, and is one vessel.
+                left = rays[(ray + _RAYS // 4) % _RAYS * _STEPS + step]
+                right = rays[(ray + 3 * _RAYS // 4) % _RAYS * _STEPS + step]
+                if max(left, right) < rays[0] - 0.5 * _VALLEY * contrast:
+                    best_ray, best_step, best = ray, step, here
+    return best_ray, best_step
 
 
 @inner_kernel

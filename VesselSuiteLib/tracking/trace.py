@@ -14,6 +14,7 @@ from VesselSuiteLib.tracking.field import (
     NOISE,
     RADIUS,
     STATE,
+    TANGENT,
     TISSUE,
     TUBE,
     Field,
@@ -131,6 +132,9 @@ def _is_short_cut(field: Field, rules: Rules, points: Floats, joined: tuple[int,
     dimmer = min(claims[joined[0], CONTRAST], claims[joined[1], CONTRAST])
     return bool(
         dot(one, other) < -0.5
+        # What runs along a vessel is a bulge of it.
+        and abs(dot(one, row(claims[:, TANGENT:], joined[0]))) < 0.75
+        and abs(dot(other, row(claims[:, TANGENT:], joined[1]))) < 0.75
         and points[middle, CONTRAST] > 0.5 * dimmer
         and points[middle, CONVICTION] > rules.conviction
         and points[middle, CLEARANCE] > 0.5 * field.grid.voxel_mm

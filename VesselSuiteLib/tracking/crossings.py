@@ -1,0 +1,75 @@
+"""Undo the false junction where one vessel crosses another with no wall to be seen between them.
+
+Such a vessel was followed up to the other from both sides. Its two ends face each other, and the
+line between them passes beside the other's axis.
+"""
+
+import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
+from scipy.spatial import KDTree
+
+from VesselSuiteLib.tracking.field import RADIUS, TANGENT, TRACE
+from VesselSuiteLib.vectors import Floats
+
+Link = tuple[int, int]
+"""A row of one trace, and the row of another that it is joined to."""
+
+_FACING = 0.75  # Cosine between each end's heading and the line to the other end.
+_LIKE_RADII = 1.6
+_PAST = 5  # Rows that the host must go on for, on both sides.
+
+
+def undo_crossings(claims: Floats, links: list[Link], voxel_mm: float) -> list[Link]:
+    """Join the two ends of each crossing vessel to each other, in place of the vessel crossed.
+
+    Two branches can also leave a trunk back to back. So this is done only where it opens a loop.
+    """
+    if len(links) < 2:
+        return links
+    hosts = claims[[host for _, host in links]]
+    near = KDTree(hosts[:, :3]).query_ball_point(hosts[:, :3], 5.0 * hosts[:, RADIUS] + voxel_mm)
+    pairs = {(links[one], links[other]) for one, others in enumerate(near) for other in others}
+    misses = [(_miss_radii(claims, *pair), pair) for pair in pairs if pair[0] < pair[1]]
+    for miss_radii, pair in sorted(misses, reverse=True):
+        if miss_radii < 0.3 or not set(pair) <= set(links):
+            continue
+        changed = [link for link in links if link not in pair] + [(pair[0][0], pair[1][0])]
+        if _piece_count(claims, changed) == _piece_count(claims, links):
+            links = changed
+    return links
+
+
+def _miss_radii(claims: Floats, one: Link, other: Link) -> float:
+    """Measure how far the line between two facing ends misses their host's axis, or return 0."""
+    ends, hosts = claims[[one[0], other[0]]], claims[[one[1], other[1]]]
+    if hosts[0, TRACE] != hosts[1, TRACE] or one[0] == other[0]:
+        return 0.0
+    chord = ends[1, :3] - ends[0, :3]
+    chord /= np.linalg.norm(chord)
+    towards_hosts = hosts[:, :3] - ends[:, :3]
+    tangents = ends[:, TANGENT : TANGENT + 3]
+    headings = tangents * np.sign(np.sum(tangents * towards_hosts, axis=1))[:, None]
+    if min(headings[0] @ chord, -headings[1] @ chord) < _FACING:
+        return 0.0
+    if ends[:, RADIUS].max() > _LIKE_RADII * ends[:, RADIUS].min():
+        return 0.0
+    first, last = sorted((one[1], other[1]))
+    crossed = claims[max(first - _PAST, 0) : last + _PAST + 1]
+    if len(crossed) <= last - first + 2 * _PAST or (crossed[:, TRACE] != hosts[0, TRACE]).any():
+        return 0.0  # The host ends here, in a fork.
+    misses_mm = np.linalg.norm(np.cross(crossed[:, :3] - ends[0, :3], chord), axis=1)
+    return float(np.min(misses_mm / crossed[:, RADIUS]))
+
+
+def pieces_of(claims: Floats, links: list[Link]) -> DisjointSet:
+    """Group the traces that the links join."""
+    pieces = DisjointSet(range(int(claims[:, TRACE].max()) + 1))
+    for one, other in (
+        claims[:, TRACE][np.array(links, dtype=int).reshape(-1, 2)].astype(int).tolist()
+    ):
+        pieces.merge(one, other)
+    return pieces
+
+
+def _piece_count(claims: Floats, links: list[Link]) -> int:
+    return int(pieces_of(claims, links).n_subsets)
