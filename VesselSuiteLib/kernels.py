@@ -26,6 +26,7 @@ _OWN_IMPORT = re.compile(r"^from VesselSuiteLib\.([\w.]+) import", re.MULTILINE)
 # All of fast math but the assumption that NaN and infinity never occur.
 _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 _OPTIONS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+_MOST_SHARES = 8
 _LEAST_SHARE = 300  # Less work than this is not worth a thread.
 
 
@@ -81,14 +82,21 @@ def run_in_shares(function: Callable[..., None], work: NDArray[np.int64], *argum
 
     `work` holds the running total of the items' costs, starting with 0.
     """
-    shares = min(os.cpu_count() or 1, 8, 1 + int(work[-1]) // _LEAST_SHARE)
+    shares = min(os.cpu_count() or 1, _MOST_SHARES, 1 + int(work[-1]) // _LEAST_SHARE)
     cuts = np.searchsorted(work, np.linspace(0, work[-1], shares + 1)).tolist()
     function(*arguments, 0, 0)  # Any compiling happens on this thread, where it is announced.
-    with ThreadPoolExecutor(shares) as pool:
-        others = [pool.submit(function, *arguments, *share) for share in pairwise(cuts[1:])]
-        function(*arguments, cuts[0], cuts[1])
+    others = [
+        _pool(os.getpid()).submit(function, *arguments, *share) for share in pairwise(cuts[1:])
+    ]
+    function(*arguments, cuts[0], cuts[1])
     for other in others:
         other.result()
+
+
+@functools.cache
+def _pool(process_id: int) -> ThreadPoolExecutor:
+    """Keep one pool a process: a forked child does not inherit its parent's threads."""
+    return ThreadPoolExecutor(_MOST_SHARES - 1, f"vesselsuite-{process_id}")
 
 
 class _CompileAnnouncer(event.Listener):

@@ -9,11 +9,20 @@ from scipy.cluster.hierarchy import DisjointSet
 from VesselSuiteLib.network import arc_lengths_mm
 from VesselSuiteLib.progress import Progress
 from VesselSuiteLib.tracking.crossings import Link
-from VesselSuiteLib.tracking.field import COLUMNS, TRACE, Field, claim_at, claim_points
+from VesselSuiteLib.tracking.field import (
+    COLUMNS,
+    CONTRAST,
+    CONVICTION,
+    TRACE,
+    Field,
+    claim_at,
+    claim_points,
+)
 from VesselSuiteLib.tracking.follow import FADED, JOINED_CLAIM, JOINED_ITSELF, LEAK
 from VesselSuiteLib.tracking.forks import EXIT_CLAIM, EXIT_FLUX, find_exits
 from VesselSuiteLib.tracking.joins import find_passed_fork, tips_in_lumen
-from VesselSuiteLib.tracking.rules import Rules
+from VesselSuiteLib.tracking.parameters import TrackingParameters
+from VesselSuiteLib.tracking.rules import make_rules
 from VesselSuiteLib.tracking.trace import Foothold, foothold_at_exit, is_vessel, trace_from
 from VesselSuiteLib.vectors import Floats, Vector
 
@@ -41,14 +50,16 @@ class Explorer:
     joins it to a seed. So a touching vessel is followed once, and never entered.
     """
 
-    def __init__(self, field: Field, rules: Rules, max_length_mm: float) -> None:
+    def __init__(self, field: Field, parameters: TrackingParameters) -> None:
         self.field = field
         self.traces: list[Trace] = []
         self.links: list[Link] = []
         self.seed_traces: list[int] = []
         self.reached_limit = False
-        self._rules = rules
-        self._budget_mm = float(max_length_mm)
+        self._parameters = parameters
+        self._blood_contrast = self._blood_conviction = 0.0
+        self._rules = make_rules(parameters)
+        self._budget_mm = float(parameters.max_length_mm)
         self._points = np.empty((_MAX_ROWS_A_TRACE, COLUMNS))
         self._pieces = DisjointSet([_SEEDED])
         self._unsearched: list[int] = []
@@ -59,6 +70,7 @@ class Explorer:
 
     def add_seed(self, foothold: Foothold, one_way: bool) -> bool:
         """Follow a seed's vessel, unless it is claimed. Returns False if it proves to be none."""
+        self._learn_blood(foothold.section.peak - foothold.section.background, 0.0)
         claim = claim_at(self.field, foothold.section.centre_mm)
         index = self.trace_of(claim) if claim else self._add_trace(foothold, one_way)
         if index is None:
@@ -86,6 +98,12 @@ class Explorer:
     def trace_of(self, claim: int) -> int:
         """Return the index of the trace that a claim belongs to."""
         return int(self.field.claims[claim, TRACE])
+
+    def _learn_blood(self, contrast: float, conviction: float) -> None:
+        """Judge by the best vessel so far, so that it matters little which one was seeded."""
+        self._blood_contrast = max(self._blood_contrast, contrast)
+        self._blood_conviction = max(self._blood_conviction, conviction)
+        self._rules = make_rules(self._parameters, self._blood_contrast, self._blood_conviction)
 
     def _join_a_passed_fork(self) -> bool:
         """Join one loose piece at its likeliest fork: a last resort, so that it closes no loop."""
@@ -161,7 +179,10 @@ class Explorer:
                 waiting.append(index)
                 continue
             trace = self.traces[index]
-            self._budget_mm -= arc_lengths_mm(self.field.claims[trace.first : trace.after, :3])[-1]
+            points = self.field.claims[trace.first : trace.after]
+            self._budget_mm -= arc_lengths_mm(points[:, :3])[-1]
+            typical = np.sort(points[:, [CONTRAST, CONVICTION]], axis=0)[3 * len(points) // 4]
+            self._learn_blood(*typical.tolist())
             for found in find_exits(self.field, self._rules, trace.first, trace.after).tolist():
                 exit_mm = found[0], found[1], found[2]
                 heapq.heappush(self._exits, (-found[EXIT_FLUX], int(found[EXIT_CLAIM]), exit_mm))

@@ -22,7 +22,7 @@ from VesselSuiteLib.tracking.field import (
 from VesselSuiteLib.tracking.gaps import MAX_BRIDGE_ROWS, bridge, search_past_gap
 from VesselSuiteLib.tracking.joins import find_join
 from VesselSuiteLib.tracking.rays import is_bright_between
-from VesselSuiteLib.tracking.rows import heading_at, record
+from VesselSuiteLib.tracking.rows import record, steady_row
 from VesselSuiteLib.tracking.rules import Rules, floored_noise, is_tube, standout
 from VesselSuiteLib.tracking.section import Section, find_section
 from VesselSuiteLib.tracking.tips import faces_image_edge, place_tip
@@ -62,7 +62,7 @@ def follow(
         last, reached, reason, joined, run_mm = _run(
             field, rules, points, last, section, direction, budget_mm
         )
-        if before_gap >= 0 and reason != LIMIT and run_mm < max(gap_mm, 4.0 * voxel_mm):
+        if before_gap >= 0 and reason != LIMIT and run_mm < max(0.3 * gap_mm, 3.0 * voxel_mm):
             last, reason = before_gap, FADED  # Too little lies beyond the gap to believe in it.
             break
         if reason in (IMAGE_EDGE, LIMIT, JOINED_ITSELF):
@@ -73,11 +73,10 @@ def follow(
             claim, kept = find_join(field, points, reached, direction, True)
         if claim:
             return kept, JOINED_CLAIM, claim
-        if reason == LEAK:
-            break
-        heading = heading_at(points, last, voxel_mm, direction)
-        found, section, onward = search_past_gap(field, rules, points, last, heading)
+        tip, last = last, steady_row(points, last, voxel_mm)
+        found, section, onward = search_past_gap(field, rules, points, last, direction)
         if not found:
+            last = tip
             break
         before_gap, gap_mm = last, distance(row(points, last), section.centre_mm)
         direction, budget_mm = onward, budget_mm - run_mm - gap_mm

@@ -3,7 +3,6 @@
 import math
 
 from VesselSuiteLib.kernels import inner_kernel
-from VesselSuiteLib.sampling import depth_in_image_mm
 from VesselSuiteLib.tracking.field import (
     BACKGROUND,
     BRIDGED,
@@ -17,7 +16,7 @@ from VesselSuiteLib.tracking.field import (
 )
 from VesselSuiteLib.tracking.foothold import find_foothold
 from VesselSuiteLib.tracking.rays import is_bright_between, lumen_ahead_mm
-from VesselSuiteLib.tracking.rows import copy_row, record
+from VesselSuiteLib.tracking.rows import copy_row, heading_at, record, row_behind
 from VesselSuiteLib.tracking.rules import Rules, conviction, is_tube, standout
 from VesselSuiteLib.tracking.section import Section, find_section
 from VesselSuiteLib.vectors import (
@@ -27,6 +26,7 @@ from VesselSuiteLib.vectors import (
     dot,
     minus,
     moved,
+    norm,
     normal_axes,
     row,
     times,
@@ -34,43 +34,69 @@ from VesselSuiteLib.vectors import (
 )
 
 MAX_BRIDGE_ROWS = 32
-_GAP_CONE = 0.45  # Tangent of the widest angle at which a gap is searched.
+_SHARPEST_BEND_PER_MM = 0.12
+_GAP_CONE = 0.4  # Tangent of the widest angle at which a gap is searched.
 _GAP_ALIGNMENT = math.cos(math.radians(35.0))
 
 
 @inner_kernel
 def search_past_gap(
-    field: Field, rules: Rules, points: Floats, last: int, heading: Vector
+    field: Field, rules: Rules, points: Floats, last: int, fallback: Vector
 ) -> tuple[bool, Section, Vector]:
-    """Look in a cone beyond the tip for a like vessel that faces it."""
+    """Look in a cone beyond the tip, bent as the vessel is, for a like vessel that faces it."""
     voxel_mm, radius_mm = field.grid.voxel_mm, points[last, RADIUS]
     tissue, noise = points[last, TISSUE], points[last, NOISE]
-    level = points[last, BACKGROUND] + 0.5 * points[last, CONTRAST]
+    background, contrast = points[last, BACKGROUND], points[last, CONTRAST]
     start_mm = row(points, last)
-    tip_mm = lumen_ahead_mm(field, start_mm, heading, level, 2.0 * radius_mm + 2.0 * voxel_mm)
-    level = max(level - 0.1 * points[last, CONTRAST], tissue + rules.keep_standout * noise)
-    steps = math.ceil(rules.max_gap_mm / (0.5 * voxel_mm))
+    tangent, bend = _course_at(points, last, voxel_mm, fallback)
+    most_mm = 3.0 * radius_mm + 4.0 * voxel_mm
+    heading = unit(moved(tangent, bend, 0.25 * most_mm))
+    tip_mm = lumen_ahead_mm(field, start_mm, heading, background + 0.5 * contrast, most_mm)
+    level = max(background + 0.35 * contrast, tissue + rules.keep_standout * noise)
+    steps = math.ceil(rules.max_gap_mm / (0.5 * voxel_mm)) if tip_mm < most_mm else 0
     for step in range(1, steps + 1):
         ahead_mm = tip_mm + rules.max_gap_mm * step / steps
+        heading = unit(moved(tangent, bend, 0.5 * ahead_mm))
         at_mm, grey = _brightest_in_disc(field, start_mm, heading, ahead_mm)
-        if not grey > level or depth_in_image_mm(field.grid, at_mm) < 0.0:
+        if not grey > level:
             continue
         # The cut face of a vessel has no axis, so step inside before looking for one.
-        at_mm = moved(at_mm, unit(minus(at_mm, start_mm)), max(radius_mm, 1.5 * voxel_mm))
-        section = find_section(field, at_mm, heading, radius_mm)
+        onward = unit(moved(tangent, bend, ahead_mm + radius_mm))
+        at_mm = moved(at_mm, onward, radius_mm + 1.5 * voxel_mm)
+        section = find_section(field, at_mm, onward, radius_mm)
         if not standout(section, tissue, noise) > rules.keep_standout:
             continue
         section, direction = find_foothold(field, section.centre_mm, tissue, 2.0 * radius_mm)
-        chord = unit(minus(section.centre_mm, start_mm))
-        direction = times(direction, math.copysign(1.0, dot(direction, chord)))
+        direction = times(direction, math.copysign(1.0, dot(direction, onward)))
+        chord, span_mm = (
+            unit(minus(section.centre_mm, start_mm)),
+            distance(section.centre_mm, start_mm),
+        )
+        half = 0.5 * (section.peak + section.background)
+        far_tip_mm = lumen_ahead_mm(field, section.centre_mm, times(direction, -1.0), half, span_mm)
         if (
             is_tube(section)
             and conviction(section, tissue, noise) > rules.conviction
-            and min(dot(chord, heading), dot(chord, direction)) > _GAP_ALIGNMENT
+            and span_mm > ahead_mm
+            and span_mm - tip_mm - far_tip_mm <= rules.max_gap_mm
+            and min(dot(chord, heading), dot(onward, direction)) > _GAP_ALIGNMENT
             and 0.5 * radius_mm < section.radius_mm < 2.0 * radius_mm + voxel_mm
         ):
             return True, section, direction
-    return False, Section(start_mm, 0.0, 0.0, 0.0, 0.0, 0.0, heading, 0.0, 1.0), heading
+    return False, Section(start_mm, 0.0, 0.0, 0.0, 0.0, 0.0, tangent, 0.0, 1.0), tangent
+
+
+@inner_kernel
+def _course_at(
+    points: Floats, last: int, voxel_mm: float, fallback: Vector
+) -> tuple[Vector, Vector]:
+    """Return a trace's tangent at a row, and its turn per mm, from the two stretches before it."""
+    middle = row_behind(points, last, voxel_mm)
+    heading = heading_at(points, last, voxel_mm, fallback)
+    span_mm = distance(row(points, middle), row(points, last)) + 1e-6
+    turn = minus(heading, heading_at(points, middle, voxel_mm, heading))
+    bend = times(turn, min(1.0 / span_mm, _SHARPEST_BEND_PER_MM / (norm(turn) + 1e-9)))
+    return unit(moved(heading, bend, 0.5 * span_mm)), bend
 
 
 @inner_kernel

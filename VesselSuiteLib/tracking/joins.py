@@ -54,13 +54,17 @@ def find_join(
     ):
         clear -= 1
     level = points[clear, BACKGROUND] + 0.5 * points[clear, CONTRAST]
+    best, best_start, least_mm = 0, last, math.inf
     for start in (clear, (clear + last) // 2):
         reach_mm = distance(row(points, start), row(points, last))
         reach_mm += 2.0 * points[start, RADIUS] + 2.5 * voxel_mm
         heading = heading_at(points, start, voxel_mm, fallback)
         claim, miss = _claim_along(field, row(points, start), heading, level, reach_mm)
-        if claim and (stopped or miss < 0.8):
-            return claim, start
+        way_mm = distance(row(points, last), row(field.claims, claim))
+        if claim and (stopped or miss < 0.8) and way_mm < least_mm - voxel_mm:
+            best, best_start, least_mm = claim, start, way_mm
+    if best:
+        return best, best_start
     if stopped:
         for start in range(clear, last + 1):
             if points[start, MERGED] and points[start, CLEARANCE] < points[clear, RADIUS]:
@@ -84,7 +88,7 @@ def _claim_along(
         if clearance_mm < 0.0:
             radius_mm = field.claims[claim, RADIUS]
             if best == 0:
-                reach_mm = ahead_mm + 3.5 * radius_mm
+                reach_mm = ahead_mm + 2.5 * radius_mm
             # Ties go to the nearer point, lest a ray along the axis slide far up it.
             cost_mm = clearance_mm + radius_mm + 0.08 * ahead_mm
             if cost_mm < least_mm:

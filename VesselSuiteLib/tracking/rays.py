@@ -39,8 +39,8 @@ def lumen_ahead_mm(
 @inner_kernel
 def is_bright_between(field: Field, a_mm: Vector, b_mm: Vector, level: float) -> bool:
     """Tell whether the straight line between two points stays above a level."""
-    steps = math.ceil(distance(a_mm, b_mm) / (0.4 * field.grid.voxel_mm))
-    for step in range(1, steps):
+    steps = math.ceil(distance(a_mm, b_mm) / (0.3 * field.grid.voxel_mm))
+    for step in range(1, steps + 1):
         if grey_at(field.grey, field.grid, moved(a_mm, minus(b_mm, a_mm), step / steps)) < level:
             return False
     return True

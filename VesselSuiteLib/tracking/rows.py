@@ -20,7 +20,7 @@ from VesselSuiteLib.tracking.field import (
 from VesselSuiteLib.tracking.rays import is_merged
 from VesselSuiteLib.tracking.rules import conviction
 from VesselSuiteLib.tracking.section import Section
-from VesselSuiteLib.vectors import Floats, Vector, distance, minus, row, set_row, unit
+from VesselSuiteLib.vectors import Floats, Vector, distance, minus, norm, row, set_row, unit
 
 
 @inner_kernel
@@ -55,12 +55,29 @@ def copy_row(points: Floats, source: int, target: int, position_mm: Vector, stat
 
 
 @inner_kernel
-def heading_at(points: Floats, last: int, voxel_mm: float, fallback: Vector) -> Vector:
-    """Return the direction in which a trace arrives at row `last`, steadied over a few radii."""
+def steady_row(points: Floats, last: int, voxel_mm: float) -> int:
+    """Step back from the last rows: they cut a tip, and are too small and faint to judge it by."""
+    back = last
+    while back > 0 and points[back - 1, STATE] == TUBE:
+        span_mm = 1.3 * points[back - 1, RADIUS] + 1.5 * voxel_mm
+        if distance(row(points, back - 1), row(points, last)) > span_mm:
+            break
+        back -= 1
+    return back
+
+
+@inner_kernel
+def row_behind(points: Floats, last: int, voxel_mm: float) -> int:
+    """Step back far enough from a row for the chord to give a steady heading."""
     span_mm = max(2.0 * points[last, RADIUS], 3.5 * voxel_mm)
     back = last
     while back > 0 and distance(row(points, back), row(points, last)) < span_mm:
         back -= 1
-    if distance(row(points, back), row(points, last)) < 0.5 * span_mm:
-        return fallback
-    return unit(minus(row(points, last), row(points, back)))
+    return back
+
+
+@inner_kernel
+def heading_at(points: Floats, last: int, voxel_mm: float, fallback: Vector) -> Vector:
+    """Return the direction in which a trace arrives at row `last`, if it is long enough to tell."""
+    chord = minus(row(points, last), row(points, row_behind(points, last, voxel_mm)))
+    return unit(chord) if norm(chord) > max(points[last, RADIUS], 1.75 * voxel_mm) else fallback

@@ -9,11 +9,11 @@ from VesselSuiteLib.tracking.section import Section
 BINARY, INTENSITY, EXPONENTIAL = range(3)
 
 # Where the background is free of noise, this share of the blood's contrast stands in for it.
-NOISE_FLOOR = 0.02
+NOISE_FLOOR = 0.015
 
 
 class Rules(NamedTuple):
-    """`TrackingParameters` as plain numbers, with what the seeds showed of the blood."""
+    """`TrackingParameters` as plain numbers, with what has been seen of the blood."""
 
     keep_standout: float  # In units of the noise: the least that any one section must show,
     conviction: float  # and what a stretch must show on average.
@@ -26,11 +26,16 @@ class Rules(NamedTuple):
     horizon_radii: float
 
 
-def make_rules(parameters: TrackingParameters, blood_contrast: float) -> Rules:
-    """Turn the user's parameters into the kernels' rules."""
+def make_rules(
+    parameters: TrackingParameters, blood_contrast: float = 0.0, blood_conviction: float = 0.0
+) -> Rules:
+    """Turn the user's parameters, and the best vessel seen so far, into the kernels' rules.
+
+    In a scan where even that vessel is faint, less is asked of the others.
+    """
     return Rules(
         3.0 / parameters.sensitivity,
-        5.5 / parameters.sensitivity,
+        min(max(0.6 * blood_conviction, 5.0), 7.0) / parameters.sensitivity,
         float(blood_contrast),
         float(parameters.max_gap_mm),
         float(parameters.max_radius_mm),

@@ -11,7 +11,7 @@ from VesselSuiteLib.tracking.field import Field, surroundings
 from VesselSuiteLib.tracking.foothold import find_foothold
 from VesselSuiteLib.tracking.parameters import Seed
 from VesselSuiteLib.tracking.rays import is_bright_between
-from VesselSuiteLib.tracking.rules import NOISE_FLOOR, Rules, is_tube, standout
+from VesselSuiteLib.tracking.rules import NOISE_FLOOR, Rules, conviction, is_tube
 from VesselSuiteLib.tracking.trace import Foothold
 from VesselSuiteLib.vectors import Vector, as_vector, distance, moved, row
 
@@ -36,11 +36,12 @@ def snaps_for(field: Field, rules: Rules, seed: Seed) -> list[Snap]:
     snaps = _snaps_near(field, rules, as_vector(seed.position_mm))
     if seed.direction is not None:
         wanted = np.divide(seed.direction, np.linalg.norm(seed.direction))
-        for index, (merit, outside_mm, foothold) in enumerate(snaps):
+        for index, snap in enumerate(snaps):
+            foothold = snap.foothold
             agreement = float(wanted @ foothold.direction)
             direction = as_vector(np.copysign(1.0, agreement) * np.array(foothold.direction))
             turned = foothold._replace(direction=direction)
-            snaps[index] = Snap(merit * (1.0 + abs(agreement)), outside_mm, turned)
+            snaps[index] = snap._replace(merit=snap.merit * (1.0 + abs(agreement)), foothold=turned)
     return sorted(snaps, key=lambda snap: -snap.merit)
 
 
@@ -78,10 +79,10 @@ def _snaps_near(field: Field, rules: Rules, seed_mm: Vector) -> list[Snap]:
                 # The seed is on a fork or in a bulge of this very lumen.
                 outside_mm, away_mm = 0.0, 0.3 * outside_mm
             # Near any point in tissue there is some faint streak, so snapping takes more.
-            needed = rules.conviction * (0.8 if outside_mm < voxel_mm else 1.3)
+            needed = rules.conviction * (1.0 if outside_mm < voxel_mm else 1.5)
             if (
                 outside_mm < min(max(SNAP_MM, 2.0 * section.radius_mm), 5.0)
-                and standout(section, tissue, noise) > needed
+                and conviction(section, tissue, noise) > needed
             ):
                 height = section.peak - max(section.rim, tissue)
                 merit = height * (1.0 - section.ovality) / (1.0 + (away_mm / voxel_mm) ** 2)

@@ -6,13 +6,11 @@ from VesselSuiteLib.tracking.field import (
     BACKGROUND,
     CONTRAST,
     RADIUS,
-    STATE,
-    TUBE,
     UNSURE,
     Field,
 )
 from VesselSuiteLib.tracking.rays import lumen_ahead_mm
-from VesselSuiteLib.tracking.rows import copy_row, heading_at
+from VesselSuiteLib.tracking.rows import copy_row, heading_at, steady_row
 from VesselSuiteLib.vectors import (
     Floats,
     Vector,
@@ -39,13 +37,7 @@ def faces_image_edge(field: Field, points: Floats, last: int, direction: Vector)
 def place_tip(field: Field, points: Floats, last: int, direction: Vector) -> tuple[int, bool]:
     """End a trace where its axis does. Returns the last row, and whether the image ends there."""
     voxel_mm = field.grid.voxel_mm
-    # The last sections cut the rounded tip, and are too small and too faint to judge it by.
-    back = last
-    while back > 0 and points[back - 1, STATE] == TUBE:
-        span_mm = 1.3 * points[back - 1, RADIUS] + 1.5 * voxel_mm
-        if distance(row(points, back - 1), row(points, last)) > span_mm:
-            break
-        back -= 1
+    back = steady_row(points, last, voxel_mm)
     radius_mm, start_mm = points[back, RADIUS], row(points, back)
     heading = heading_at(points, (back + last + 1) // 2, voxel_mm, direction)
     level = points[back, BACKGROUND] + 0.5 * points[back, CONTRAST]

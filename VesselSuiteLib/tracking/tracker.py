@@ -140,12 +140,10 @@ def _follow_seeds(
     field = empty_field(volume)
     snaps: dict[str, list[Snap]] = {}
     for name, seed in seeds.items():
-        snaps[name] = snaps_for(field, make_rules(parameters, 0.0), seed)
+        snaps[name] = snaps_for(field, make_rules(parameters), seed)
         if not snaps[name]:
             raise _no_vessel_error(volume, name, seed)
-    sections = [found[0].foothold.section for found in snaps.values()]
-    blood_contrast = max(section.peak - section.background for section in sections)
-    explorer = Explorer(field, make_rules(parameters, blood_contrast), parameters.max_length_mm)
+    explorer = Explorer(field, parameters)
 
     notes = []
     for name, seed in seeds.items():
