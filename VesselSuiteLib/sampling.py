@@ -64,6 +64,16 @@ def depth_in_image_mm(grid: Grid, point_mm: Vector) -> float:
 
 
 @inner_kernel
+def within_image(grid: Grid, point_mm: Vector) -> Vector:
+    """Move a point that lies outside the image to just inside its faces."""
+    ijk = transformed(grid.to_ijk, point_mm)
+    i = min(max(ijk[0], -0.45), grid.size[0] - 0.55)
+    j = min(max(ijk[1], -0.45), grid.size[1] - 0.55)
+    k = min(max(ijk[2], -0.45), grid.size[2] - 0.55)
+    return point_mm if (i, j, k) == ijk else transformed(grid.to_ras, (i, j, k))
+
+
+@inner_kernel
 def voxels_around(grid: Grid, point_mm: Vector, radius_mm: float) -> Box:
     """Bound the voxels whose centres may lie in a ball."""
     ijk = transformed(grid.to_ijk, point_mm)

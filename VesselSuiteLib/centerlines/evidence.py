@@ -69,14 +69,13 @@ def gather_evidence(
 ) -> None:
     """Fill the (stations, 8, 8) `evidence` for a range of branches."""
     table, bounds = stations
+    flat = evidence.reshape(len(evidence), -1)
     sizes = np.exp(table[:, LOG_RADIUS : LOG_CONTRAST + 1])
     for branch in range(first_branch, after_branch):
         first, last = bounds[branch], bounds[branch + 1] - 1
         for station in range(first, last + 1):
             behind, ahead = max(station - 1, first), min(station + 1, last)
-            _gather(
-                scan, optics, table, sizes, neighbours, station, behind, ahead, evidence[station]
-            )
+            _gather(scan, optics, table, sizes, neighbours, station, behind, ahead, flat[station])
 
 
 @inner_kernel
@@ -136,6 +135,8 @@ def _gather(
     blur = _blur_in_plane(optics, table, station, radius_mm)
     per_mm = 1.0 / blur.even_mm
     reach_mm = radius_mm + 2.2 * blur.even_mm * math.hypot(1.0, blur.smear) + 0.7 * grid.voxel_mm
+    short_reach = (radius_mm + 0.7 * grid.voxel_mm) * per_mm + 2.2
+    squash = (short_reach / (reach_mm * per_mm)) ** 2
     # Beyond this, a residual is taken for something that the model does not hold.
     outlier = 9.0 * table[station, MISFIT] + (0.15 * contrast * min(radius_mm * per_mm, 1.0)) ** 2
     doubt_weight = 1.0 / table[station, MISFIT]
@@ -157,11 +158,11 @@ def _gather(
                 continue
             for i in range(math.ceil(low), math.floor(high) + 1):
                 offset = moved(start, along_i, float(i))
-                if dot(offset, offset) > reach_mm * reach_mm:
-                    continue
                 along_mm = dot(offset, tangent)
                 across = moved(moved(offset, tangent, -along_mm), bend, -0.5 * along_mm**2)
                 x, y = dot(across, blur.long_axis) * per_mm, dot(across, blur.short_axis) * per_mm
+                if x * x * squash + y * y > short_reach * short_reach:
+                    continue
                 size = max(radius_mm + taper * along_mm, 0.5 * radius_mm) * per_mm
                 filled, by_x, by_y, by_size, by_smear = smeared_disc(optics, x, y, size, blur.smear)
                 signal, exposed, doubt = contrast * filled, 1.0, 0.0
@@ -189,10 +190,23 @@ def _gather(
                     by_even * blur.even_by_voxel + by_long * blur.smear_by_voxel,
                     residual,
                 )
-                for a in range(8):
-                    weighted = weight * terms[a]
-                    for b in range(8):
-                        sums[a, b] += weighted * terms[b]
+                _add_outer_product(sums, terms, weight)
+
+
+@inline_kernel
+def _add_outer_product(sums: Floats, terms: tuple[float, ...], weight: float) -> None:
+    t0, t1, t2, t3, t4, t5, t6, t7 = terms
+    for a in range(8):  # Written out, so that each row is one vector operation.
+        weighted = weight * terms[a]
+        base = 8 * a
+        sums[base] += weighted * t0
+        sums[base + 1] += weighted * t1
+        sums[base + 2] += weighted * t2
+        sums[base + 3] += weighted * t3
+        sums[base + 4] += weighted * t4
+        sums[base + 5] += weighted * t5
+        sums[base + 6] += weighted * t6
+        sums[base + 7] += weighted * t7
 
 
 @inline_kernel

@@ -7,6 +7,7 @@ import numpy as np
 from VesselSuiteLib.centerlines.evidence import BY_BACKGROUND, BY_CONTRAST, BY_RADIUS, LOCAL
 from VesselSuiteLib.centerlines.smoothing import Solution
 from VesselSuiteLib.centerlines.stations import (
+    ANCHOR,
     BACKGROUND,
     BINORMAL,
     CARRIED,
@@ -19,13 +20,26 @@ from VesselSuiteLib.centerlines.stations import (
     vector_at,
 )
 from VesselSuiteLib.kernels import inner_kernel, kernel
-from VesselSuiteLib.vectors import Floats, Integers, dot, minus, moved, row, set_row
+from VesselSuiteLib.sampling import Grid, within_image
+from VesselSuiteLib.vectors import (
+    Floats,
+    Integers,
+    Vector,
+    dot,
+    minus,
+    moved,
+    norm,
+    row,
+    set_row,
+    square_to,
+    times,
+)
 
 _MOST_TRAVEL_RADII = 2.0
 
 
 def step_to_junctions(
-    stations: Stations, solution: Solution, end_nodes: Integers, travels_mm: Floats, voxel_mm: float
+    stations: Stations, solution: Solution, end_nodes: Integers, travels_mm: Floats, grid: Grid
 ) -> Stations:
     """Move the stations by their solution, bent so that the ends at each node coincide.
 
@@ -33,7 +47,7 @@ def step_to_junctions(
     node goes to the point nearest to those lines, and each branch gives way where it is least sure.
     `travels_mm` keeps each node's whole move since the first round.
     """
-    table, bounds = stations
+    (table, bounds), voxel_mm = stations, grid.voxel_mm
     rows = np.column_stack([bounds[:-1], bounds[1:] - 1])
     ends, nodes = table[rows], end_nodes.ravel()
     planes = np.stack([ends[..., NORMAL : NORMAL + 3], ends[..., BINORMAL : BINORMAL + 3]], axis=2)
@@ -63,7 +77,7 @@ def step_to_junctions(
     misses_mm = ((planes @ moves_mm[end_nodes][..., None])[..., 0] - shifts_mm).reshape(-1, 4, 1)
     forces = np.linalg.solve(covariances + 1e-9 * np.eye(4), misses_mm)[..., 0]
     targets_mm = ends[..., :3] + moves_mm[end_nodes]
-    return _move(stations, solution, forces, np.ascontiguousarray(targets_mm), voxel_mm)
+    return _move(stations, solution, forces, np.ascontiguousarray(targets_mm), grid)
 
 
 def _capped(vectors: Floats, longest: Floats) -> Floats:
@@ -73,7 +87,7 @@ def _capped(vectors: Floats, longest: Floats) -> Floats:
 
 @kernel
 def _move(
-    stations: Stations, solution: Solution, forces: Floats, targets_mm: Floats, voxel_mm: float
+    stations: Stations, solution: Solution, forces: Floats, targets_mm: Floats, grid: Grid
 ) -> Stations:
     table, bounds = stations
     new_table, new_bounds = np.zeros_like(table), np.zeros_like(bounds)
@@ -84,10 +98,11 @@ def _move(
                 for shift in range(4):
                     response = solution.end_responses[station, shift, unknown]
                     solution.steps[station, unknown] += response * forces[branch, shift]
-            _step(table, station, solution.steps[station], voxel_mm)
+            _step(table, station, solution.steps[station], grid)
 
         # A node that slides into a branch takes the place of the stations that it passes.
-        start_mm, end_mm = row(targets_mm[branch], 0), row(targets_mm[branch], 1)
+        start_mm = within_image(grid, row(targets_mm[branch], 0))
+        end_mm = within_image(grid, row(targets_mm[branch], 1))
         margin_mm = 0.4 * table[first, STEP]
         while last - first > 2 and margin_mm > dot(
             minus(row(table, first + 1), start_mm), vector_at(table, first + 1, TANGENT)
@@ -107,17 +122,27 @@ def _move(
 
 
 @inner_kernel
-def _step(table: Floats, station: int, step: Floats, voxel_mm: float) -> None:
+def _leashed_shift(table: Floats, station: int, step: Floats, grid: Grid) -> Vector:
+    """Return a station's shift, cut short so that it stays near the rough line and in the image."""
+    shift_mm = times(vector_at(table, station, NORMAL), step[0])
+    shift_mm = moved(shift_mm, vector_at(table, station, BINORMAL), step[1])
+    leash_mm = math.exp(table[station, ANCHOR + 3]) + grid.voxel_mm
+    drift_mm = minus(row(table, station), vector_at(table, station, ANCHOR))
+    drift_mm = moved(square_to(drift_mm, vector_at(table, station, TANGENT)), shift_mm, 1.0)
+    shift_mm = moved(shift_mm, drift_mm, min(leash_mm / (norm(drift_mm) + 1e-12) - 1.0, 0.0))
+    return minus(within_image(grid, moved(row(table, station), shift_mm, 1.0)), row(table, station))
+
+
+@inner_kernel
+def _step(table: Floats, station: int, step: Floats, grid: Grid) -> None:
     """Take a station's step, no further than the linear model can be trusted."""
-    most_mm = max(math.exp(table[station, LOG_RADIUS]), voxel_mm)
-    share = min(most_mm / (math.hypot(step[0], step[1]) + 1e-12), 1.0)
-    position_mm = moved(row(table, station), vector_at(table, station, NORMAL), share * step[0])
     set_row(
-        table, station, moved(position_mm, vector_at(table, station, BINORMAL), share * step[1])
+        table, station, moved(row(table, station), _leashed_shift(table, station, step, grid), 1.0)
     )
     share = min(0.5 / (max(abs(step[BY_RADIUS]), 0.5 * abs(step[BY_CONTRAST])) + 1e-12), 1.0)
     log_radius = table[station, LOG_RADIUS] + share * step[BY_RADIUS]
-    table[station, LOG_RADIUS] = max(log_radius, math.log(0.25 * voxel_mm))
+    log_radius = min(log_radius, table[station, ANCHOR + 3] + math.log(2.0))
+    table[station, LOG_RADIUS] = max(log_radius, math.log(0.25 * grid.voxel_mm))
     log_contrast = table[station, LOG_CONTRAST] + share * step[BY_CONTRAST]
     table[station, LOG_CONTRAST] = min(max(log_contrast, -4.0), 2.5)
     table[station, BACKGROUND] += share * step[BY_BACKGROUND]

@@ -32,6 +32,7 @@ from VesselSuiteLib.vectors import Floats
 from VesselSuiteLib.volume import Volume
 
 _ROUNDS_OUTSIDE_JUNCTIONS = 2
+_BLUR_ROUNDS = (1, 2, 3, 5)
 _FWHM = 2.355  # Of a Gaussian, in standard deviations.
 
 
@@ -117,7 +118,7 @@ def _fit(
             gather_evidence, stations.bounds, scan, optics, stations, neighbours, evidence
         )
         weigh_evidence(stations, neighbours, blind_mm, rough, evidence)
-        if parameters.blur_voxels is None and 0 < done < parameters.iterations - 1:
+        if parameters.blur_voxels is None and done in _BLUR_ROUNDS:
             optics = learn_blur(optics, stations, neighbours, evidence, voxel_mm)
         solution = empty_solution(stations)
         run_in_shares(
@@ -125,7 +126,7 @@ def _fit(
         )
         learn_wander(stations, solution.roughness, wander)
         blood = learn_blood(blood, solution.contrasts)
-        stations = step_to_junctions(stations, solution, end_nodes, travels_mm, voxel_mm)
+        stations = step_to_junctions(stations, solution, end_nodes, travels_mm, scan.grid)
     return stations, optics
 
 

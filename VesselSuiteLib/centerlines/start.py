@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from VesselSuiteLib.centerlines.evidence import Scan
 from VesselSuiteLib.centerlines.stations import (
+    ANCHOR,
     BACKGROUND,
     BINORMAL,
     BRIDGED,
@@ -40,6 +41,7 @@ def first_stations(volume: Volume, network: Network) -> tuple[Scan, Stations]:
         table[after - 1, :3] = network.node(branch.end).position_mm
         table[first:after, LOG_RADIUS] = np.log(np.maximum(branch.radii_mm, 0.5 * voxel_mm))
         table[first:after, BRIDGED] = branch.flags & PointFlag.BRIDGED.value
+    table[:, ANCHOR : ANCHOR + 4] = table[:, :4]
     stations = resample(Stations(table, bounds), voxel_mm, 0)
 
     table = stations.table

@@ -12,6 +12,7 @@ from VesselSuiteLib.vectors import (
     Vector,
     cross,
     distance,
+    dot,
     minus,
     moved,
     normal_axes,
@@ -29,12 +30,15 @@ BACKGROUND = 5  # In those units too.
 MISFIT = 6  # Mean squared difference between the voxels and the model.
 WANDER = 7  # Four columns: how freely course, radius, contrast and background vary here.
 BRIDGED = 11
-CARRIED = 12  # The columns before this one survive resampling; the rest are derived.
-TANGENT, NORMAL, BINORMAL, BEND = 12, 15, 18, 21  # Three columns each.
-STEP = 24
-COLUMNS = 25
+ANCHOR = 12  # Four columns: the position and log radius of the rough line.
+CARRIED = 16  # The columns before this one survive resampling; the rest are derived.
+TANGENT, NORMAL, BINORMAL, BEND = 16, 19, 22, 25  # Three columns each.
+STEP = 28
+COLUMNS = 29
 
 _FEWEST = 5
+_MOST_PASSES = 30
+_SHARPEST_TURN_RAD = 0.7  # From one station to the next.
 
 
 class Stations(NamedTuple):
@@ -72,7 +76,11 @@ def resample(old: Stations, voxel_mm: float, smoothing_passes: int) -> Stations:
         line = table[bounds[branch] : bounds[branch + 1]]
         _interpolate(old.table[first:after], arcs_mm[first:after], line)
         for _ in range(smoothing_passes):
-            _smooth(line)
+            _smooth(line, 0.0)
+        # The fit is linear about the line, and runs wild at a corner.
+        for _ in range(_MOST_PASSES):
+            if not _smooth(line, _SHARPEST_TURN_RAD):
+                break
         _set_frames(line)
     return Stations(table, bounds)
 
@@ -92,13 +100,17 @@ def _interpolate(old: Floats, arcs_mm: Floats, line: Floats) -> None:
 
 
 @inner_kernel
-def _smooth(line: Floats) -> None:
-    previous = row(line, 0)
+def _smooth(line: Floats, above_rad: float) -> bool:
+    """Round off the stations where the line turns by more than an angle. Tells if any did."""
+    previous, changed = row(line, 0), False
     for index in range(1, len(line) - 1):
-        here = row(line, index)
-        middle = times(moved(previous, row(line, index + 1), 1.0), 0.5)
-        set_row(line, index, moved(here, minus(middle, here), 0.5))
+        here, following = row(line, index), row(line, index + 1)
+        if dot(unit(minus(here, previous)), unit(minus(following, here))) < math.cos(above_rad):
+            middle = times(moved(previous, following, 1.0), 0.5)
+            set_row(line, index, moved(here, minus(middle, here), 0.5))
+            changed = True
         previous = here
+    return changed
 
 
 @inner_kernel

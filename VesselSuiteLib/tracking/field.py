@@ -35,7 +35,7 @@ NOISE = 8
 CONVICTION = 9  # See `rules.conviction`.
 STATE = 10
 CLEARANCE = 11  # Distance to the wall of the nearest other vessel, in mm.
-MERGED = 12  # 1 where that vessel is near, with no darker line between the two.
+MERGED = 12  # That vessel's claim if it is near, with no darker line between the two; or 0.
 TRACE = 13
 TANGENT = 14  # Three columns.
 COLUMNS = 17
@@ -83,6 +83,13 @@ def clearance_from(claims: Floats, claim: int, point_mm: Vector) -> float:
     return float(math.sqrt(dot(offset, offset)) - radius_mm)
 
 
+@inline_kernel
+def rim_of(points: Floats, index: int, clearance_mm: float) -> float:
+    """Estimate what a vessel's blurred wall adds to the image, this far outside it."""
+    fall = clearance_mm / points[index, SOFTNESS]
+    return float(points[index, CONTRAST] / (2.0 + fall * (1.3 + 0.7 * fall * fall)))
+
+
 @inner_kernel
 def nearest_claim(field: Field, point_mm: Vector) -> tuple[int, float]:
     """Return the claim whose wall is nearest, or 0, and the clearance from it."""
@@ -125,8 +132,7 @@ def _free_grey_anywhere(field: Field, ijk: Vector) -> float:
     if clearance_mm < 0.0:
         return math.nan
     grey = trilinear(field.grey, ijk)
-    fall = clearance_mm / field.claims[claim, SOFTNESS]
-    rim = field.claims[claim, CONTRAST] / (2.0 + fall * (1.3 + 0.7 * fall * fall))
+    rim = rim_of(field.claims, claim, clearance_mm)
     return float(max(grey - rim, min(grey, field.claims[claim, BACKGROUND])))
 
 

@@ -25,6 +25,8 @@ from VesselSuiteLib.vectors import Floats, Vector, distance, moved, normal_axes,
 EXIT_FLUX = 3  # Its core's area times its height above the tissue.
 EXIT_CLAIM = 4  # The claim at the centre of the box.
 
+EXIT_COLUMNS = 5
+
 _UNMET, _OUTSIDE, _INSIDE, _ON_SURFACE = 0, 1, 2, 3
 _MAX_HALF = 15
 _MAX_EXITS_A_BOX = 12
@@ -33,7 +35,7 @@ _MAX_EXITS_A_BOX = 12
 @kernel
 def find_exits(field: Field, rules: Rules, first: int, after: int) -> Floats:
     """List the exits of overlapping boxes along rows `first` to `after` of the claims."""
-    exits = np.empty(((after - first) * _MAX_EXITS_A_BOX, 5))
+    exits = np.empty(((after - first) * _MAX_EXITS_A_BOX, EXIT_COLUMNS))
     count, last = 0, first
     for claim in range(first, after):
         half_mm = 1.6 * field.claims[claim, RADIUS] + 2.5 * field.grid.voxel_mm
@@ -52,7 +54,7 @@ def _exits_of_box(field: Field, rules: Rules, claim: int, half_mm: float, exits:
     half = min(math.ceil(half_mm / (0.9 * field.grid.voxel_mm)), _MAX_HALF)
     side, pitch_mm = 2 * half + 1, half_mm / half
     tissue = max(claims[claim, TISSUE], claims[claim, BACKGROUND])
-    level = tissue + rules.keep_standout * claims[claim, NOISE]
+    level = tissue + 0.7 * rules.conviction * claims[claim, NOISE]
     labels, queue, greys = field.labels[: side**3], field.labels[side**3 :], field.values
 
     labels[:] = _UNMET

@@ -35,8 +35,9 @@ from VesselSuiteLib.vectors import (
 
 MAX_BRIDGE_ROWS = 32
 _SHARPEST_BEND_PER_MM = 0.12
-_GAP_CONE = 0.4  # Tangent of the widest angle at which a gap is searched.
-_GAP_ALIGNMENT = math.cos(math.radians(35.0))
+_GAP_CONE = 0.5  # Tangent of the widest angle at which a gap is searched.
+_GAP_ALIGNMENT = math.cos(math.radians(25.0))
+_GAP_TURN = math.cos(math.radians(55.0))
 
 
 @inner_kernel
@@ -78,8 +79,10 @@ def search_past_gap(
             is_tube(section)
             and conviction(section, tissue, noise) > rules.conviction
             and span_mm > ahead_mm
-            and span_mm - tip_mm - far_tip_mm <= rules.max_gap_mm
-            and min(dot(chord, heading), dot(onward, direction)) > _GAP_ALIGNMENT
+            and span_mm - tip_mm - far_tip_mm <= rules.max_gap_mm + 0.5 * voxel_mm
+            and dot(onward, direction) > _GAP_TURN
+            # On any arc, the chord lies midway between the two tangents.
+            and dot(chord, unit(moved(tangent, direction, 1.0))) > _GAP_ALIGNMENT
             and 0.5 * radius_mm < section.radius_mm < 2.0 * radius_mm + voxel_mm
         ):
             return True, section, direction

@@ -68,7 +68,7 @@ def find_join(
     if stopped:
         for start in range(clear, last + 1):
             if points[start, MERGED] and points[start, CLEARANCE] < points[clear, RADIUS]:
-                return nearest_claim(field, row(points, start))[0], start
+                return int(points[start, MERGED]), start
     return 0, last
 
 
@@ -129,7 +129,7 @@ def find_passed_fork(field: Field, points: Floats) -> tuple[int, int, float]:
             continue
         if points[index, CONVICTION] == 0.0:
             continue
-        claim, _ = nearest_claim(field, row(points, index))
+        claim = int(points[index, MERGED])
         span_mm = 2.0 * (radius_mm + field.claims[claim, RADIUS])
         before = after = index
         while before > 0 and distance(row(points, before), row(points, index)) < span_mm:
@@ -148,7 +148,8 @@ def find_passed_fork(field: Field, points: Floats) -> tuple[int, int, float]:
                 field.claims[neighbour, TRACE] != field.claims[claim, TRACE]
             ):
                 turn_rad += 2.0 * _FORK_TURN_RAD
-        turn_rad -= 0.2 * clearance_mm / radius_mm
+        # Lumens that only touch do not overlap by more than the blur.
+        turn_rad += _FORK_TURN_RAD * (radius_mm - clearance_mm - 0.5 * voxel_mm) / voxel_mm
         if turn_rad > best_turn_rad:
             best_row, best_claim, best_turn_rad = index, claim, turn_rad
     return best_row, best_claim, best_turn_rad

@@ -2,12 +2,15 @@
 
 import math
 
+import numpy as np
+
 from VesselSuiteLib.kernels import inner_kernel
 from VesselSuiteLib.sampling import depth_in_image_mm, grey_at
 from VesselSuiteLib.tracking.field import (
     BACKGROUND,
     CONTRAST,
     Field,
+    clearance_from,
     nearest_claim,
 )
 from VesselSuiteLib.tracking.section import Section
@@ -20,6 +23,10 @@ from VesselSuiteLib.vectors import (
     row,
     times,
 )
+
+_RAYS = 8
+_COS = np.cos(2 * np.pi * np.arange(_RAYS) / _RAYS)
+_SIN = np.sin(2 * np.pi * np.arange(_RAYS) / _RAYS)
 
 
 @inner_kernel
@@ -47,26 +54,32 @@ def is_bright_between(field: Field, a_mm: Vector, b_mm: Vector, level: float) ->
 
 
 @inner_kernel
-def is_merged(field: Field, section: Section, direction: Vector) -> bool:
-    """Tell whether a claimed vessel lies close beside a section, with no darker line between."""
+def look_beside(field: Field, section: Section, direction: Vector) -> tuple[float, int]:
+    """Look for claimed vessels around a section.
+
+    Returns its centre's clearance from the nearest, and the claim of one that it is merged with
+    (close by, with no darker line between the two) or 0.
+    """
     centre_mm, voxel_mm = section.centre_mm, field.grid.voxel_mm
-    claim, clearance_mm = nearest_claim(field, centre_mm)
+    first, second = normal_axes(direction)
+    nearest, clearance_mm = nearest_claim(field, centre_mm)
+    for ray in range(_RAYS if nearest == 0 else 0):  # Claims reach only a little past their walls.
+        outward = moved(times(first, _COS[ray]), second, _SIN[ray])
+        claim, _ = nearest_claim(field, moved(centre_mm, outward, section.radius_mm))
+        if claim and clearance_from(field.claims, claim, centre_mm) < clearance_mm:
+            nearest, clearance_mm = claim, clearance_from(field.claims, claim, centre_mm)
     reach_mm = section.radius_mm + 2.5 * voxel_mm
     if clearance_mm > reach_mm:
-        return False
+        return clearance_mm, 0
     own = grey_at(field.grey, field.grid, centre_mm)
-    dimmer = min(own, field.claims[claim, BACKGROUND] + field.claims[claim, CONTRAST])
+    dimmer = min(own, field.claims[nearest, BACKGROUND] + field.claims[nearest, CONTRAST])
     level = dimmer - 0.2 * (dimmer - section.background)
-    if is_bright_between(field, centre_mm, row(field.claims, claim), level):
-        return True
-    # The nearest vessel is apart, but another may not be.
-    first, second = normal_axes(direction)
-    for ray in range(8):
-        angle = math.pi * ray / 4
-        outward = moved(times(first, math.cos(angle)), second, math.sin(angle))
-        end_mm = moved(
-            centre_mm, outward, lumen_ahead_mm(field, centre_mm, outward, level, reach_mm)
-        )
-        if nearest_claim(field, end_mm)[1] < -voxel_mm:
-            return True
-    return False
+    if is_bright_between(field, centre_mm, row(field.claims, nearest), level):
+        return clearance_mm, nearest
+    for ray in range(_RAYS):  # The nearest vessel is apart, but another may not be.
+        outward = moved(times(first, _COS[ray]), second, _SIN[ray])
+        bright_mm = lumen_ahead_mm(field, centre_mm, outward, level, reach_mm)
+        claim, outside_mm = nearest_claim(field, moved(centre_mm, outward, bright_mm))
+        if outside_mm < -voxel_mm:
+            return clearance_mm, claim
+    return clearance_mm, 0

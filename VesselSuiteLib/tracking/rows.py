@@ -15,9 +15,8 @@ from VesselSuiteLib.tracking.field import (
     TISSUE,
     TUBE,
     Field,
-    nearest_claim,
 )
-from VesselSuiteLib.tracking.rays import is_merged
+from VesselSuiteLib.tracking.rays import look_beside
 from VesselSuiteLib.tracking.rules import conviction
 from VesselSuiteLib.tracking.section import Section
 from VesselSuiteLib.vectors import Floats, Vector, distance, minus, norm, row, set_row, unit
@@ -40,9 +39,9 @@ def record(
     points[index, BACKGROUND], points[index, TISSUE] = section.background, tissue
     points[index, NOISE], points[index, CONVICTION] = noise, conviction(section, tissue, noise)
     points[index, STATE] = TUBE
-    claim, points[index, CLEARANCE] = nearest_claim(field, section.centre_mm)
-    points[index, MERGED] = is_merged(field, section, direction)
-    if points[index, MERGED] and points[index, CONTRAST] < 0.4 * field.claims[claim, CONTRAST]:
+    points[index, CLEARANCE], claim = look_beside(field, section, direction)
+    points[index, MERGED] = claim
+    if claim and points[index, CONTRAST] < 0.4 * field.claims[claim, CONTRAST]:
         points[index, CONVICTION] = 0.0  # It may be no more than the other vessel's halo.
 
 

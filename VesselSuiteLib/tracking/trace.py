@@ -23,6 +23,7 @@ from VesselSuiteLib.tracking.field import (
 )
 from VesselSuiteLib.tracking.follow import JOINED_CLAIM, JOINED_ITSELF, LIMIT, follow
 from VesselSuiteLib.tracking.foothold import find_foothold
+from VesselSuiteLib.tracking.forks import EXIT_CLAIM
 from VesselSuiteLib.tracking.rows import record
 from VesselSuiteLib.tracking.rules import Rules, conviction, is_tube
 from VesselSuiteLib.tracking.section import Section
@@ -72,11 +73,21 @@ def trace_from(
 
 
 @kernel
-def foothold_at_exit(field: Field, rules: Rules, exit_mm: Vector, claim: int) -> Foothold | None:
+def first_foothold(field: Field, rules: Rules, exits: Floats) -> tuple[int, Foothold | None]:
+    """Try a table of exits in turn. Returns how many were used up, and the foothold if any."""
+    for index in range(len(exits)):
+        foothold = _foothold_at(field, rules, row(exits, index), int(exits[index, EXIT_CLAIM]))
+        if foothold is not None:
+            return index + 1, foothold
+    return len(exits), None
+
+
+@inner_kernel
+def _foothold_at(field: Field, rules: Rules, exit_mm: Vector, claim: int) -> Foothold | None:
     """Find the vessel that leaves the box around a claim at an exit, if there is one."""
     tissue, noise = field.claims[claim, TISSUE], field.claims[claim, NOISE]
     floor = max(tissue, field.claims[claim, BACKGROUND])
-    if not free_grey(field, exit_mm) > floor + rules.keep_standout * noise:
+    if not free_grey(field, exit_mm) > floor + 0.7 * rules.conviction * noise:
         return None  # A trace has claimed it since.
     outward = unit(minus(exit_mm, row(field.claims, claim)))
     # Close to a wide fork a daughter has no axis of its own yet, so a bright one gets more tries.
@@ -93,7 +104,9 @@ def foothold_at_exit(field: Field, rules: Rules, exit_mm: Vector, claim: int) ->
             if nearest_claim(field, ahead_mm)[1] < nearest_claim(field, behind_mm)[1]:
                 direction = times(direction, -1.0)  # Outwards first: the way back then has an aim.
             return Foothold(section, direction, tissue, noise)
-        if not section.peak > floor + 1.5 * rules.conviction * noise:
+        if not section.peak > floor + max(
+            1.5 * rules.conviction * noise, 0.35 * field.claims[claim, CONTRAST]
+        ):
             break
         if dot(direction, outward) ** 2 > 0.25:
             outward = times(direction, math.copysign(1.0, dot(direction, outward)))
