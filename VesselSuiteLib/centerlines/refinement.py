@@ -126,7 +126,7 @@ def _fit(
         )
         learn_wander(stations, solution.roughness, wander)
         blood = learn_blood(blood, solution.contrasts)
-        stations = step_to_junctions(stations, solution, end_nodes, travels_mm, scan.grid)
+        stations = step_to_junctions(stations, solution, end_nodes, travels_mm, scan)
     return stations, optics
 
 

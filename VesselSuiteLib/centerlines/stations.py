@@ -37,7 +37,8 @@ STEP = 28
 COLUMNS = 29
 
 _FEWEST = 5
-_MOST_PASSES = 30
+_MOST_PASSES = 200
+_SHARPEST_BEND_RADII = 0.9  # No tube bends more tightly than about its own radius.
 _SHARPEST_TURN_RAD = 0.7  # From one station to the next.
 
 
@@ -62,10 +63,9 @@ def resample(old: Stations, voxel_mm: float, smoothing_passes: int) -> Stations:
     bounds = np.zeros(branch_count + 1, np.int64)
     for branch in range(branch_count):
         first, after = old.bounds[branch], old.bounds[branch + 1]
-        least = old.table[first, LOG_RADIUS]
-        for index in range(first + 1, after):
-            step_mm = distance(row(old.table, index), row(old.table, index - 1))
-            arcs_mm[index] = arcs_mm[index - 1] + step_mm
+        _measure_arcs(old.table[first:after], arcs_mm[first:after])
+        least = math.inf
+        for index in range(first, after):
             least = min(least, old.table[index, LOG_RADIUS])
         step_mm = voxel_mm * max(1, int(0.35 * math.exp(least) / voxel_mm))
         bounds[branch + 1] = bounds[branch] + max(round(arcs_mm[after - 1] / step_mm) + 1, _FEWEST)
@@ -76,13 +76,25 @@ def resample(old: Stations, voxel_mm: float, smoothing_passes: int) -> Stations:
         line = table[bounds[branch] : bounds[branch + 1]]
         _interpolate(old.table[first:after], arcs_mm[first:after], line)
         for _ in range(smoothing_passes):
-            _smooth(line, 0.0)
+            _smooth(line, False)
         # The fit is linear about the line, and runs wild at a corner.
+        rounded = False
         for _ in range(_MOST_PASSES):
-            if not _smooth(line, _SHARPEST_TURN_RAD):
+            if not _smooth(line, True):
                 break
+            rounded = True
+        if rounded:  # Rounding a corner crowds its stations together.
+            arcs = np.zeros(len(line))
+            _measure_arcs(line, arcs)
+            _interpolate(line.copy(), arcs, line)
         _set_frames(line)
     return Stations(table, bounds)
+
+
+@inner_kernel
+def _measure_arcs(line: Floats, arcs_mm: Floats) -> None:
+    for index in range(1, len(line)):
+        arcs_mm[index] = arcs_mm[index - 1] + distance(row(line, index), row(line, index - 1))
 
 
 @inner_kernel
@@ -100,12 +112,15 @@ def _interpolate(old: Floats, arcs_mm: Floats, line: Floats) -> None:
 
 
 @inner_kernel
-def _smooth(line: Floats, above_rad: float) -> bool:
-    """Round off the stations where the line turns by more than an angle. Tells if any did."""
+def _smooth(line: Floats, corners_only: bool) -> bool:
+    """Move stations halfway to the middle of their neighbours. Tells whether any moved."""
     previous, changed = row(line, 0), False
     for index in range(1, len(line) - 1):
         here, following = row(line, index), row(line, index + 1)
-        if dot(unit(minus(here, previous)), unit(minus(following, here))) < math.cos(above_rad):
+        bend_mm = _SHARPEST_BEND_RADII * math.exp(line[index, LOG_RADIUS])
+        most_rad = min(0.5 * distance(previous, following) / bend_mm, _SHARPEST_TURN_RAD)
+        straightness = dot(unit(minus(here, previous)), unit(minus(following, here)))
+        if not corners_only or straightness < math.cos(most_rad):
             middle = times(moved(previous, following, 1.0), 0.5)
             set_row(line, index, moved(here, minus(middle, here), 0.5))
             changed = True
