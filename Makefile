@@ -20,7 +20,7 @@ lint: $(VENV)/.has-lint-extra
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: $(VENV)/.has-package
+bench: $(VENV)/.has-bench-extra
 	$(BIN)/python Testing/benchmarks/run.py
 
 $(VENV)/.created:

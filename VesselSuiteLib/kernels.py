@@ -73,7 +73,8 @@ def _fingerprint(path: Path) -> str:
     source = path.read_text(encoding="utf-8")
     digest = hashlib.sha256(source.encode())
     for module in _OWN_IMPORT.findall(source):
-        digest.update(_fingerprint(_PACKAGE / f"{module.replace('.', '/')}.py").encode())
+        if (imported := _PACKAGE / f"{module.replace('.', '/')}.py").is_file():
+            digest.update(_fingerprint(imported).encode())
     return digest.hexdigest()[:16]
 
 

@@ -9,7 +9,7 @@ from VesselSuiteLib.centerlines.stations import LOG_CONTRAST, LOG_RADIUS, Statio
 from VesselSuiteLib.vectors import Floats, Integers
 
 USUAL_BLUR_VOXELS = 0.56
-"""Half a voxel of blur and the voxel's own width: assumed where the vessels are too thin to tell."""
+"""Half a voxel of blur and the voxel's own width: assumed where no vessel is wide enough."""
 
 _STRETCH = 6  # Stations that share their local unknowns here.
 # For the blur by voxel, the even blur (both in voxels²) and the softness:
@@ -30,8 +30,8 @@ def learn_blur(
     mixing[:, BY_EVEN_BLUR - LOCAL, 1] = voxel_mm**2
     mixing[:, BY_EVEN_BLUR - LOCAL, 2] = np.exp(2 * table[:, LOG_RADIUS])
 
-    alone = np.flatnonzero(neighbours[:, 0, 0] < 0)
-    alone = alone[: len(alone) // _STRETCH * _STRETCH].reshape(-1, _STRETCH)
+    free = np.flatnonzero(neighbours[:, 0, 0] < 0)
+    alone = free[: len(free) // _STRETCH * _STRETCH].reshape(-1, _STRETCH)
     alone = alone[alone[:, -1] - alone[:, 0] == _STRETCH - 1]
     sums = evidence[alone].sum(axis=1)
     weight = sums[:, LOCAL - 1, LOCAL - 1] @ np.exp(2 * table[alone[:, 0], LOG_CONTRAST])

@@ -57,7 +57,7 @@ def step_to_junctions(
     weighted = planes.swapaxes(-1, -2) @ precisions
     np.add.at(matrices, nodes, (weighted @ planes).reshape(-1, 3, 3))
     np.add.at(pulls, nodes, (weighted @ shifts_mm[..., None]).reshape(-1, 3))
-    moves_mm = np.linalg.solve(matrices, pulls[..., None])[..., 0]
+    moves_mm = np.asarray(np.linalg.solve(matrices, pulls[..., None])[..., 0], np.float64)
     most_mm = np.minimum(1.5 * widest_mm, 0.25 * shortest_mm)
     # Two tubes fit an oval lumen better than one, and would unzip it from the junction on.
     travelled_mm = _capped(travels_mm + _capped(moves_mm, most_mm), _MOST_TRAVEL_RADII * widest_mm)

@@ -32,8 +32,8 @@ def unzip_narrow_forks(graph: Graph, voxel_mm: float) -> None:
 
 def _heading(edge: Edge, node: int, reach_mm: float) -> NDArray[np.float64]:
     line = edge.leaving(node)
-    share = min(reach_mm / (edge.length_mm + 1e-9), 1.0)
-    chord = line[math.ceil(share * (len(line) - 1)), :3] - line[0, :3]
+    far = np.searchsorted(arc_lengths_mm(line[:, :3])[:-1], reach_mm)
+    chord = line[far, :3] - line[0, :3]
     return np.asarray(chord / (np.linalg.norm(chord) + 1e-9))
 
 
@@ -42,7 +42,7 @@ def _unzip(
 ) -> None:
     lines = [daughter.leaving(node) for daughter in daughters]
     radius_mm = sum(float(np.median(line[:, 3])) for line in lines) / 2
-    parted = [_once_parted(*pair, 2.6 * radius_mm + voxel_mm) for pair in (lines, lines[::-1])]
+    parted = [_once_parted(lines[i], lines[1 - i], 2.6 * radius_mm + voxel_mm) for i in (0, 1)]
     matrix, pull = 1e-9 * np.eye(3), np.zeros(3)
     for line in parted:
         if len(line) < 3:
@@ -64,7 +64,8 @@ def _unzip(
     cut = int(misses_mm.argmin())
     if not radius_mm < arc_mm[cut] < min(10 * radius_mm, 0.8 * arc_mm[-1]):
         return
-    if misses_mm[cut] > stem[cut, 3] or stem[:cut, 3].max() < _SWOLLEN * stem[cut, 3]:
+    before_mm = stem[cut : cut + 3, 3].mean()
+    if misses_mm[cut] > before_mm or stem[:cut, 3].max() < _SWOLLEN * before_mm:
         return
     for edge in (mother, *daughters):
         graph.remove_edge(edge)

@@ -72,14 +72,13 @@ def refine(
     blur_mm = math.sqrt(optics.per_voxel * volume.voxel_mm**2 + optics.even_mm2)
     resolution_mm = max(_FWHM * blur_mm, 1.5 * volume.voxel_mm)
     step_mm = written_step_mm(volume.spacing_mm)
-    branches = [
-        on_spline(_fitted_branch(branch, line, resolution_mm), step_mm)
-        for branch, line in zip(
-            network.branches, np.split(stations.table, stations.bounds[1:-1]), strict=True
-        )
-    ]
-    positions_mm = {branch.start: branch.points_mm[0] for branch in branches}
-    positions_mm |= {branch.end: branch.points_mm[-1] for branch in branches}
+    lines = np.split(stations.table, stations.bounds[1:-1])
+    positions_mm: dict[int, Floats] = {}
+    branches = []
+    for branch, line in zip(network.branches, lines, strict=True):
+        for node, end in ((branch.start, 0), (branch.end, -1)):  # Equal already, but for rounding.
+            line[end, :3] = positions_mm.setdefault(node, line[end, :3])
+        branches.append(on_spline(_fitted_branch(branch, line, resolution_mm), step_mm))
     nodes = [
         dataclasses.replace(node, position_mm=positions_mm.get(node.id, node.position_mm))
         for node in network.nodes

@@ -38,7 +38,7 @@ from VesselSuiteLib.vectors import (
 def take_steps(
     stations: Stations, solution: Solution, forces: Floats, targets_mm: Floats, grid: Grid
 ) -> Stations:
-    """Move each branch by its solution plus its response to `forces`, and end it at `targets_mm`."""
+    """Move each branch by its solution and its response to `forces`, to end at `targets_mm`."""
     table, bounds = stations
     new_table, new_bounds = np.zeros_like(table), np.zeros_like(bounds)
     for branch in range(len(bounds) - 1):

@@ -83,8 +83,12 @@ def follow(
         last = bridge(field, points, last, section, direction)
     if reason in (LIMIT, JOINED_ITSELF):
         return last, reason, joined
-    last, at_edge = place_tip(field, points, last, direction)
-    return last, IMAGE_EDGE if at_edge else reason, 0
+    last, at_edge, dark_ahead = place_tip(field, points, last, direction)
+    # A vessel this bright has not faded, whatever stopped the box.
+    bright = points[last, CONTRAST] > 2.0 * rules.conviction * points[last, NOISE]
+    if at_edge or reason == IMAGE_EDGE:
+        return last, IMAGE_EDGE, 0
+    return last, FADED if dark_ahead else (LEAK if bright else reason), 0
 
 
 @inner_kernel
@@ -151,7 +155,7 @@ def _run(
         credit_mm += step_mm * (
             min(max(points[last, CONVICTION] / rules.conviction, 0.0), 2.0) - 1.0
         )
-        bright = section.peak - tissue > 1.3 * rules.conviction * noise
+        bright = section.peak - tissue > 1.5 * rules.conviction * noise
         if credit_mm < -3.0 * (points[trusted, RADIUS] + voxel_mm):
             return trusted, last, LEAK if bright else FADED, 0, run_mm + credit_mm
         if is_tube(section) and standout(section, tissue, noise) > rules.keep_standout:
@@ -172,7 +176,13 @@ def _run(
         if met >= 0:
             if loop_mm > 9.0 * points[met, RADIUS] + 6.0 * voxel_mm:
                 return last, last, JOINED_ITSELF, met, run_mm
-            return min(sure, (met + last) // 2), last, LEAK, 0, run_mm  # It is circling in a lump.
+            return (
+                min(sure, (met + last) // 2),
+                last,
+                LEAK if bright else FADED,
+                0,
+                run_mm,
+            )  # It is circling in a lump.
     return sure, last, LIMIT, 0, run_mm
 
 

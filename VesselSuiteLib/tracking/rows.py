@@ -47,6 +47,7 @@ def record(
 
 @inner_kernel
 def copy_row(points: Floats, source: int, target: int, position_mm: Vector, state: float) -> None:
+    """Write a row where no section was read, with the levels of another."""
     for column in range(COLUMNS):
         points[target, column] = points[source, column]
     set_row(points, target, position_mm)

@@ -4,7 +4,7 @@ from typing import NamedTuple, get_args
 
 from VesselSuiteLib.kernels import inner_kernel
 from VesselSuiteLib.tracking.parameters import TrackingParameters, Weighting
-from VesselSuiteLib.tracking.section import Section
+from VesselSuiteLib.tracking.section import OPEN, Section
 
 BINARY, INTENSITY, EXPONENTIAL = range(3)
 
@@ -61,6 +61,8 @@ def standout(section: Section, tissue: float, noise: float) -> float:
 @inner_kernel
 def conviction(section: Section, tissue: float, noise: float) -> float:
     """Discount a lumen's standout where its outline is ragged, as a streak of fat's is."""
+    if section.roughness == OPEN:
+        return 0.0
     roundness = min(max((0.42 - section.roughness) / 0.27, 0.3), 1.0)
     return roundness * standout(section, tissue, noise)
 

@@ -7,12 +7,13 @@ import numpy as np
 
 from VesselSuiteLib.kernels import inner_kernel
 from VesselSuiteLib.sampling import quantile, transformed, turned
-from VesselSuiteLib.tracking.field import Field, free_grey_by_voxel
-from VesselSuiteLib.vectors import Floats, Vector, distance, moved, normal_axes, times
+from VesselSuiteLib.tracking.field import Field, free_grey, free_grey_by_voxel
+from VesselSuiteLib.vectors import Floats, Vector, cross, distance, moved, normal_axes, times
 
 _RAYS = 16
 _STEPS = 12
 _VALLEY = 0.12  # Of the contrast: a dip this deep parts two vessels.
+OPEN = 2.0  # The roughness of a lumen with no wall on one side, such as the edge of a sheet.
 _COS = np.cos(2 * np.pi * np.arange(_RAYS) / _RAYS)
 _SIN = np.sin(2 * np.pi * np.arange(_RAYS) / _RAYS)
 
@@ -28,7 +29,7 @@ class Section(NamedTuple):
     rim: float  # The level that three quarters of the rays fall to: high on a sheet or an edge.
     wide_axis: Vector
     ovality: float  # (widest - narrowest) / (widest + narrowest)
-    roughness: float  # How far the wall lies from a circle, on average, in radii.
+    roughness: float  # How far the wall lies from a circle, on average, in radii; or OPEN.
 
 
 @inner_kernel
@@ -99,6 +100,13 @@ def _read_section(field: Field, point_mm: Vector, direction: Vector, guess_mm: f
             y += 0.75 * excess_mm * _SIN[ray]
             oval_x += excess_mm * _COS[2 * ray % _RAYS]
             oval_y += excess_mm * _SIN[2 * ray % _RAYS]
+    for ray in range(_RAYS):
+        if walls_mm[ray] > 1.8 * radius_mm + voxel_mm and roughness < OPEN:
+            outward = moved(times(first, _COS[ray]), second, _SIN[ray])
+            if _stays_bright(
+                field, point_mm, direction, outward, radius_mm, background + 0.5 * contrast
+            ):
+                roughness = OPEN
     angle = 0.5 * math.atan2(oval_y, oval_x)
     radius_mm = max(min(max(radius_mm, 0.7 * guess_mm), 1.3 * guess_mm), 0.6 * voxel_mm)
     return Section(
@@ -135,6 +143,29 @@ def _sample_rays(
             grey = free_grey_by_voxel(field, moved(before, outward, float(step)))
             grey += free_grey_by_voxel(field, moved(behind, outward, float(step)))
             rays[ray * _STEPS + step] = 0.5 * grey
+
+
+@inner_kernel
+def _stays_bright(
+    field: Field,
+    point_mm: Vector,
+    direction: Vector,
+    outward: Vector,
+    radius_mm: float,
+    level: float,
+) -> bool:
+    """Feel a way out through the plane, well past the far wall of any vessel alongside."""
+    step_mm = 0.5 * radius_mm + 0.6 * field.grid.voxel_mm
+    sideways = times(cross(direction, outward), 0.5 * step_mm)
+    for _ in range(6):
+        ahead_mm, best = moved(point_mm, outward, step_mm), level
+        for side in (0.0, -1.0, 1.0):
+            grey = free_grey(field, moved(ahead_mm, sideways, side))
+            if grey > best:
+                point_mm, best = moved(ahead_mm, sideways, side), grey
+        if best == level:
+            return False
+    return True
 
 
 @inner_kernel

@@ -86,5 +86,6 @@ def _snaps_near(field: Field, rules: Rules, seed_mm: Vector) -> list[Snap]:
             ):
                 height = section.peak - max(section.rim, tissue)
                 merit = height * (1.0 - section.ovality) / (1.0 + (away_mm / voxel_mm) ** 2)
+                merit /= 1.0 + 0.1 * distance(seed_mm, section.centre_mm) / section.radius_mm
                 found.append(Snap(merit, outside_mm, Foothold(section, direction, tissue, noise)))
     return found

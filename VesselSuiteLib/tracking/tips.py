@@ -34,8 +34,11 @@ def faces_image_edge(field: Field, points: Floats, last: int, direction: Vector)
 
 
 @inner_kernel
-def place_tip(field: Field, points: Floats, last: int, direction: Vector) -> tuple[int, bool]:
-    """End a trace where its axis does. Returns the last row, and whether the image ends there."""
+def place_tip(field: Field, points: Floats, last: int, direction: Vector) -> tuple[int, bool, bool]:
+    """End a trace where its axis does.
+
+    Returns the last row, whether the image ends there, and whether it is dark beyond.
+    """
     voxel_mm = field.grid.voxel_mm
     back = steady_row(points, last, voxel_mm)
     radius_mm, start_mm = points[back, RADIUS], row(points, back)
@@ -44,10 +47,11 @@ def place_tip(field: Field, points: Floats, last: int, direction: Vector) -> tup
     most_mm = distance(start_mm, row(points, last)) + 2.0 * radius_mm + 2.0 * voxel_mm
     ahead_mm = lumen_ahead_mm(field, start_mm, heading, level, most_mm)
     at_edge = depth_in_image_mm(field.grid, moved(start_mm, heading, ahead_mm)) < 0.3 * voxel_mm
+    dark_ahead = ahead_mm < most_mm - radius_mm
     ahead_mm -= 0.1 * voxel_mm if at_edge else 0.7 * radius_mm
     while last > back and distance(start_mm, row(points, last)) > ahead_mm - 0.3 * voxel_mm:
         last -= 1
     if ahead_mm > 0.3 * voxel_mm:
         last += 1
         copy_row(points, back, last, moved(start_mm, heading, ahead_mm), UNSURE)
-    return last, at_edge
+    return last, at_edge, dark_ahead
