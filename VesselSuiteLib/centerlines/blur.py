@@ -3,9 +3,20 @@
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from VesselSuiteLib.centerlines.evidence import BY_EVEN_BLUR, BY_VOXEL_BLUR, LOCAL, RESIDUAL
+from VesselSuiteLib.centerlines.evidence import (
+    BY_EVEN_BLUR,
+    BY_RADIUS,
+    BY_VOXEL_BLUR,
+    LOCAL,
+    RESIDUAL,
+)
 from VesselSuiteLib.centerlines.profile import Optics
-from VesselSuiteLib.centerlines.stations import LOG_CONTRAST, LOG_RADIUS, Stations
+from VesselSuiteLib.centerlines.stations import (
+    LEAST_RADIUS_VOXELS,
+    LOG_CONTRAST,
+    LOG_RADIUS,
+    Stations,
+)
 from VesselSuiteLib.vectors import Floats, Integers
 
 USUAL_BLUR_VOXELS = 0.56
@@ -37,6 +48,9 @@ def learn_blur(
     weight = sums[:, LOCAL - 1, LOCAL - 1] @ np.exp(2 * table[alone[:, 0], LOG_CONTRAST])
     if not weight > 0:
         return optics
+    # A radius that is as small as it may be cannot make up for too much blur.
+    least = np.log(1.05 * LEAST_RADIUS_VOXELS * voxel_mm)
+    sums[table[alone[:, 0], LOG_RADIUS] < least, BY_RADIUS, BY_RADIUS] *= 1e3
     coupling = sums[:, :LOCAL, LOCAL:]
     explained = np.linalg.solve(sums[:, :LOCAL, :LOCAL] + 1e-3 * np.eye(LOCAL), coupling)
     left = sums[:, LOCAL:, LOCAL:] - coupling.swapaxes(1, 2) @ explained

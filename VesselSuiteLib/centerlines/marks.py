@@ -1,12 +1,87 @@
-"""Mark where a radius is at the limit of what the scan resolves."""
+"""Mark where a lumen is pinched, missing, or narrower than the scan resolves."""
+
+import math
 
 import numpy as np
 from numpy.typing import NDArray
 
+from VesselSuiteLib.centerlines.evidence import Scan
+from VesselSuiteLib.centerlines.stations import (
+    BACKGROUND,
+    BINORMAL,
+    BRIDGED,
+    LEAST_RADIUS_VOXELS,
+    LOG_RADIUS,
+    MISFIT,
+    NORMAL,
+    STEP,
+    Stations,
+    vector_at,
+)
+from VesselSuiteLib.kernels import inner_kernel, kernel
 from VesselSuiteLib.network import PointFlag, arc_lengths_mm, runs
+from VesselSuiteLib.sampling import grey_at
+from VesselSuiteLib.vectors import Floats, minus, moved, row
 
 _SIDE_MM = 8.0
 _TIGHT = 0.4  # Of the radius on both sides.
+_DIP = 0.5  # Of the brightness on both sides.
+
+
+@kernel
+def mend_dips(scan: Scan, stations: Stations, blur_mm: float, resolution_mm: float) -> None:
+    """Catch a web or a dropout so short that the smooth fit passed over it.
+
+    Where the axis of a wide lumen goes dim, a thread of signal through the middle is a pinch, and
+    gets the radius that would be so bright. Without one, the stretch is marked as bridged.
+    """
+    table, bounds = stations
+    heights = np.empty(len(table))
+    for branch in range(len(bounds) - 1):
+        first, after = bounds[branch], bounds[branch + 1]
+        for station in range(first, after):
+            heights[station] = _dimmest_near(scan, table, station, first, after - 1)
+        radii_mm = np.exp(table[first:after, LOG_RADIUS])
+        for station in range(first + 1, after - 1):
+            radius_mm = radii_mm[station - first]
+            reach = math.ceil((radius_mm + 4.0 * scan.grid.voxel_mm) / table[station, STEP])
+            before = heights[max(station - reach, first) : station].max()
+            sides = min(before, heights[station + 1 : min(station + reach + 1, after)].max())
+            if radius_mm < resolution_mm or not heights[station] < _DIP * sides:
+                continue
+            thread = heights[station] - _ring_height(scan, table, station, 0.7 * radius_mm)
+            if thread > max(0.08 * sides, 0.5 * math.sqrt(table[station, MISFIT])):
+                share = min(max(heights[station] / sides, 0.05), _DIP)
+                pinched_mm = blur_mm * math.sqrt(-2.0 * math.log(1.0 - share))
+                table[station, LOG_RADIUS] = math.log(
+                    max(pinched_mm, LEAST_RADIUS_VOXELS * scan.grid.voxel_mm)
+                )
+            else:
+                table[station, BRIDGED] = 1.0
+
+
+@inner_kernel
+def _dimmest_near(scan: Scan, table: Floats, station: int, first: int, last: int) -> float:
+    """Return the least height above the background on the stretch of axis nearest to a station."""
+    across_mm = minus(row(table, min(station + 1, last)), row(table, max(station - 1, first)))
+    least = math.inf
+    for share in (-0.17, 0.0, 0.17):
+        at_mm = moved(row(table, station), across_mm, share)
+        least = min(least, grey_at(scan.grey, scan.grid, at_mm))
+    return float((least - scan.zero) * scan.scale - table[station, BACKGROUND])
+
+
+@inner_kernel
+def _ring_height(scan: Scan, table: Floats, station: int, radius_mm: float) -> float:
+    total = 0.0
+    for index in range(8):
+        angle = math.pi * index / 4
+        at_mm = moved(
+            row(table, station), vector_at(table, station, NORMAL), radius_mm * math.cos(angle)
+        )
+        at_mm = moved(at_mm, vector_at(table, station, BINORMAL), radius_mm * math.sin(angle))
+        total += grey_at(scan.grey, scan.grid, at_mm)
+    return float((total / 8 - scan.zero) * scan.scale - table[station, BACKGROUND])
 
 
 def resolution_flags(

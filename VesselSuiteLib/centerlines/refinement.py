@@ -7,9 +7,9 @@ import numpy as np
 
 from VesselSuiteLib.centerlines import stations as columns
 from VesselSuiteLib.centerlines.blur import USUAL_BLUR_VOXELS, learn_blur
-from VesselSuiteLib.centerlines.evidence import RESIDUAL, gather_evidence
+from VesselSuiteLib.centerlines.evidence import RESIDUAL, Scan, gather_evidence
 from VesselSuiteLib.centerlines.junctions import step_to_junctions
-from VesselSuiteLib.centerlines.marks import resolution_flags
+from VesselSuiteLib.centerlines.marks import mend_dips, resolution_flags
 from VesselSuiteLib.centerlines.neighbours import find_neighbours
 from VesselSuiteLib.centerlines.parameters import RefinementParameters
 from VesselSuiteLib.centerlines.profile import Optics, make_optics
@@ -68,9 +68,11 @@ def refine(
     if not network.branches:
         return network
     with announcing_compilation(progress):
-        stations, optics = _fit(volume, network, parameters, progress)
-    blur_mm = math.sqrt(optics.per_voxel * volume.voxel_mm**2 + optics.even_mm2)
-    resolution_mm = max(_FWHM * blur_mm, 1.5 * volume.voxel_mm)
+        scan, stations = first_stations(volume, network)
+        stations, optics = _fit(scan, stations, network, parameters, progress)
+        blur_mm = _mean_blur_mm(optics, volume.voxel_mm)
+        resolution_mm = max(_FWHM * blur_mm, 1.5 * volume.voxel_mm)
+        mend_dips(scan, stations, blur_mm, resolution_mm)
     step_mm = written_step_mm(volume.spacing_mm)
     lines = np.split(stations.table, stations.bounds[1:-1])
     positions_mm: dict[int, Floats] = {}
@@ -93,11 +95,14 @@ def refine(
 
 
 def _fit(
-    volume: Volume, network: Network, parameters: RefinementParameters, progress: Progress
+    scan: Scan,
+    stations: Stations,
+    network: Network,
+    parameters: RefinementParameters,
+    progress: Progress,
 ) -> tuple[Stations, Optics]:
-    voxel_mm = volume.voxel_mm
-    scan, stations = first_stations(volume, network)
-    optics = make_optics(volume.ijk_to_ras, parameters.blur_voxels or USUAL_BLUR_VOXELS)
+    voxel_mm = scan.grid.voxel_mm
+    optics = make_optics(scan.grid.to_ras, parameters.blur_voxels or USUAL_BLUR_VOXELS)
     wander, blood = FIRST_WANDER.copy(), Blood(0.0, 0.1)
     stations.table[:, columns.WANDER : columns.WANDER + len(wander)] = wander
     end_ids = [(branch.start, branch.end) for branch in network.branches]
@@ -110,7 +115,7 @@ def _fit(
         progress("Fitting centrelines", done / parameters.iterations)
         rough = done < _ROUNDS_OUTSIDE_JUNCTIONS
         stations = resample(stations, voxel_mm, 2 * rough)
-        rim_mm = 2.2 * math.sqrt(optics.per_voxel * voxel_mm**2 + optics.even_mm2) + 0.5 * voxel_mm
+        rim_mm = 2.2 * _mean_blur_mm(optics, voxel_mm) + 0.5 * voxel_mm
         neighbours = find_neighbours(stations, 1.0 + 2.0 * math.sqrt(optics.soft), rim_mm)
         evidence = np.empty((len(stations.table), RESIDUAL + 1, RESIDUAL + 1))
         run_in_shares(
@@ -127,6 +132,10 @@ def _fit(
         blood = learn_blood(blood, solution.contrasts)
         stations = step_to_junctions(stations, solution, end_nodes, travels_mm, scan)
     return stations, optics
+
+
+def _mean_blur_mm(optics: Optics, voxel_mm: float) -> float:
+    return math.sqrt(optics.per_voxel * voxel_mm**2 + optics.even_mm2)
 
 
 def _fitted_branch(branch: Branch, line: Floats, resolution_mm: float) -> Branch:

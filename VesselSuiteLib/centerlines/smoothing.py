@@ -23,6 +23,7 @@ from VesselSuiteLib.centerlines.stations import (
     BINORMAL,
     LOG_CONTRAST,
     LOG_RADIUS,
+    MISFIT,
     NORMAL,
     STEP,
     WANDER,
@@ -41,7 +42,8 @@ _ORDER = (3, 3, 1, 1, 1)
 _GROUP = (0, 0, 1, 2, 3)
 _DIFFERENCES = np.array([[1.0, 0, 0, 0], [-1, 1, 0, 0], [1, -2, 1, 0], [-1, 3, -3, 1]])
 
-_SHORTEST_WAVE = 0.75  # No bend is shorter than this many radii a radian, however clean the scan.
+_SHORTEST_WAVE = 0.75  # No bend is shorter than this many radii a radian,
+_LUMPY_MISFIT = 0.04  # where the voxels stray this far from the model.
 
 
 class Blood(NamedTuple):
@@ -181,7 +183,9 @@ def _add_smoothness(
             if unknown <= SHIFT_BINORMAL:
                 # A real lumen is not quite round, and its lumps are not bends.
                 certainty = 0.5 * (evidence[station + 1, 0, 0] + evidence[station + 1, 1, 1])
-                weight = max(weight, certainty * (_SHORTEST_WAVE * scale_mm / step_mm) ** 6)
+                lumpy = min(math.sqrt(line[station, MISFIT]) / _LUMPY_MISFIT, 1.0)
+                wave_mm = _SHORTEST_WAVE * (0.3 + 0.7 * lumpy) * scale_mm
+                weight = max(weight, certainty * (wave_mm / step_mm) ** 6)
             stiffness[station, unknown] = min(weight, 1e11)
             _penalise(line, station, unknown, order, stiffness[station, unknown], band, pull)
         if station + 2 < len(line):  # With no evidence, a line straightens out.

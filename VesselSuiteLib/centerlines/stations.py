@@ -36,9 +36,11 @@ TANGENT, NORMAL, BINORMAL, BEND = 16, 19, 22, 25  # Three columns each.
 STEP = 28
 COLUMNS = 29
 
+LEAST_RADIUS_VOXELS = 0.25
+
 _FEWEST = 5
 _MOST_PASSES = 200
-_SHARPEST_BEND_RADII = 0.9  # No tube bends more tightly than about its own radius.
+_SHARPEST_BEND_RADII = 0.7  # No tube bends much more tightly than its own radius.
 _SHARPEST_TURN_RAD = 0.7  # From one station to the next.
 
 

@@ -10,7 +10,8 @@ from VesselSuiteLib.centerlines.stations import (
     ANCHOR,
     BACKGROUND,
     BINORMAL,
-    CARRIED,
+    COLUMNS,
+    LEAST_RADIUS_VOXELS,
     LOG_CONTRAST,
     LOG_RADIUS,
     NORMAL,
@@ -67,7 +68,7 @@ def take_steps(
             set_row(table[:, ANCHOR:], station, node_mm)
         new_bounds[branch + 1] = new_bounds[branch] + last + 1 - first
         for station in range(first, last + 1):
-            for column in range(CARRIED):
+            for column in range(COLUMNS):
                 new_table[new_bounds[branch] + station - first, column] = table[station, column]
     return Stations(new_table[: new_bounds[-1]], new_bounds)
 
@@ -92,7 +93,7 @@ def _step(table: Floats, station: int, step: Floats, grid: Grid) -> None:
     share = min(0.5 / (max(abs(step[BY_RADIUS]), 0.5 * abs(step[BY_CONTRAST])) + 1e-12), 1.0)
     log_radius = table[station, LOG_RADIUS] + share * step[BY_RADIUS]
     log_radius = min(log_radius, table[station, ANCHOR + 3] + math.log(2.0))
-    table[station, LOG_RADIUS] = max(log_radius, math.log(0.25 * grid.voxel_mm))
+    table[station, LOG_RADIUS] = max(log_radius, math.log(LEAST_RADIUS_VOXELS * grid.voxel_mm))
     log_contrast = table[station, LOG_CONTRAST] + share * step[BY_CONTRAST]
     table[station, LOG_CONTRAST] = min(max(log_contrast, -4.0), 2.5)
     table[station, BACKGROUND] += share * step[BY_BACKGROUND]

@@ -146,12 +146,16 @@ def surroundings(field: Field, point_mm: Vector, radius_mm: float) -> tuple[floa
     count = len(_SURROUNDING)
     voxel_mm = field.grid.voxel_mm
     levels, steps = field.values[:count], field.values[count:]
+    outside = 0
     for index in range(count):
         reach_mm = (2.5 * radius_mm + 4.0 * voxel_mm) * (1.0 + 0.5 * (index % 4))
         at_mm = moved(point_mm, row(_SURROUNDING, index), reach_mm)
         beside_mm = moved(at_mm, row(_SURROUNDING, index * 29 % count), 2.0 * voxel_mm)
         levels[index] = grey_at(field.grey, field.grid, at_mm)
         steps[index] = abs(levels[index] - grey_at(field.grey, field.grid, beside_mm))
+        outside += not is_inside(field.grid, transformed(field.grid.to_ijk, at_mm))
+    if outside > 0.7 * count:  # Cropped so tightly that much of the image is the vessel itself.
+        return quantile(levels, count, 0.2), 2.8 * quantile(steps, count, 0.2)
     return quantile(levels, count, 0.65), 1.048 * quantile(steps, count, 0.5)
 
 

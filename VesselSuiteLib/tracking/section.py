@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from VesselSuiteLib.kernels import inner_kernel
-from VesselSuiteLib.sampling import quantile, transformed, turned
+from VesselSuiteLib.sampling import depth_in_image_mm, quantile, transformed, turned
 from VesselSuiteLib.tracking.field import Field, free_grey, free_grey_by_voxel
 from VesselSuiteLib.vectors import Floats, Vector, cross, distance, moved, normal_axes, times
 
@@ -58,10 +58,16 @@ def _read_section(field: Field, point_mm: Vector, direction: Vector, guess_mm: f
     for ray in range(_RAYS):
         sorting[seen] = _mean(rays, ray, ray + 1, outside, _STEPS)
         seen += not math.isnan(sorting[seen])
+    if seen < 4 and depth_in_image_mm(field.grid, point_mm) < outside * pitch_mm:
+        # The image is cropped to the vessel: its darkest voxels here must do for background.
+        darkest = peak
+        for grey in rays:
+            darkest = grey if grey < darkest else darkest
+        sorting[:_RAYS], seen = darkest, _RAYS
     if seen < 4 or math.isnan(peak):
         return Section(point_mm, guess_mm, voxel_mm, -math.inf, 0.0, 0.0, first, 0.0, 1.0)
     background = quantile(sorting, seen, 0.5)
-    rim = _rim_level(rays, sorting, int(guess_mm / pitch_mm) + 1)
+    rim = _rim_level(rays, sorting, int(guess_mm / pitch_mm) + 1, background)
 
     contrast = peak - background
     skirt_mm = _walls(rays, background + 0.25 * contrast, contrast, pitch_mm, walls_mm, sorting)
@@ -197,7 +203,7 @@ def _lobe_beside(rays: Floats, most_steps: int, contrast: float) -> tuple[int, i
 
 
 @inner_kernel
-def _rim_level(rays: Floats, sorting: Floats, wall_step: int) -> float:
+def _rim_level(rays: Floats, sorting: Floats, wall_step: int, background: float) -> float:
     seen = 0
     for ray in range(_RAYS):
         if math.isnan(_mean(rays, ray, ray + 1, _STEPS - 3, _STEPS)):
@@ -208,7 +214,7 @@ def _rim_level(rays: Floats, sorting: Floats, wall_step: int) -> float:
             lowest = level if level < lowest else lowest
         sorting[seen] = lowest
         seen += 1
-    return quantile(sorting, seen, 0.75) if seen else math.inf
+    return quantile(sorting, seen, 0.75) if seen else background
 
 
 @inner_kernel

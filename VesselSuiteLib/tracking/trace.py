@@ -119,17 +119,20 @@ def _foothold_at(field: Field, rules: Rules, exit_mm: Vector, claim: int) -> Foo
 @kernel
 def is_vessel(field: Field, rules: Rules, points: Floats, outcome: Outcome) -> bool:
     """Judge a whole trace: it must be a convincing tube, apart from others, for long enough."""
+    voxel_mm = field.grid.voxel_mm
     apart_mm = evidence_mm = width_mm = 0.0
     for index in range(1, outcome.rows):
         step_mm = distance(row(points, index), row(points, index - 1))
         surplus = min(points[index, CONVICTION] / rules.conviction, 2.5) - 1.0
-        if points[index, STATE] == TUBE and not points[index, MERGED]:
+        # A strong stub counts once it is clear of its mother, though no dark line parts them.
+        clear = surplus > 1.0 and points[index, CLEARANCE] > points[index, RADIUS] + 0.7 * voxel_mm
+        if points[index, STATE] == TUBE and (clear or not points[index, MERGED]):
             apart_mm += step_mm
-            width_mm += 2.0 * points[index, RADIUS] * step_mm
+            width_mm += (1.0 if surplus > 1.0 else 2.0) * points[index, RADIUS] * step_mm
             evidence_mm += surplus * step_mm
         elif points[index, STATE] == TUBE:
             evidence_mm += 0.5 * min(surplus, 0.0) * step_mm
-    if apart_mm * apart_mm > width_mm and evidence_mm > 3.5 * field.grid.voxel_mm:
+    if apart_mm * apart_mm > width_mm and evidence_mm > 3.5 * voxel_mm:
         return True
     return outcome.reasons == (JOINED_CLAIM, JOINED_CLAIM) and _is_short_cut(
         field, rules, points[: outcome.rows], outcome.joined
