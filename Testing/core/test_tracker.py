@@ -122,6 +122,25 @@ def test_a_gap_is_bridged_and_marked_only_up_to_the_limit(gap_mm, max_gap_mm, br
     assert branch.radii_mm == pytest.approx(1.5, abs=0.2)  # A gap is no stenosis.
 
 
+@pytest.mark.parametrize("length_mm", [2, 3, 8])
+def test_an_abrupt_pinch_to_one_voxel_is_crossed_and_flagged(length_mm):
+    away_mm = np.hypot(Y_MM - 15, Z_MM - 15)
+    lumen = away_mm < np.where((X_MM >= 30) & (length_mm > X_MM - 30), 0.3, 2.0)
+    (branch,) = track(scanned(lumen), [ON_AXIS]).branches
+    assert branch.length_mm == pytest.approx(60, abs=1)
+    assert branch.stretches(PointFlag.TIGHT_STENOSIS) and branch.radii_mm.min() < 0.45
+
+
+@pytest.mark.parametrize("margin", [1, 2, 20])
+def test_a_bar_from_face_to_face_gives_one_line_whatever_its_margin(margin):
+    mask = np.pad(np.ones((4, 4, 40), np.uint8), ((margin, margin), (margin, margin), (0, 0)))
+    matrix = np.eye(4)
+    matrix[1:3, 3] = -margin
+    (branch,) = track(Volume(mask, matrix), [Seed((10, 1, 2))]).branches
+    assert branch.length_mm == pytest.approx(40, abs=0.5)
+    assert np.abs(branch.points_mm[:, 1:] - 1.5).max() < 0.05
+
+
 def test_parallel_bars_with_one_voxel_between_stay_two_vessels():
     mask = np.zeros((20, 24, 50), np.uint8)
     mask[8:12, 6:10] = mask[8:12, 11:15] = 1

@@ -45,12 +45,17 @@ def mend_dips(scan: Scan, stations: Stations, blur_mm: float, resolution_mm: flo
         for station in range(first + 1, after - 1):
             radius_mm = radii_mm[station - first]
             reach = math.ceil((radius_mm + 4.0 * scan.grid.voxel_mm) / table[station, STEP])
-            before = heights[max(station - reach, first) : station].max()
-            sides = min(before, heights[station + 1 : min(station + reach + 1, after)].max())
+            start, end = station - 1, station + 1
+            while start > first and table[start, BRIDGED] > 0.0:
+                start -= 1
+            while end < after - 1 and table[end, BRIDGED] > 0.0:
+                end += 1
+            start, end = max(start - reach, first), min(end + reach, after)
+            sides = min(heights[start:station].max(), heights[station + 1 : end].max())
             if radius_mm < resolution_mm or not heights[station] < _DIP * sides:
                 continue
             thread = heights[station] - _ring_height(scan, table, station, 0.7 * radius_mm)
-            if thread > max(0.08 * sides, 0.5 * math.sqrt(table[station, MISFIT])):
+            if thread > max(0.08 * sides, 2.0 * math.sqrt(table[start:end, MISFIT].min())):
                 share = min(max(heights[station] / sides, 0.05), _DIP)
                 pinched_mm = blur_mm * math.sqrt(-2.0 * math.log(1.0 - share))
                 table[station, LOG_RADIUS] = math.log(

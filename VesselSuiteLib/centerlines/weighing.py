@@ -2,7 +2,7 @@
 
 import math
 
-from VesselSuiteLib.centerlines.evidence import BY_BACKGROUND, RESIDUAL
+from VesselSuiteLib.centerlines.evidence import BY_BACKGROUND, RESIDUAL, SHIFT_BINORMAL
 from VesselSuiteLib.centerlines.neighbours import MOST_NEIGHBOURS
 from VesselSuiteLib.centerlines.stations import BRIDGED, LOG_RADIUS, MISFIT, STEP, Stations
 from VesselSuiteLib.kernels import inner_kernel, kernel
@@ -19,7 +19,7 @@ def weigh_evidence(
     outside_junctions_only: bool,
     evidence: Floats,
 ) -> None:
-    """Divide the evidence by the local misfit, and drop that of gaps and tips.
+    """Divide the evidence by the local misfit, and drop what gaps and tips would falsify.
 
     `blind_mm` is (branches, 2): how far from each end the voxels show a tip, not a tube. A rough
     line is at its worst inside a junction, so the first rounds leave junctions out as well.
@@ -36,15 +36,17 @@ def weigh_evidence(
         for station in range(first, after):
             trust = 1.0 - min(2.0 * table[station, BRIDGED], 1.0)
             step_mm = table[station, STEP]
-            if (station - first) * step_mm < blind_mm[branch, 0]:
-                trust = 0.0
-            if (after - 1 - station) * step_mm < blind_mm[branch, 1]:
-                trust = 0.0
+            at_tip = (station - first) * step_mm < blind_mm[branch, 0] or (
+                after - 1 - station
+            ) * step_mm < blind_mm[branch, 1]
             if outside_junctions_only and _overlaps_neighbour(table, neighbours, station):
                 trust *= 0.002
             for a in range(RESIDUAL + 1):
                 for b in range(RESIDUAL + 1):
-                    evidence[station, a, b] *= trust / table[station, MISFIT]
+                    # A tip is centred on the axis, but looks thinner and dimmer than its vessel.
+                    hidden = at_tip and min(a, b) > SHIFT_BINORMAL
+                    hidden |= at_tip and SHIFT_BINORMAL < max(a, b) < RESIDUAL
+                    evidence[station, a, b] *= 0.0 if hidden else trust / table[station, MISFIT]
 
 
 @inner_kernel

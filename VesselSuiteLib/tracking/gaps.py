@@ -34,6 +34,7 @@ from VesselSuiteLib.vectors import (
 )
 
 MAX_BRIDGE_ROWS = 32
+_THREAD_GAPS = 3  # A faint thread is followed this many times as far as a gap.
 _SHARPEST_BEND_PER_MM = 0.12
 _GAP_CONE = 0.5  # Tangent of the widest angle at which a gap is searched.
 _GAP_ALIGNMENT = math.cos(math.radians(25.0))
@@ -55,10 +56,13 @@ def search_past_gap(
     tip_mm = lumen_ahead_mm(field, start_mm, heading, background + 0.5 * contrast, most_mm)
     level = max(background + 0.35 * contrast, tissue + rules.keep_standout * noise)
     steps = math.ceil(rules.max_gap_mm / (0.5 * voxel_mm)) if tip_mm < most_mm else 0
-    for step in range(1, steps + 1):
+    thread = max(background, tissue) + 0.5 * rules.keep_standout * noise
+    for step in range(1, _THREAD_GAPS * steps + 1):
         ahead_mm = tip_mm + rules.max_gap_mm * step / steps
         heading = unit(moved(tangent, bend, 0.5 * ahead_mm))
         at_mm, grey = _brightest_in_disc(field, start_mm, heading, ahead_mm)
+        if step > steps and not grey > thread + noise:
+            break
         if not grey > level:
             continue
         # The cut face of a vessel has no axis, so step inside before looking for one.
@@ -79,11 +83,14 @@ def search_past_gap(
             is_tube(section)
             and conviction(section, tissue, noise) > rules.conviction
             and span_mm > ahead_mm
-            and span_mm - tip_mm - far_tip_mm <= rules.max_gap_mm + 0.5 * voxel_mm
             and dot(onward, direction) > _GAP_TURN
             # On any arc, the chord lies midway between the two tangents.
             and dot(chord, unit(moved(tangent, direction, 1.0))) > _GAP_ALIGNMENT
             and 0.5 * radius_mm < section.radius_mm < 2.0 * radius_mm + voxel_mm
+        ) and (
+            span_mm - tip_mm - far_tip_mm <= rules.max_gap_mm + 0.5 * voxel_mm
+            # A long tight stenosis is no gap: a thread of signal runs through it.
+            or is_bright_between(field, start_mm, section.centre_mm, thread)
         ):
             return True, section, direction
     return False, Section(start_mm, 0.0, 0.0, 0.0, 0.0, 0.0, tangent, 0.0, 1.0), tangent
