@@ -14,11 +14,20 @@ _NAMES_BY_MODULE = {
     "centerlines.parameters": ("RefinementParameters",),
     "centerlines.refinement": ("refine",),
     "centerlines.route": ("find_route",),
+    "editing": (
+        "cut_branch",
+        "delete_beyond",
+        "delete_branch",
+        "join_ends",
+        "nearest_point",
+        "rename_branch",
+    ),
     "errors": ("Cancelled", "InputError", "NoRouteError", "SeedError", "VesselSuiteError"),
     "io.images": ("read_volume", "write_volume"),
     "io.network_json": ("read_network", "write_network"),
     "io.seeds": ("read_seeds",),
     "network": ("Branch", "EndReason", "Network", "Node", "PointFlag"),
+    "tracking.onward": ("track_onward",),
     "tracking.parameters": ("Seed", "TrackingParameters"),
     "tracking.tracker": ("track", "track_route"),
     "volume": ("Volume",),
@@ -29,6 +38,12 @@ if TYPE_CHECKING:
     from VesselSuiteLib.centerlines.parameters import RefinementParameters as RefinementParameters
     from VesselSuiteLib.centerlines.refinement import refine as refine
     from VesselSuiteLib.centerlines.route import find_route as find_route
+    from VesselSuiteLib.editing import cut_branch as cut_branch
+    from VesselSuiteLib.editing import delete_beyond as delete_beyond
+    from VesselSuiteLib.editing import delete_branch as delete_branch
+    from VesselSuiteLib.editing import join_ends as join_ends
+    from VesselSuiteLib.editing import nearest_point as nearest_point
+    from VesselSuiteLib.editing import rename_branch as rename_branch
     from VesselSuiteLib.errors import Cancelled as Cancelled
     from VesselSuiteLib.errors import InputError as InputError
     from VesselSuiteLib.errors import NoRouteError as NoRouteError
@@ -44,6 +59,7 @@ if TYPE_CHECKING:
     from VesselSuiteLib.network import Network as Network
     from VesselSuiteLib.network import Node as Node
     from VesselSuiteLib.network import PointFlag as PointFlag
+    from VesselSuiteLib.tracking.onward import track_onward as track_onward
     from VesselSuiteLib.tracking.parameters import Seed as Seed
     from VesselSuiteLib.tracking.parameters import TrackingParameters as TrackingParameters
     from VesselSuiteLib.tracking.tracker import track as track

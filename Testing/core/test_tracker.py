@@ -304,3 +304,10 @@ def test_spacing_in_metres_is_refused():
 def test_a_bad_parameter_is_named(bad):
     with pytest.raises(InputError, match=next(iter(bad))):
         TrackingParameters(**bad)
+
+
+def test_partial_lines_come_first_and_do_not_change_the_result(tree, tree_network):
+    partials = []
+    network = track(tree.volume, tree.seeds, on_partial=partials.append)
+    assert 10 < partials[0].length_mm < 0.6 * network.length_mm
+    assert network.length_mm == tree_network.length_mm

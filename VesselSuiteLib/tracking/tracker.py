@@ -1,7 +1,8 @@
 """From points in vessels to the network that they belong to."""
 
 import dataclasses
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from VesselSuiteLib.volume import Volume
 
 _METRES_BELOW_MM = 0.005
 _TRIES_A_SEED = 4
+_PARTIAL_EVERY_S = 0.5
 
 
 def track(
@@ -31,6 +33,7 @@ def track(
     parameters: TrackingParameters | None = None,
     *,
     progress: Progress = no_progress,
+    on_partial: Callable[[Network], None] | None = None,
 ) -> Network:
     """Find the whole network of bright vessels that is joined to the seeds.
 
@@ -44,6 +47,8 @@ def track(
         Points in vessels, or just beside them. Seeds in one network give it once.
     parameters : TrackingParameters, optional
     progress : Progress, optional
+    on_partial : callable, optional
+        Gets rough lines to show: those of the seeds' vessels at once, then more twice a second.
 
     Returns
     -------
@@ -60,7 +65,7 @@ def track(
     names = [
         f"Seed {number}" if len(seeds) > 1 else "The seed" for number, _ in enumerate(seeds, 1)
     ]
-    return _track(volume, dict(zip(names, seeds, strict=True)), parameters, progress)
+    return _track(volume, dict(zip(names, seeds, strict=True)), parameters, progress, on_partial)
 
 
 def track_route(
@@ -75,7 +80,7 @@ def track_route(
 
     Takes what `track` takes, and raises `NoRouteError` where no vessel joins the two.
     """
-    network = _track(volume, {"The start": start, "The end": end}, parameters, progress)
+    network = _track(volume, {"The start": start, "The end": end}, parameters, progress, None)
     # Snapping may have moved a point further than `find_route` would reach.
     return find_route(network, start.position_mm, end.position_mm, reach_mm=np.inf)
 
@@ -85,13 +90,14 @@ def _track(
     seeds: dict[str, Seed],
     parameters: TrackingParameters | None,
     progress: Progress,
+    on_partial: Callable[[Network], None] | None,
 ) -> Network:
     parameters = parameters or TrackingParameters()
     _check_input(volume, seeds)
     progress("Finding the seeds' vessels", None)
     with announcing_compilation(progress):
         explorer, notes = _follow_seeds(volume, seeds, parameters)
-        explorer.explore(progress)
+        explorer.explore(_showing(explorer, on_partial, progress) if on_partial else progress)
     if explorer.reached_limit:
         notes.append(f"Tracking stopped at the limit of {parameters.max_length_mm:g} mm of vessel.")
 
@@ -113,6 +119,21 @@ def _track(
     step_mm = written_step_mm(volume.spacing_mm)
     branches = tuple(on_spline(branch, step_mm) for branch in network.branches)
     return dataclasses.replace(network, branches=branches)
+
+
+def _showing(
+    explorer: Explorer, on_partial: Callable[[Network], None], progress: Progress
+) -> Progress:
+    due = 0.0
+
+    def report(stage: str, fraction: float | None) -> None:
+        nonlocal due
+        progress(stage, fraction)
+        if time.monotonic() >= due:
+            on_partial(assemble(explorer).to_network((), {}))
+            due = time.monotonic() + _PARTIAL_EVERY_S
+
+    return report
 
 
 def _check_input(volume: Volume, seeds: dict[str, Seed]) -> None:
