@@ -1,0 +1,84 @@
+"""What every panel is made of: its form, and an area for progress and messages."""
+
+import contextlib
+import logging
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import qt
+import slicer
+import slicer.util
+from slicer.i18n import tr as _
+
+from VesselSuiteLib import Cancelled, VesselSuiteError
+
+_ERROR_STYLE = "QLabel { border-left: 4px solid #d9402f; padding: 4px; font-weight: bold; }"
+_PROGRESS_STEPS = 100
+
+
+def load_form(module_widget: Any) -> Any:
+    """Add ``Resources/UI/<module name>.ui`` to a module's panel, and return its widgets by name."""
+    form = slicer.util.loadUI(module_widget.resourcePath(f"UI/{module_widget.moduleName}.ui"))
+    module_widget.layout.addWidget(form)
+    form.setMRMLScene(slicer.mrmlScene)
+    return slicer.util.childWidgetVariables(form)
+
+
+class StatusArea:
+    """A message, and under it a progress bar with Cancel while work goes on.
+
+    Parameters
+    ----------
+    holder : QWidget
+        An empty widget of the form, without a layout.
+    on_cancel : callable
+    """
+
+    def __init__(self, holder: qt.QWidget, on_cancel: Callable[[], None]) -> None:
+        self.label = qt.QLabel()
+        self.label.setTextFormat(qt.Qt.PlainText)  # Messages quote names that users chose.
+        self.label.setWordWrap(True)
+        self.bar = qt.QProgressBar()
+        self.cancel_button = qt.QPushButton(_("Cancel"))
+        self.cancel_button.connect("clicked()", on_cancel)
+        layout = qt.QGridLayout(holder)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.label, 0, 0, 1, 2)
+        layout.addWidget(self.bar, 1, 0)
+        layout.addWidget(self.cancel_button, 1, 1)
+        self.show_message("")
+
+    def show_progress(self, stage: str, fraction: float | None) -> None:
+        """Show that work is going on. This is a `Progress` callback."""
+        self._show(stage, is_working=True)
+        self.bar.setRange(0, 0 if fraction is None else _PROGRESS_STEPS)
+        self.bar.setValue(round(_PROGRESS_STEPS * (fraction or 0.0)))
+
+    def show_message(self, text: str) -> None:
+        """Show a message in place of the progress."""
+        self._show(text)
+
+    def show_error(self, error: BaseException) -> None:
+        """Show what went wrong in place of the progress. A fault of ours is also logged."""
+        if isinstance(error, Cancelled):
+            self._show(_("Cancelled."))
+        elif isinstance(error, VesselSuiteError):
+            self._show(str(error), style=_ERROR_STYLE)
+        else:
+            logging.error("VesselSuite failed", exc_info=error)
+            text = _("Something went wrong: {error}. The error log has the details.")
+            self._show(text.format(error=repr(error)), style=_ERROR_STYLE)
+
+    @contextlib.contextmanager
+    def showing_errors(self) -> Iterator[None]:
+        """Turn an error that the user can put right into a message."""
+        try:
+            yield
+        except VesselSuiteError as error:
+            self.show_error(error)
+
+    def _show(self, text: str, *, style: str = "", is_working: bool = False) -> None:
+        self.label.setText(text)
+        self.label.setStyleSheet(style)
+        self.bar.setVisible(is_working)
+        self.cancel_button.setVisible(is_working)

@@ -1,0 +1,29 @@
+"""A dataclass of parameters, kept in a parameter node so that it is saved with the scene."""
+
+import contextlib
+import dataclasses
+import json
+from typing import Any
+
+import slicer
+
+from VesselSuiteLib import InputError
+
+
+def read_settings(node: slicer.vtkMRMLScriptedModuleNode, defaults: Any) -> Any:
+    """Return `defaults`, a frozen dataclass, with each usable value that the node holds."""
+    settings = defaults
+    for field in dataclasses.fields(defaults):
+        # A value that is missing, or that another version wrote, must not lock the panel.
+        with contextlib.suppress(InputError, TypeError, ValueError):
+            value = json.loads(node.GetParameter(field.name))
+            settings = dataclasses.replace(settings, **{field.name: value})
+    return settings
+
+
+def write_settings(node: slicer.vtkMRMLScriptedModuleNode, **values: Any) -> None:
+    """Store values under the names of their fields."""
+    was_modifying = node.StartModify()
+    for name, value in values.items():
+        node.SetParameter(name, json.dumps(value))
+    node.EndModify(was_modifying)
