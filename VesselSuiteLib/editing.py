@@ -182,7 +182,7 @@ def dissolved(network: Network, node_ids: Iterable[int]) -> Network:
             leaving(other, node_id),
         )
         points_mm = np.vstack([part.points_mm for part in parts])
-        distinct = np.append(True, np.diff(points_mm, axis=0).any(axis=1))
+        distinct = np.append(np.abs(np.diff(points_mm, axis=0)).max(axis=1) > 1e-9, True)
         whole = Branch(
             main.id,
             parts[0].start,

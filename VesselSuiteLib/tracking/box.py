@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+from numpy.typing import NDArray
+
 from VesselSuiteLib.kernels import inner_kernel
 from VesselSuiteLib.tracking.field import Field, free_grey
 from VesselSuiteLib.tracking.rules import BINARY, INTENSITY, Rules
@@ -11,6 +14,25 @@ from VesselSuiteLib.vectors import Vector, cross, dot, minus, moved, norm, squar
 _HALF = 3  # Samples from the axis to a side,
 _SIDE = 2 * _HALF + 1
 _LAYERS = 5  # and from face F to the horizon.
+
+
+def _neighbour_table() -> NDArray[np.uint16]:
+    """List each sample's 26 neighbours. The sample itself stands in for those that are missing."""
+    shape = (_LAYERS, _SIDE, _SIDE)
+    places = np.indices(shape).reshape(3, -1, 1)
+    near = places + np.indices((3, 3, 3)).reshape(3, 1, -1) - 1
+    # The corners are left out: a touching vessel would show there first.
+    present = (
+        (near[0] >= 0)
+        & (near[0] < _LAYERS)
+        & (((near[1:] - _HALF) ** 2).sum(axis=0) <= _HALF**2 + 1)
+    )
+    return np.asarray(
+        np.ravel_multi_index(tuple(np.where(present, near, places)), shape), np.uint16
+    )
+
+
+_NEIGHBOURS = _neighbour_table()
 
 
 @inner_kernel
@@ -66,16 +88,11 @@ def _centre_of_mass(
             moment, mass = moved(moment, offset, weight), mass + weight
         elif head > 1:
             continue
-        for next_layer in range(max(layer - 1, 0), min(layer + 2, _LAYERS)):
-            for next_b in range(max(b - 1, 0), min(b + 2, _SIDE)):
-                for next_a in range(max(a - 1, 0), min(a + 2, _SIDE)):
-                    neighbour = (next_layer * _SIDE + next_b) * _SIDE + next_a
-                    # The corners are left out: a touching vessel would show there first.
-                    corner = (next_a - _HALF) ** 2 + (next_b - _HALF) ** 2 > _HALF**2 + 1
-                    if not met[neighbour] and not corner:
-                        met[neighbour] = 1
-                        queue[tail] = neighbour
-                        tail += 1
+        for slot in range(_NEIGHBOURS.shape[1]):  # Without a branch, which would be mispredicted.
+            neighbour = _NEIGHBOURS[sample, slot]
+            queue[tail] = neighbour
+            tail += 1 - met[neighbour]
+            met[neighbour] = 1
     return moved(section.centre_mm, moment, 1.0 / mass) if mass > 0.0 else section.centre_mm
 
 

@@ -5,12 +5,14 @@ box's surface, other than the claimed vessels themselves, is an exit: a branch m
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from VesselSuiteLib.kernels import inner_kernel, kernel
+from VesselSuiteLib.kernels import inline_kernel, inner_kernel, kernel
 from VesselSuiteLib.tracking.field import (
     BACKGROUND,
+    MAX_BOX_SAMPLES,
     NOISE,
     RADIUS,
     TANGENT,
@@ -19,7 +21,7 @@ from VesselSuiteLib.tracking.field import (
     free_grey,
 )
 from VesselSuiteLib.tracking.rules import Rules
-from VesselSuiteLib.vectors import Floats, Vector, distance, moved, normal_axes, row, set_row
+from VesselSuiteLib.vectors import Floats, Vector, distance, moved, normal_axes, row, set_row, times
 
 # Columns of a table of exits. The first three are the position in mm.
 EXIT_FLUX = 3  # Its core's area times its height above the tissue.
@@ -27,9 +29,16 @@ EXIT_CLAIM = 4  # The claim at the centre of the box.
 
 EXIT_COLUMNS = 5
 
-_UNMET, _OUTSIDE, _INSIDE, _ON_SURFACE = 0, 1, 2, 3
-_MAX_HALF = 15
+_UNMET, _MET, _ON_SURFACE = range(3)
+_ROW = 32  # Samples are numbered as in a cube this wide, whatever the box's own size.
+_MAX_HALF = _ROW // 2 - 1
 _MAX_EXITS_A_BOX = 12
+
+
+class _Box(NamedTuple):
+    centre_mm: Vector
+    edges_mm: tuple[Vector, Vector, Vector]  # From one sample to the next.
+    half: int  # Samples from the centre to a face.
 
 
 @kernel
@@ -53,79 +62,87 @@ def _exits_of_box(field: Field, rules: Rules, claim: int, half_mm: float, exits:
     claims = field.claims
     half = min(math.ceil(half_mm / (0.9 * field.grid.voxel_mm)), _MAX_HALF)
     side, pitch_mm = 2 * half + 1, half_mm / half
+    tangent = row(claims[:, TANGENT:], claim)
+    first, second = normal_axes(tangent)
+    edges = times(first, pitch_mm), times(second, pitch_mm), times(tangent, pitch_mm)
+    box = _Box(row(claims, claim), edges, half)
     tissue = max(claims[claim, TISSUE], claims[claim, BACKGROUND])
     level = tissue + 0.7 * rules.conviction * claims[claim, NOISE]
-    labels, queue, greys = field.labels[: side**3], field.labels[side**3 :], field.values
+    labels, greys = field.labels[:MAX_BOX_SAMPLES], field.values
+    queue = field.labels[MAX_BOX_SAMPLES:]
 
-    labels[:] = _UNMET
-    queue[0] = side**3 // 2
-    head, tail = 0, 1
+    labels[: side * _ROW * _ROW] = _UNMET
+    queue[0] = (half * _ROW + half) * _ROW + half
+    labels[queue[0]] = _MET
+    head, tail, exposed = 0, 1, 0
     while head < tail:
         sample = int(queue[head])
         head += 1
-        greys[sample] = free_grey(field, _position_mm(claims, claim, sample, side, pitch_mm))
+        greys[sample] = free_grey(field, _position_mm(box, sample))
         if not greys[sample] <= level:  # Bright, or inside a claimed lumen.
-            exposed = _on_surface(sample, side) and not math.isnan(greys[sample])
-            labels[sample] = _ON_SURFACE if exposed else _INSIDE
             tail = _queue_neighbours(field, sample, side, _UNMET, math.inf, tail)
+            if _on_surface(sample, side) and not math.isnan(greys[sample]):
+                labels[sample] = _ON_SURFACE
+                queue[exposed] = sample  # The front of the queue is free by now.
+                exposed += 1
 
-    count = 0
-    while count < _MAX_EXITS_A_BOX:
+    for count in range(_MAX_EXITS_A_BOX):
         top = -1
-        for sample in range(side**3):
+        for sample in queue[:exposed]:
             if labels[sample] == _ON_SURFACE and (top < 0 or greys[sample] > greys[top]):
                 top = sample
         if top < 0:
-            break
+            return count
         # Going only downhill from the top parts two branches whose components touch.
-        queue[0], labels[top] = top, _OUTSIDE
-        head, tail = 0, 1
+        queue[exposed], labels[top] = top, _MET
+        head, tail = exposed, exposed + 1
         moment, mass = (0.0, 0.0, 0.0), 0.0
         while head < tail:
             sample = int(queue[head])
             head += 1
             weight = max(greys[sample] - tissue - 0.7 * (greys[top] - tissue), 0.0)
-            at_mm = _position_mm(claims, claim, sample, side, pitch_mm)
-            moment, mass = moved(moment, at_mm, weight), mass + weight
+            moment, mass = moved(moment, _position_mm(box, sample), weight), mass + weight
             ceiling = greys[sample] + claims[claim, NOISE]
             tail = _queue_neighbours(field, sample, side, _ON_SURFACE, ceiling, tail)
-        centre_mm = moved((0.0, 0.0, 0.0), moment, 1.0 / mass)
+        centre_mm = times(moment, 1.0 / mass)
         if not free_grey(field, centre_mm) > level:  # A bent component's centre lies outside it.
-            centre_mm = _position_mm(claims, claim, top, side, pitch_mm)
+            centre_mm = _position_mm(box, top)
         set_row(exits, count, centre_mm)
         exits[count, EXIT_FLUX], exits[count, EXIT_CLAIM] = mass * pitch_mm**2, claim
-        count += 1
-    return count
+    return _MAX_EXITS_A_BOX
 
 
-@inner_kernel
+@inline_kernel
+def _place_of(sample: int) -> tuple[int, int, int]:
+    return sample % _ROW, sample // _ROW % _ROW, sample // (_ROW * _ROW)
+
+
+@inline_kernel
 def _queue_neighbours(
     field: Field, sample: int, side: int, label: int, ceiling: float, tail: int
 ) -> int:
     """Queue those of the 26 neighbours that carry `label` and are no brighter than `ceiling`."""
-    a, b, c = sample % side, sample // side % side, sample // (side * side)
+    a, b, c = _place_of(sample)
     for next_c in range(max(c - 1, 0), min(c + 2, side)):
         for next_b in range(max(b - 1, 0), min(b + 2, side)):
             for next_a in range(max(a - 1, 0), min(a + 2, side)):
-                neighbour = (next_c * side + next_b) * side + next_a
+                neighbour = np.uint64((next_c * _ROW + next_b) * _ROW + next_a)
                 if field.labels[neighbour] == label and not field.values[neighbour] > ceiling:
-                    field.labels[neighbour] = _OUTSIDE
-                    field.labels[side**3 + tail] = neighbour
+                    field.labels[neighbour] = _MET
+                    field.labels[MAX_BOX_SAMPLES + tail] = neighbour
                     tail += 1
     return tail
 
 
-@inner_kernel
+@inline_kernel
 def _on_surface(sample: int, side: int) -> bool:
-    a, b, c = sample % side, sample // side % side, sample // (side * side)
+    a, b, c = _place_of(sample)
     return min(a, b, c) == 0 or max(a, b, c) == side - 1
 
 
-@inner_kernel
-def _position_mm(claims: Floats, claim: int, sample: int, side: int, pitch_mm: float) -> Vector:
-    tangent = claims[claim, TANGENT], claims[claim, TANGENT + 1], claims[claim, TANGENT + 2]
-    first, second = normal_axes(tangent)
-    half = side // 2
-    at_mm = moved(row(claims, claim), first, (sample % side - half) * pitch_mm)
-    at_mm = moved(at_mm, second, (sample // side % side - half) * pitch_mm)
-    return moved(at_mm, tangent, (sample // (side * side) - half) * pitch_mm)
+@inline_kernel
+def _position_mm(box: _Box, sample: int) -> Vector:
+    a, b, c = _place_of(sample)
+    at_mm = moved(box.centre_mm, box.edges_mm[0], float(a - box.half))
+    at_mm = moved(at_mm, box.edges_mm[1], float(b - box.half))
+    return moved(at_mm, box.edges_mm[2], float(c - box.half))

@@ -1,10 +1,9 @@
 """Necks: connections too short to be followed, such as an anterior communicating artery."""
 
-import math
-
 import numpy as np
 
 from VesselSuiteLib.kernels import inner_kernel, kernel
+from VesselSuiteLib.sampling import grey_at
 from VesselSuiteLib.tracking.field import (
     BACKGROUND,
     CONTRAST,
@@ -17,6 +16,7 @@ from VesselSuiteLib.tracking.field import (
     rim_of,
 )
 from VesselSuiteLib.tracking.rays import is_bright_between, lumen_ahead_mm
+from VesselSuiteLib.tracking.spokes import COS, RAYS, SIN
 from VesselSuiteLib.vectors import (
     Floats,
     distance,
@@ -33,7 +33,6 @@ NECK_SIGNAL = 3  # What neither vessel's rim explains there, as a share of the d
 NECK_ROW = 4
 NECK_CLAIM = 5
 
-_RAYS = 12
 _LEAST_SIGNAL = 0.4
 
 
@@ -50,10 +49,11 @@ def find_necks(field: Field, points: Floats) -> Floats:
         level = points[index, BACKGROUND] + 0.5 * points[index, CONTRAST]
         radius_mm = points[index, RADIUS]
         necks[count, NECK_SIGNAL] = 0.0
-        for ray in range(_RAYS):
-            angle = (2.0 * ray + index % 2) * math.pi / _RAYS
-            outward = moved(times(first, math.cos(angle)), second, math.sin(angle))
+        for ray in range(RAYS):
+            outward = moved(times(first, COS[ray]), second, SIN[ray])
             wall_mm = moved(row(points, index), outward, radius_mm + 0.5 * voxel_mm)
+            if grey_at(field.grey, field.grid, moved(wall_mm, outward, 0.6 * voxel_mm)) < level:
+                continue
             bright_mm = lumen_ahead_mm(
                 field, wall_mm, outward, level, 1.5 * radius_mm + 3.0 * voxel_mm
             )

@@ -2,10 +2,8 @@
 
 import math
 
-import numpy as np
-
 from VesselSuiteLib.kernels import inner_kernel
-from VesselSuiteLib.sampling import depth_in_image_mm, grey_at
+from VesselSuiteLib.sampling import grey_at, is_inside, transformed, trilinear, turned
 from VesselSuiteLib.tracking.field import (
     BACKGROUND,
     CONTRAST,
@@ -14,6 +12,7 @@ from VesselSuiteLib.tracking.field import (
     nearest_claim,
 )
 from VesselSuiteLib.tracking.section import Section
+from VesselSuiteLib.tracking.spokes import COS, RAYS, SIN
 from VesselSuiteLib.vectors import (
     Vector,
     distance,
@@ -24,10 +23,6 @@ from VesselSuiteLib.vectors import (
     times,
 )
 
-_RAYS = 8
-_COS = np.cos(2 * np.pi * np.arange(_RAYS) / _RAYS)
-_SIN = np.sin(2 * np.pi * np.arange(_RAYS) / _RAYS)
-
 
 @inner_kernel
 def lumen_ahead_mm(
@@ -35,10 +30,10 @@ def lumen_ahead_mm(
 ) -> float:
     """Measure how far a ray stays above a level and inside the image."""
     pitch_mm = 0.2 * field.grid.voxel_mm
+    start, ahead = transformed(field.grid.to_ijk, point_mm), turned(field.grid.to_ijk, heading)
     for step in range(1, math.ceil(most_mm / pitch_mm)):
-        at_mm = moved(point_mm, heading, step * pitch_mm)
-        dark = grey_at(field.grey, field.grid, at_mm) < level
-        if dark or depth_in_image_mm(field.grid, at_mm) < 0.0:
+        ijk = moved(start, ahead, step * pitch_mm)
+        if not is_inside(field.grid, ijk) or trilinear(field.grey, ijk) < level:
             return (step - 0.5) * pitch_mm
     return most_mm
 
@@ -63,8 +58,10 @@ def look_beside(field: Field, section: Section, direction: Vector) -> tuple[floa
     centre_mm, voxel_mm = section.centre_mm, field.grid.voxel_mm
     first, second = normal_axes(direction)
     nearest, clearance_mm = nearest_claim(field, centre_mm)
-    for ray in range(_RAYS if nearest == 0 else 0):  # Claims reach only a little past their walls.
-        outward = moved(times(first, _COS[ray]), second, _SIN[ray])
+    for ray in range(
+        0, RAYS if nearest == 0 else 0, 2
+    ):  # Claims reach only a little past their walls.
+        outward = moved(times(first, COS[ray]), second, SIN[ray])
         claim, _ = nearest_claim(field, moved(centre_mm, outward, section.radius_mm))
         if claim and clearance_from(field.claims, claim, centre_mm) < clearance_mm:
             nearest, clearance_mm = claim, clearance_from(field.claims, claim, centre_mm)
@@ -76,8 +73,8 @@ def look_beside(field: Field, section: Section, direction: Vector) -> tuple[floa
     level = dimmer - 0.2 * (dimmer - section.background)
     if is_bright_between(field, centre_mm, row(field.claims, nearest), level):
         return clearance_mm, nearest
-    for ray in range(_RAYS):  # The nearest vessel is apart, but another may not be.
-        outward = moved(times(first, _COS[ray]), second, _SIN[ray])
+    for ray in range(0, RAYS, 2):  # The nearest vessel is apart, but another may not be.
+        outward = moved(times(first, COS[ray]), second, SIN[ray])
         bright_mm = lumen_ahead_mm(field, centre_mm, outward, level, reach_mm)
         claim, outside_mm = nearest_claim(field, moved(centre_mm, outward, bright_mm))
         if outside_mm < -voxel_mm:
