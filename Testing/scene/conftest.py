@@ -1,48 +1,37 @@
-"""A real MRML scene from slicer-core, wired up as the desktop application does it."""
-
-import types
+"""The real MRML scene, and the stand-in desktop around it."""
 
 import pytest
 import slicer
 import slicer.util
-import vtk
 
+import Testing.desktop
+from Testing.desktop.mrml import application_logic
+from Testing.desktop.requirements import missing_for_views, missing_for_widgets
 from Testing.samples import fork_angiogram
 
-LOGICS = ("Volumes", "Markups", "Models", "SegmentationsModule", "SubjectHierarchyModule")
+if not missing_for_widgets():
+    from Testing.desktop.application import install
+
+    install()  # Before the tests are collected, so that they may import qt.
 
 
 @pytest.fixture(scope="session")
-def application(tmp_path_factory):
-    scene = slicer.mrmlScene = slicer.vtkMRMLScene()
-    cache, transfers = slicer.vtkCacheManager(), slicer.vtkDataIOManager()
-    cache.SetRemoteCacheDirectory(str(tmp_path_factory.mktemp("slicer-cache")))
-    transfers.SetCacheManager(cache)
-    scene.SetCacheManager(cache)
-    scene.SetDataIOManager(transfers)
-    application = slicer.vtkSlicerApplicationLogic()
-    application.SetMRMLScene(scene)
-    application.SetSliceLogics(vtk.vtkCollection())
-    application.SetViewLogics(vtk.vtkCollection())
-    colours = application.GetColorLogic()
-    colours.SetMRMLScene(scene)
-    colours.AddDefaultColorNodes()
-    application.SetModuleLogic("Colors", colours)
-    slicer.modules = types.SimpleNamespace()
-    for class_name in LOGICS:
-        logic = getattr(slicer, f"vtkSlicer{class_name}Logic")()
-        logic.SetMRMLApplicationLogic(application)
-        logic.SetMRMLScene(scene)
-        name = class_name.removesuffix("Module")
-        application.SetModuleLogic(name, logic)
-        setattr(slicer.modules, name.lower(), types.SimpleNamespace(logic=lambda one=logic: one))
-    return application
+def application():
+    return application_logic()
 
 
 @pytest.fixture
 def scene(application):
     yield slicer.mrmlScene
     slicer.mrmlScene.Clear(False)
+
+
+@pytest.fixture
+def desktop(scene):
+    if reason := missing_for_widgets() or missing_for_views():
+        pytest.skip(reason)
+    with Testing.desktop.Desktop() as opened:
+        yield opened
 
 
 @pytest.fixture
