@@ -1,0 +1,99 @@
+"""What the worker can be asked to do. Importing this needs no numba; calling a task does."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import VesselSuiteLib
+from VesselSuiteLib import Network, Seed, TrackingParameters, Volume
+from VesselSuiteLib.progress import Progress
+
+_kernels_loaded = False
+
+
+@dataclass(frozen=True)
+class Lumen:
+    """A network's voxels. `mask` is uint8, on the part of the volume's grid that holds them."""
+
+    mask: Volume
+
+
+def track(
+    volume: Volume,
+    seeds: Sequence[Seed],
+    parameters: TrackingParameters | None = None,
+    *,
+    progress: Progress,
+    on_partial: Callable[[Network], None] | None = None,
+) -> Network:
+    """Run `VesselSuiteLib.track`."""
+    return VesselSuiteLib.track(volume, seeds, parameters, progress=progress, on_partial=on_partial)
+
+
+def route(
+    volume: Volume,
+    start: Seed,
+    end: Seed,
+    parameters: TrackingParameters | None = None,
+    *,
+    progress: Progress,
+) -> Network:
+    """Run `VesselSuiteLib.track_route`."""
+    return VesselSuiteLib.track_route(volume, start, end, parameters, progress=progress)
+
+
+def onward(
+    volume: Volume,
+    network: Network,
+    node_id: int,
+    parameters: TrackingParameters | None = None,
+    *,
+    progress: Progress,
+) -> Network:
+    """Run `VesselSuiteLib.track_onward`."""
+    return VesselSuiteLib.track_onward(volume, network, node_id, parameters, progress=progress)
+
+
+def lumen(volume: Volume, network: Network, *, progress: Progress) -> Lumen:
+    """Draw a network's lumen, cropped to its bounding box. An empty one is a single voxel of 0."""
+    progress("Drawing the lumen", None)
+    mask = VesselSuiteLib.lumen_mask(network, volume).array
+    across_slices = mask.max(axis=0)
+    box = []
+    for filled in (mask.max(axis=(1, 2)), across_slices.max(axis=1), across_slices.max(axis=0)):
+        indices = np.flatnonzero(filled)
+        box.append(slice(indices[0], indices[-1] + 1) if len(indices) else slice(0, 1))
+    ijk_to_ras = volume.ijk_to_ras.copy()
+    ijk_to_ras[:3, 3] = volume.to_ras([span.start for span in reversed(box)])
+    return Lumen(Volume(mask[tuple(box)].copy(), ijk_to_ras))
+
+
+def warm_up(volume: Volume | None, *, progress: Progress) -> None:
+    """Load the kernels by using them on a small image, and convert a volume to float32."""
+    global _kernels_loaded
+    if not _kernels_loaded:
+        _rehearse(progress)
+        _kernels_loaded = True
+    if volume is not None:
+        _ = volume.grey
+
+
+def _rehearse(progress: Progress) -> None:
+    k, j, i = np.indices((40, 24, 48), dtype=np.float64)
+    trunk = np.hypot(np.hypot(k - 10, j - 12), np.maximum(i - 40, 0))
+    side = np.hypot(np.hypot(i - 20, j - 12), np.maximum(np.abs(k - 21) - 11, 0))
+    grey = 200 / (1 + np.exp(3 * (np.minimum(trunk, side) - 2.5)))
+    volume = Volume(grey + np.random.default_rng(0).normal(50, 3, grey.shape), np.eye(4))
+    network = track(volume, [Seed((8, 12, 10))], progress=progress, on_partial=lambda _: None)
+    lumen(volume, network, progress=progress)
+
+
+TASKS: dict[str, Callable[..., Any]] = {
+    "track": track,
+    "route": route,
+    "onward": onward,
+    "lumen": lumen,
+    "warm up": warm_up,
+}
