@@ -11,6 +11,7 @@ import slicer.util
 import vtk
 
 _LOGICS = (
+    "DataModule",  # It removes the display nodes of a removed node.
     "Volumes",
     "Markups",
     "Models",

@@ -260,3 +260,4 @@ def test_a_saved_scene_comes_back_with_its_hierarchy(desktop, tmp_path):
     assert hierarchy.GetItemByDataNode(slicer.util.getNode("kept"))
     desktop.scene.RemoveNode(slicer.util.getNode("kept"))
     assert not hierarchy.GetItemByName("kept")
+    assert not slicer.util.getNodesByClass("vtkMRMLMarkupsDisplayNode")
