@@ -132,12 +132,11 @@ def test_a_message_goes_in_small_pieces_and_names_no_private_part_of_numpy(tmp_p
     path = tmp_path / "message"
     with io.FileIO(path, "w") as out, io.FileIO(path) as back:
         reading, sizes = worker_wire.read_message(back), [0]
-        for _ in worker_wire.write_message(out, (volume, fork_network(), np.int64(1))):
-            sizes.append(out.tell())
-            while next(reading):  # Half a message is never taken for a whole one.
-                pass
         with pytest.raises(StopIteration) as finished:
-            next(reading)
+            for _ in worker_wire.write_message(out, (volume, fork_network(), np.int64(1))):
+                sizes.append(out.tell())
+                while next(reading):  # Half a message is never taken for a whole one.
+                    pass
     assert np.array_equal(finished.value.value[0].array, volume.array)
     assert np.diff(sizes).max() < 2e6
     assert path.stat().st_size < 20.1e6

@@ -187,7 +187,7 @@ class WorkerProcess:
     def _say(self, word: str, number: int) -> None:
         # If the process has gone, `_receive` reports it.
         with contextlib.suppress(OSError, ValueError):
-            if self._process.stdin is not None:
+            if self.alive and self._process.stdin is not None:
                 self._process.stdin.write(f"{word} {number}\n".encode())
 
     def _end_exchange(self) -> None:

@@ -62,13 +62,31 @@ def job_files(folder: Path, number: int) -> tuple[Path, Path]:
 def write_message(file: io.FileIO, message: object) -> Iterator[None]:
     """Append a message to an unbuffered file."""
     stream = io.BytesIO()
-    large_arrays: list[pickle.PickleBuffer] = []
-    _Pickler(stream, protocol=5, buffer_callback=large_arrays.append).dump(message)
-    parts = [stream.getbuffer(), *(array.raw() for array in large_arrays)]
-    sizes = b"".join(_SIZE.pack(size) for size in (len(parts), *map(len, parts)))
-    for rest in (memoryview(sizes), *parts):
-        while rest := rest[file.write(rest[:_PIECE_BYTES]) :]:
+    pickler = _Pickler(stream)
+    pickler.dump(message)
+    parts = [np.frombuffer(stream.getbuffer(), np.uint8), *pickler.large_arrays]
+    sizes = np.array([len(parts), *(part.nbytes for part in parts)], _SIZE.format)
+    for part in (sizes, *parts):
+        for piece in _pieces(part):
+            rest = _bytes_of(piece)
+            while rest:
+                rest = rest[file.write(rest) :]
             yield
+
+
+def _pieces(array: NDArray[Any]) -> Iterator[NDArray[Any]]:
+    """Cut an array in C order, without copying the whole of one that is not contiguous."""
+    if array.nbytes <= _PIECE_BYTES or array.size == 1:
+        yield array
+    elif len(array) == 1:
+        yield from _pieces(array[0])
+    else:
+        for half in np.array_split(array, 2):
+            yield from _pieces(half)
+
+
+def _bytes_of(array: NDArray[Any]) -> memoryview:
+    return np.ascontiguousarray(array).reshape(-1).view(np.uint8).data
 
 
 def read_message(file: io.FileIO) -> Generator[bool, None, Any]:
@@ -93,14 +111,22 @@ def _read(file: io.FileIO, size: int) -> Generator[bool, None, NDArray[np.uint8]
 class _Pickler(pickle.Pickler):
     """Writes arrays as plain bytes: numpy's own pickles name private parts of one version."""
 
+    def __init__(self, stream: io.BytesIO) -> None:
+        super().__init__(stream, protocol=5, buffer_callback=lambda _: None)
+        self.large_arrays: list[NDArray[Any]] = []
+
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, Volume):  # Without its cached float32 copy.
             return Volume, (value.array, value.ijk_to_ras, value.notes)
         if isinstance(value, np.generic):
             return type(value), (value.item(),)
         if isinstance(value, np.ndarray) and value.dtype.kind not in "OV":
-            data = np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
-            content = pickle.PickleBuffer(data) if len(data) > _PIECE_BYTES else data.tobytes()
+            content: bytes | pickle.PickleBuffer
+            if value.nbytes > _PIECE_BYTES:
+                self.large_arrays.append(value)
+                content = pickle.PickleBuffer(bytearray())  # Filled from the part that follows.
+            else:
+                content = value.tobytes()
             return _array, (content, value.dtype.str, value.shape, value.flags.writeable)
         return NotImplemented
 
