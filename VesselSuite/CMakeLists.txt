@@ -1,0 +1,61 @@
+# The glue that the modules share. Only listed files ship.
+slicerMacroBuildScriptedModule(
+  NAME VesselSuiteSlicer
+  SCRIPTS
+    VesselSuiteSlicer/__init__.py
+    VesselSuiteSlicer/binding.py
+    VesselSuiteSlicer/branch_list.py
+    VesselSuiteSlicer/clicks.py
+    VesselSuiteSlicer/drawing.py
+    VesselSuiteSlicer/history.py
+    VesselSuiteSlicer/inputs.py
+    VesselSuiteSlicer/install.py
+    VesselSuiteSlicer/jobs.py
+    VesselSuiteSlicer/ownership.py
+    VesselSuiteSlicer/painter.py
+    VesselSuiteSlicer/panel.py
+    VesselSuiteSlicer/picking.py
+    VesselSuiteSlicer/results.py
+    VesselSuiteSlicer/sample.py
+    VesselSuiteSlicer/seeds.py
+    VesselSuiteSlicer/selftest_phantoms.py
+    VesselSuiteSlicer/selftest_run.py
+    VesselSuiteSlicer/selftest_scene.py
+    VesselSuiteSlicer/selftest_table.py
+    VesselSuiteSlicer/selftest_tasks.py
+    VesselSuiteSlicer/session.py
+    VesselSuiteSlicer/settings.py
+    VesselSuiteSlicer/steps.py
+    VesselSuiteSlicer/tasks.py
+    VesselSuiteSlicer/tracker_logic.py
+    VesselSuiteSlicer/tracking.py
+    VesselSuiteSlicer/views.py
+    VesselSuiteSlicer/worker_main.py
+    VesselSuiteSlicer/worker_process.py
+    VesselSuiteSlicer/worker_python.py
+    VesselSuiteSlicer/worker_wire.py
+  )
+
+slicerMacroBuildScriptedModule(
+  NAME VesselTracker
+  SCRIPTS
+    VesselTracker.py
+  RESOURCES
+    Resources/Icons/VesselTracker.svg
+    Resources/UI/VesselTracker.ui
+  WITH_GENERIC_TESTS
+  )
+
+slicerMacroBuildScriptedModule(
+  NAME VesselSuiteSelfTest
+  SCRIPTS
+    VesselSuiteSelfTest.py
+  RESOURCES
+    Resources/Icons/VesselSuiteSelfTest.svg
+    Resources/UI/VesselSuiteSelfTest.ui
+  WITH_GENERIC_TESTS
+  )
+
+if(BUILD_TESTING)
+  slicer_add_python_unittest(SCRIPT VesselSuiteSelfTest.py)
+endif()
