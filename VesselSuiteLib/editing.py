@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.network import Branch, EndReason, Network, Node, PointFlag
@@ -125,6 +126,35 @@ def part_of(branch: Branch, points: slice, **ids: int) -> Branch:
         branch.flags[points],
         branch.name,
     )
+
+
+def bent_to(branch: Branch, end: int, position_mm: NDArray[np.float64]) -> Branch:
+    """Bend a branch smoothly, over a few radii, so that one end lies at a position."""
+    shift_mm = position_mm - branch.points_mm[end]
+    arc_mm = np.abs(branch.arc_mm - branch.arc_mm[end])
+    span_mm = min(4.0 * (branch.radii_mm[end] + np.linalg.norm(shift_mm)), branch.length_mm) + 1e-9
+    shares = np.maximum(1.0 - arc_mm / span_mm, 0.0) ** 2
+    points_mm = branch.points_mm + shares[:, None] * shift_mm
+    points_mm[end] = position_mm
+    return dataclasses.replace(branch, points_mm=points_mm)
+
+
+def contracted(network: Network, shortest_mm: float) -> Network:
+    """Make one junction of each two that a branch shorter than `shortest_mm` joins."""
+    for branch_id in [branch.id for branch in network.branches if branch.length_mm < shortest_mm]:
+        short = network.branch(branch_id)
+        if short.start == short.end or min(map(network.degree, (short.start, short.end))) < 3:
+            continue
+        moved = []
+        for branch in branches_at(network, short.end):
+            for name, end in (("start", 0), ("end", -1)):
+                if getattr(branch, name) == short.end:
+                    branch = part_of(branch, slice(None), **{name: short.start})
+                    branch = bent_to(branch, end, short.points_mm[0])
+            moved.append(branch)
+        added = [branch for branch in moved if branch.id != branch_id]
+        network = rebuilt(network, without=[branch.id for branch in moved], added=added)
+    return network
 
 
 def next_id(items: Iterable[Node | Branch]) -> int:

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import VesselSuiteLib as vs
+from VesselSuiteLib.editing import contracted
 from VesselSuiteLib.phantoms import catalog
 from VesselSuiteLib.phantoms.scoring import score
 from VesselSuiteLib.phantoms.shapes import arc, line, network_of, tube
@@ -122,6 +123,16 @@ def test_any_run_of_edits_leaves_a_sound_network(steps):
         elif kind == 3 and ends and one % len(ends) != other % len(ends):
             network = vs.join_ends(network, ends[one % len(ends)].id, ends[other % len(ends)].id)
         assert_sound(network)
+
+
+def test_junctions_nearer_than_a_length_become_one():
+    tips_mm = [(-10, 5, 0), (-10, -5, 0), (10, 5, 0), (10, -5, 0)]
+    arms = [tube(line(tip, (0.3 * (tip[0] > 0), 0, 0)), 1.0) for tip in tips_mm]
+    network = network_of([tube(line((0, 0, 0), (0.3, 0, 0)), 1.0), *arms])
+    assert len(contracted(network, 0.2).junctions) == 2
+    merged = contracted(network, 0.5)
+    assert_sound(merged)
+    assert [merged.degree(node.id) for node in merged.junctions] == [4]
 
 
 def piece_at(network, point_mm):

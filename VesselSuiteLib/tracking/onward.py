@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from VesselSuiteLib.editing import (
+    bent_to,
     branches_at,
     dissolved,
     leaving,
@@ -115,7 +116,7 @@ def _grafted(network: Network, tip: int, found: Network, heading: Floats) -> Net
                     node_ids[branch.end] = next(new_nodes)
                     queue.append(branch.end)
                 part = part_of(branch, slice(None), **ids, end=node_ids[branch.end])
-            added.append(_moved_end(part, 0, tip_mm) if node == root else part)
+            added.append(bent_to(part, 0, tip_mm) if node == root else part)
 
     grown = rebuilt(network, added=added)
     reasons = {new: found.node(old).end_reason for old, new in node_ids.items() if old != root}
@@ -127,23 +128,10 @@ def _grafted(network: Network, tip: int, found: Network, heading: Floats) -> Net
     for part in map(grown.branch, rejoining):
         old = rebuilt(grown, without=new_ids)
         grown, joint = split_branch(grown, *nearest_point(old, tuple(part.points_mm[-1]))[:2])
-        joined = _moved_end(
-            part_of(part, slice(None), end=joint), -1, grown.node(joint).position_mm
-        )
+        joined = bent_to(part_of(part, slice(None), end=joint), -1, grown.node(joint).position_mm)
         grown = rebuilt(grown, without={part.id}, added=[joined])
         joints.append(joint)
     return dissolved(grown, [*node_ids.values(), *joints])
-
-
-def _moved_end(branch: Branch, end: int, position_mm: Floats) -> Branch:
-    """Bend a branch smoothly, over a few radii, so that one end lies at a position."""
-    shift_mm = position_mm - branch.points_mm[end]
-    arc_mm = np.abs(branch.arc_mm - branch.arc_mm[end])
-    span_mm = min(4.0 * (branch.radii_mm[end] + np.linalg.norm(shift_mm)), branch.length_mm) + 1e-9
-    shares = np.maximum(1.0 - arc_mm / span_mm, 0.0) ** 2
-    points_mm = branch.points_mm + shares[:, None] * shift_mm
-    points_mm[end] = position_mm
-    return dataclasses.replace(branch, points_mm=points_mm)
 
 
 class _Lumen:

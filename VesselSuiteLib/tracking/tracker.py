@@ -9,6 +9,7 @@ import numpy as np
 from VesselSuiteLib.centerlines.cleanup import clean_up
 from VesselSuiteLib.centerlines.refinement import refine
 from VesselSuiteLib.centerlines.route import find_route
+from VesselSuiteLib.editing import contracted
 from VesselSuiteLib.errors import InputError, SeedError
 from VesselSuiteLib.kernels import announcing_compilation
 from VesselSuiteLib.network import Network, describe_point
@@ -115,7 +116,8 @@ def _track(
     }
     network = graph.to_network((*volume.notes, *notes), provenance)
     if parameters.method == "refined":
-        return refine(volume, network, progress=progress)
+        # The fit can show that two junctions are one.
+        return contracted(refine(volume, network, progress=progress), volume.voxel_mm)
     step_mm = written_step_mm(volume.spacing_mm)
     branches = tuple(on_spline(branch, step_mm) for branch in network.branches)
     return dataclasses.replace(network, branches=branches)
