@@ -1,8 +1,14 @@
 """Making and inspecting nodes in tests."""
 
+import numpy as np
 import slicer
 import slicer.util
 import vtk
+from vtkmodules.util.numpy_support import vtk_to_numpy
+
+from Testing import samples
+
+TURN = samples.oblique_grid((1, 1, 1), (15, -25, 40))
 
 
 def add_markup(kind, *world_points_mm):
@@ -24,3 +30,26 @@ def scene_state(scene):
     hierarchy.GetItemChildren(hierarchy.GetSceneItemID(), items, True)
     names = [hierarchy.GetItemName(items.GetId(n)) for n in range(items.GetNumberOfIds())]
     return names, [node.GetID() for node in scene.GetNodes()]
+
+
+def moved(points_mm, matrix):
+    return np.asarray(points_mm) @ matrix[:3, :3].T + matrix[:3, 3]
+
+
+def segment_array(segmentation, volume_node):
+    segment_id = segmentation.GetSegmentation().GetNthSegmentID(0)
+    return slicer.util.arrayFromSegmentBinaryLabelmap(segmentation, segment_id, volume_node)
+
+
+def curve_radii_mm(curve):
+    return vtk_to_numpy(curve.GetMeasurement("Radius").GetControlPointValues())
+
+
+def folder_nodes(scene, item):
+    hierarchy, children = scene.GetSubjectHierarchyNode(), vtk.vtkIdList()
+    hierarchy.GetItemChildren(item, children)
+    return [hierarchy.GetItemDataNode(children.GetId(n)) for n in range(children.GetNumberOfIds())]
+
+
+def labels_of(markup):
+    return [markup.GetNthControlPointLabel(n) for n in range(markup.GetNumberOfControlPoints())]

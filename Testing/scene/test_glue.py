@@ -1,3 +1,4 @@
+import dataclasses
 import subprocess
 import sys
 from pathlib import Path
@@ -6,43 +7,31 @@ import numpy as np
 import pytest
 import slicer
 import slicer.util
-import vtk
-from vtkmodules.util.numpy_support import vtk_to_numpy
 
 import VesselSuiteSlicer
 from Testing import samples
-from Testing.scene.nodes import add_markup, put_under_transform, scene_state
-from VesselSuiteLib import Cancelled, InputError, SeedError, Volume
+from Testing.scene.nodes import (
+    TURN,
+    add_markup,
+    curve_radii_mm,
+    folder_nodes,
+    labels_of,
+    moved,
+    put_under_transform,
+    scene_state,
+    segment_array,
+)
+from VesselSuiteLib import Cancelled, InputError, SeedError, TrackingParameters, Volume
 from VesselSuiteSlicer import results
-from VesselSuiteSlicer.inputs import seeds_from_markups, volume_from_node
-from VesselSuiteSlicer.results import add_results
+from VesselSuiteSlicer.inputs import VolumeCache, seeds_from_markups, volume_from_node
+from VesselSuiteSlicer.results import ResultFolder, add_results
+from VesselSuiteSlicer.settings import read_settings, write_settings
 from VesselSuiteSlicer.tracking import track_in_scene
-
-TURN = samples.oblique_grid((1, 1, 1), (15, -25, 40))
-
-
-def moved(points_mm, matrix):
-    return points_mm @ matrix[:3, :3].T + matrix[:3, 3]
 
 
 def lumen():
     image = samples.fork_angiogram()
     return Volume((image.array > 160).astype(np.uint8), image.ijk_to_ras)
-
-
-def segment_array(segmentation, volume_node):
-    segment_id = segmentation.GetSegmentation().GetNthSegmentID(0)
-    return slicer.util.arrayFromSegmentBinaryLabelmap(segmentation, segment_id, volume_node)
-
-
-def curve_radii_mm(curve):
-    return vtk_to_numpy(curve.GetMeasurement("Radius").GetControlPointValues())
-
-
-def folder_nodes(scene, item):
-    hierarchy, children = scene.GetSubjectHierarchyNode(), vtk.vtkIdList()
-    hierarchy.GetItemChildren(item, children)
-    return [hierarchy.GetItemDataNode(children.GetId(n)) for n in range(children.GetNumberOfIds())]
 
 
 @pytest.mark.parametrize("matrix", [None, TURN], ids=["plain", "under a transform"])
@@ -132,12 +121,58 @@ def test_a_failure_halfway_takes_the_new_nodes_away(scene, volume_node, monkeypa
     assert scene_state(scene) == before
 
 
-def test_a_large_network_gets_curves_for_its_longest_or_the_chosen_branches(
+def test_a_large_network_gets_curves_for_its_seeded_or_the_chosen_branches(
     volume_node, monkeypatch
 ):
     monkeypatch.setattr(results, "MOST_CURVES", 2)
-    assert list(add_results(samples.fork_network(), lumen(), volume_node).curves) == [10, 11]
-    assert list(add_results(samples.fork_network(), lumen(), volume_node, [3]).curves) == [3]
+    seeds = [{"position": list(samples.TIPS_MM[1])}]
+    network = dataclasses.replace(samples.fork_network(), provenance={"seeds": seeds})
+    assert list(add_results(network, lumen(), volume_node).curves) == [10]
+    assert list(add_results(network, lumen(), volume_node, [3, 11]).curves) == [3, 11]
+
+
+def test_ends_and_uncertain_stretches_are_labelled_and_the_table_has_each_branch(volume_node):
+    add_results(samples.fork_network(), lumen(), volume_node)
+    folder = ResultFolder.latest(volume_node)
+    assert labels_of(folder.node("ends")) == ["image edge", "faded", "end"]
+    ends_mm = slicer.util.arrayFromMarkupsControlPoints(folder.node("ends"))
+    np.testing.assert_allclose(ends_mm, samples.TIPS_MM)
+    assert labels_of(folder.node("uncertain labels")) == ["bridged", "tight stenosis"]
+    heights_mm = slicer.util.arrayFromModelPoints(folder.node("uncertain"))[:, 2]
+    assert (heights_mm.min(), heights_mm.max()) == pytest.approx((5, 8.5))
+    table = folder.node("table")
+    assert list(slicer.util.arrayFromTableColumn(table, "branch_id")) == [3, 10, 11]
+    assert slicer.util.arrayFromTableColumn(table, "length_mm")[0] == pytest.approx(12)
+
+
+def test_a_new_lumen_renews_the_surface_and_spares_the_users_own_segment(volume_node):
+    network, whole = samples.fork_network(), lumen()
+    node = add_results(network, whole, volume_node).segmentation
+    own_id, own = node.GetSegmentation().AddEmptySegment(), np.zeros_like(whole.array)
+    own[:3] = 1
+    slicer.util.updateSegmentBinaryLabelmapFromArray(own, node, own_id, volume_node)
+    node.CreateClosedSurfaceRepresentation()
+    point_count = node.GetClosedSurfaceInternalRepresentation("Vessels").GetNumberOfPoints()
+    ResultFolder.latest(volume_node).show_lumen(network, Volume(whole.array[:22], whole.ijk_to_ras))
+    assert segment_array(node, volume_node).sum() == whole.array[:22].sum()
+    surface = node.GetClosedSurfaceInternalRepresentation("Vessels")
+    assert 0 < surface.GetNumberOfPoints() < 0.8 * point_count
+    kept = slicer.util.arrayFromSegmentBinaryLabelmap(node, own_id, volume_node)
+    np.testing.assert_array_equal(kept > 0, own)
+
+
+def test_the_cached_volume_is_renewed_when_the_voxels_change(volume_node):
+    cache = VolumeCache(volume_node)
+    assert cache.get() is cache.get()
+    slicer.util.arrayFromVolume(volume_node)[:] = 7
+    slicer.util.arrayFromVolumeModified(volume_node)
+    assert (cache.get().array == 7).all()
+
+
+def test_unusable_stored_settings_give_way_to_the_defaults(scene):
+    node = scene.AddNewNodeByClass("vtkMRMLScriptedModuleNode")
+    write_settings(node, sensitivity=99, method="later", max_radius_mm="wide", max_gap_mm=2.5)
+    assert read_settings(node, TrackingParameters()) == TrackingParameters(max_gap_mm=2.5)
 
 
 def test_a_saved_scene_reopens_with_its_folder_colours_and_radii(scene, volume_node, tmp_path):
@@ -149,7 +184,8 @@ def test_a_saved_scene_reopens_with_its_folder_colours_and_radii(scene, volume_n
     assert scene.ReadFromMRB(str(tmp_path / "scene.mrb"), True)
 
     folder = scene.GetSubjectHierarchyNode().GetItemByName("fork vessels")
-    model, segmentation, *curves = folder_nodes(scene, folder)
+    model, _walls, segmentation, *others = folder_nodes(scene, folder)
+    curves = [node for node in others if node.IsA("vtkMRMLMarkupsCurveNode")]
     display = model.GetDisplayNode()
     assert display.GetScalarVisibility() and display.GetColorNode()
     assert (display.GetActiveScalarName(), display.GetScalarRange()) == ("Radius", (0.75, 2))

@@ -51,13 +51,12 @@ class ParameterBinding(slicer.util.VTKObservationMixin):
         box.connect("currentIndexChanged(int)", lambda index: self._store(name, values[index]))
         self._add(lambda settings: box.setCurrentIndex(values.index(getattr(settings, name))))
 
-    def bind_node(self, role: str, selector: Any, on_chosen: Callable[[], None]) -> None:
-        """Link a node reference to a qMRMLNodeComboBox. Only the user's choice is announced."""
+    def bind_node(self, role: str, selector: Any) -> None:
+        """Link a node reference to a qMRMLNodeComboBox."""
 
         def store(node: slicer.vtkMRMLNode | None) -> None:
             if self._is_users_change():
                 self._parameter_node().SetNodeReferenceID(role, node.GetID() if node else None)
-                on_chosen()
 
         selector.setMRMLScene(slicer.mrmlScene)
         selector.connect("currentNodeChanged(vtkMRMLNode*)", store)

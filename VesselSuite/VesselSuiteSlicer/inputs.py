@@ -4,11 +4,13 @@ The core works in the volume's own RAS, without its parent transforms. Seeds are
 space here, and results are put under the volume's transform.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+import numpy as np
 import slicer
 import slicer.util
 import vtk
+from numpy.typing import NDArray
 
 from VesselSuiteLib import InputError, Seed, SeedError, Volume
 from VesselSuiteLib.io.seeds import seeds_from_points
@@ -31,9 +33,47 @@ def volume_from_node(node: slicer.vtkMRMLVolumeNode | None) -> Volume:
         raise InputError(
             f"The volume '{node.GetName()}' has several values a voxel. Choose a grey-value volume."
         )
+    return Volume(slicer.util.arrayFromVolume(node).copy(), ijk_to_ras(node))
+
+
+class VolumeCache:
+    """Gives the same `Volume` until a node's voxels change, so that the worker gets it once."""
+
+    def __init__(self, node: slicer.vtkMRMLVolumeNode) -> None:
+        self._node = node
+        self._stamp: object = None
+        self._volume: Volume | None = None
+
+    def get(self) -> Volume:
+        """Return the node's volume. Raises what `volume_from_node` raises."""
+        image = self._node.GetImageData()
+        stamp = (image and image.GetMTime(), ijk_to_ras(self._node).tobytes())
+        if self._volume is None or stamp != self._stamp:
+            self._volume, self._stamp = volume_from_node(self._node), stamp
+        return self._volume
+
+
+def ijk_to_ras(node: slicer.vtkMRMLVolumeNode) -> NDArray[np.float64]:
+    """Return the matrix from a volume node's voxels to its own RAS."""
     matrix = vtk.vtkMatrix4x4()
     node.GetIJKToRASMatrix(matrix)
-    return Volume(slicer.util.arrayFromVolume(node).copy(), slicer.util.arrayFromVTKMatrix(matrix))
+    return np.asarray(slicer.util.arrayFromVTKMatrix(matrix))
+
+
+def from_world(node: slicer.vtkMRMLTransformableNode, world_mm: Sequence[float]) -> list[float]:
+    """Bring a point, as it is displayed, into a node's own RAS."""
+    own_mm = [0.0, 0.0, 0.0]
+    node.TransformPointFromWorld(tuple(world_mm), own_mm)
+    return own_mm
+
+
+def placed_indices(node: slicer.vtkMRMLMarkupsNode) -> list[int]:
+    """List a markup's placed points. While the mouse hovers, it also holds a preview point."""
+    return [
+        index
+        for index in range(node.GetNumberOfControlPoints())
+        if node.GetNthControlPointPositionStatus(index) == node.PositionDefined
+    ]
 
 
 def seeds_from_markups(
@@ -55,13 +95,10 @@ def seeds_from_markups(
             is_line or node.IsA("vtkMRMLMarkupsFiducialNode") or node.IsA("vtkMRMLMarkupsCurveNode")
         ):
             raise SeedError(f"'{node.GetName()}' cannot be a seed. Use a point list or a line.")
-        points_mm = []
-        for index in range(node.GetNumberOfControlPoints()):
-            # While the mouse hovers in place mode, the list also holds a preview point.
-            if node.GetNthControlPointPositionStatus(index) == node.PositionDefined:
-                points_mm.append(own_mm := [0.0, 0.0, 0.0])
-                world_mm = node.GetNthControlPointPositionWorld(index)
-                volume_node.TransformPointFromWorld(tuple(world_mm), own_mm)
+        points_mm = [
+            from_world(volume_node, node.GetNthControlPointPositionWorld(index))
+            for index in placed_indices(node)
+        ]
         seeds += seeds_from_points(points_mm, is_line=is_line)
     if not seeds:
         raise SeedError("There is no seed. Place a point in a vessel.")

@@ -1,26 +1,53 @@
 """A network becomes ordinary nodes, in one subject-hierarchy folder."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+import zlib
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
-import numpy as np
 import slicer
-import slicer.util
 import vtk
-from vtkmodules.util.numpy_support import numpy_to_vtk
 
 from VesselSuiteLib import Branch, Network, Volume
-from VesselSuiteLib.io.polydata import RADIUS, network_polydata
+from VesselSuiteLib.editing import nearest_point
+from VesselSuiteLib.io.network_json import network_from_json, network_to_json
+from VesselSuiteLib.io.polydata import network_polydata
+from VesselSuiteSlicer import drawing
+from VesselSuiteSlicer.ownership import ROLE_ATTRIBUTE, add_owned_node, owned_nodes, remove_node
 
 MOST_CURVES = 50
-"""Hundreds of curves make Slicer slow. The model shows every branch."""
+"""A network with more branches gets only chosen curves: hundreds make Slicer slow."""
 
 BRANCH_ID_ATTRIBUTE = "VesselSuite.BranchId"
 
-_LUMEN_COLOUR = (0.85, 0.25, 0.2)
-# Viridis is a file of the desktop application; the other is always there.
-_COLOUR_TABLE_IDS = ("vtkMRMLColorTableNodeFileViridis.txt", "vtkMRMLColorTableNodeRainbow")
+_FOLDER_ATTRIBUTE = "VesselSuite.Results"
+_FINGERPRINT_ATTRIBUTE = "VesselSuite.Fingerprint"
+_MODEL, _POINTS, _CURVE = (
+    f"vtkMRML{kind}Node" for kind in ("Model", "MarkupsFiducial", "MarkupsCurve")
+)
+# By role: the node's class, its name, and what sets its display up.
+_KINDS: dict[str, tuple[str, str, Callable[[Any], None] | None]] = {
+    "centrelines": (_MODEL, "Centrelines", drawing.style_centrelines),
+    "walls": (_MODEL, "Walls", drawing.style_walls),
+    "network": ("vtkMRMLTextNode", "Network", None),
+    "table": ("vtkMRMLTableNode", "Branches", None),
+    "ends": (_POINTS, "Ends", partial(drawing.style_labels, colour=(1.0, 1.0, 1.0))),
+    "uncertain": (
+        _MODEL,
+        "Uncertain stretches",
+        partial(drawing.style_sleeves, colour=drawing.UNCERTAIN_COLOUR),
+    ),
+    "uncertain labels": (
+        _POINTS,
+        "Uncertain stretch labels",
+        partial(drawing.style_labels, colour=drawing.UNCERTAIN_COLOUR),
+    ),
+    "lumen": ("vtkMRMLSegmentationNode", "Lumen", drawing.style_lumen),
+    "curve": (_CURVE, "Branch", drawing.style_branch_curve),
+    "route": (_CURVE, "Route", drawing.style_route),
+}
 
 
 @dataclass(frozen=True)
@@ -34,114 +61,203 @@ class ResultNodes:
     network: Network
 
 
+class ResultFolder:
+    """The result nodes of a volume, updated in place so that their display settings last.
+
+    The folder appears with its first node and goes with its last. A node that the user deletes is
+    made again when it is next drawn, and one that is moved out of the folder is left alone.
+    """
+
+    def __init__(self, volume_node: slicer.vtkMRMLVolumeNode, item: int = 0) -> None:
+        self.volume_node = volume_node
+        self.item = item
+
+    @classmethod
+    def latest(cls, volume_node: slicer.vtkMRMLVolumeNode) -> "ResultFolder":
+        """Find a volume's newest results in the scene, or else begin without any."""
+        hierarchy = slicer.mrmlScene.GetSubjectHierarchyNode()
+        for node in reversed(owned_nodes(volume_node)):
+            if item := hierarchy.GetItemByDataNode(node):
+                parent = hierarchy.GetItemParent(item)
+                if hierarchy.HasItemAttribute(parent, _FOLDER_ATTRIBUTE):
+                    return cls(volume_node, parent)
+        return cls(volume_node)
+
+    def nodes(self, role: str) -> list[slicer.vtkMRMLNode]:
+        """List the nodes of a role, such as "route"."""
+        hierarchy = slicer.mrmlScene.GetSubjectHierarchyNode()
+        nodes = (hierarchy.GetItemDataNode(child) for child in self._children())
+        return [
+            node
+            for node in nodes
+            if node and node.GetScene() and node.GetAttribute(ROLE_ATTRIBUTE) == role
+        ]
+
+    def node(self, role: str) -> Any:
+        """Return the node of a role, such as "centrelines", "lumen" or "table", or None."""
+        return next(iter(self.nodes(role)), None)
+
+    @property
+    def curves(self) -> dict[int, slicer.vtkMRMLMarkupsCurveNode]:
+        """The branches' curves, by branch id."""
+        return {int(node.GetAttribute(BRANCH_ID_ATTRIBUTE)): node for node in self.nodes("curve")}
+
+    def stored_network(self) -> Network | None:
+        """Read the network that was last stored."""
+        text = self.node("network")
+        return network_from_json(text.GetText() or "") if text else None
+
+    def store(self, network: Network) -> None:
+        """Keep a network in the scene, as the text of network.json."""
+        self._ensure("network").SetText(network_to_json(network))
+
+    def show_lines(self, network: Network) -> None:
+        """Draw the centrelines and the walls, which takes milliseconds."""
+        lines = network_polydata(network)
+        self._ensure("centrelines").SetAndObservePolyData(lines)
+        self._ensure("walls").SetAndObservePolyData(drawing.tubes(lines))
+
+    def detail_steps(self, network: Network, curve_ids: Collection[int]) -> Iterator[None]:
+        """Draw the table, the labels and the curves, a little at each step."""
+        drawing.fill_table(self._ensure("table"), network)
+        yield
+        drawing.fill_labels(self._ensure("ends"), drawing.end_labels(network))
+        yield
+        sleeves, labels = drawing.uncertain_stretches(network)
+        if labels:
+            self._ensure("uncertain").SetAndObservePolyData(sleeves)
+            drawing.fill_labels(self._ensure("uncertain labels"), labels)
+        else:
+            remove_node(self.node("uncertain"))
+            remove_node(self.node("uncertain labels"))
+        yield
+        wanted = {branch_id: network.branch(branch_id) for branch_id in curve_ids}
+        for branch_id, curve in self.curves.items():
+            drawn = curve.GetAttribute(_FINGERPRINT_ATTRIBUTE)
+            if branch_id in wanted and drawn == _curve_fingerprint(wanted[branch_id]):
+                del wanted[branch_id]
+            else:
+                remove_node(curve)
+                yield
+        for branch in wanted.values():
+            curve = self._add("curve", drawing.branch_name(branch))
+            curve.SetAttribute(BRANCH_ID_ATTRIBUTE, str(branch.id))
+            curve.SetAttribute(_FINGERPRINT_ATTRIBUTE, _curve_fingerprint(branch))
+            drawing.fill_curve(curve, branch)
+            yield
+
+    def has_lumen_of(self, network: Network) -> bool:
+        """Tell whether the segmentation was drawn from lines with this very course."""
+        node = self.node("lumen")
+        drawn = node and node.GetAttribute(_FINGERPRINT_ATTRIBUTE)
+        return bool(drawn == _fingerprint(network.branches))
+
+    def show_lumen(self, network: Network, mask: Volume) -> None:
+        """Draw a network's mask, which may be cropped, as the segmentation."""
+        node = self._ensure("lumen")
+        node.SetReferenceImageGeometryParameterFromVolumeNode(self.volume_node)
+        drawing.fill_lumen(node, mask)
+        node.SetAttribute(_FINGERPRINT_ATTRIBUTE, _fingerprint(network.branches))
+
+    def add_route(self, route: Branch) -> slicer.vtkMRMLMarkupsCurveNode:
+        """Add a route as a curve that shows its length."""
+        curve = self._add("route")
+        drawing.fill_curve(curve, route)
+        curve.GetMeasurement("length").SetEnabled(True)
+        return curve
+
+    def clearing_steps(self) -> Iterator[None]:
+        """Remove all but the routes, a node at each step."""
+        for node in [node for role in _KINDS if role != "route" for node in self.nodes(role)]:
+            remove_node(node)
+            yield
+        if self._exists() and not self._children():
+            slicer.mrmlScene.GetSubjectHierarchyNode().RemoveItem(self.item)
+
+    def _exists(self) -> bool:
+        items = _children(slicer.mrmlScene.GetSubjectHierarchyNode().GetSceneItemID(), True)
+        return self.item in items
+
+    def _children(self) -> list[int]:
+        return _children(self.item, False) if self._exists() else []
+
+    def _ensure(self, role: str) -> Any:
+        return self.node(role) or self._add(role)
+
+    def _add(self, role: str, name: str = "") -> Any:
+        scene = slicer.mrmlScene
+        hierarchy = scene.GetSubjectHierarchyNode()
+        if not self._exists():
+            title = f"{self.volume_node.GetName()} vessels"
+            self.item = hierarchy.CreateFolderItem(
+                hierarchy.GetSceneItemID(), hierarchy.GenerateUniqueItemName(title)
+            )
+            hierarchy.SetItemAttribute(self.item, _FOLDER_ATTRIBUTE, "1")
+        class_name, usual_name, style = _KINDS[role]
+        name = name or usual_name
+        if scene.GetFirstNodeByName(name):
+            name = scene.GenerateUniqueName(name)
+        node = add_owned_node(self.volume_node, class_name, name, role)
+        hierarchy.CreateItem(self.item, node)  # Where the desktop has made an item, this moves it.
+        if style:
+            style(node.GetDisplayNode())
+        return node
+
+
+def default_curve_ids(network: Network) -> set[int]:
+    """Choose all branches of a small network, and those of a large one in which a seed lies."""
+    if len(network.branches) <= MOST_CURVES:
+        return {branch.id for branch in network.branches}
+    seeds = network.provenance.get("seeds", ())
+    return {nearest_point(network, seed["position"])[0] for seed in seeds}
+
+
 def add_results(
     network: Network,
     mask: Volume,
     volume_node: slicer.vtkMRMLVolumeNode,
     curve_branch_ids: Sequence[int] | None = None,
 ) -> ResultNodes:
-    """Add a model, a segmentation and curves. If that fails, the scene is as it was.
+    """Add all result nodes at once, in a new folder. If that fails, the scene is as it was.
 
     Parameters
     ----------
     network : Network
         In the volume's own RAS. The nodes go under the volume's parent transform.
     mask : Volume
-        The lumen, on the volume's grid.
+        The lumen, on the volume's grid or a part of it.
     volume_node : vtkMRMLVolumeNode
     curve_branch_ids : sequence of int, optional
-        The branches that get a curve. By default the longest `MOST_CURVES`.
+        The branches that get a curve. By default those of `default_curve_ids`.
     """
     if curve_branch_ids is None:
-        longest = sorted(network.branches, key=lambda branch: -branch.length_mm)[:MOST_CURVES]
-        curve_branch_ids = sorted(branch.id for branch in longest)
-    branches = [network.branch(branch_id) for branch_id in curve_branch_ids]
-    scene = volume_node.GetScene()
-    with _new_folder(scene, scene.GenerateUniqueName(f"{volume_node.GetName()} vessels")) as item:
-        folder = _Folder(item, volume_node)
-        model = _add_model(folder, network)
-        segmentation = _add_segmentation(folder, mask)
-        curves = {branch.id: _add_curve(folder, branch) for branch in branches}
-    return ResultNodes(item, model, segmentation, curves, network)
+        curve_branch_ids = sorted(default_curve_ids(network))
+    folder = ResultFolder(volume_node)
+    with contextlib.ExitStack() as on_failure:
+        on_failure.callback(lambda: list(folder.clearing_steps()))
+        folder.show_lines(network)
+        folder.show_lumen(network, mask)
+        folder.store(network)
+        list(folder.detail_steps(network, curve_branch_ids))
+        on_failure.pop_all()
+    model, segmentation = folder.node("centrelines"), folder.node("lumen")
+    return ResultNodes(folder.item, model, segmentation, folder.curves, network)
 
 
-@contextlib.contextmanager
-def _new_folder(scene: slicer.vtkMRMLScene, name: str) -> Iterator[int]:
-    """Give a folder's item, and take it and every new node away again after a failure."""
-    hierarchy = scene.GetSubjectHierarchyNode()
-    earlier_ids = {node.GetID() for node in scene.GetNodes()}
-    item = hierarchy.CreateFolderItem(hierarchy.GetSceneItemID(), name)
-    try:
-        yield item
-    except BaseException:
-        # Items first, without their nodes: only the desktop removes the item of a removed node.
-        hierarchy.RemoveItemChildren(item, False)
-        hierarchy.RemoveItem(item)
-        for node in [node for node in scene.GetNodes() if node.GetID() not in earlier_ids]:
-            if scene.IsNodePresent(node):  # A node takes its display nodes with it.
-                scene.RemoveNode(node)
-        raise
+def _children(item: int, is_recursive: bool) -> list[int]:
+    children = vtk.vtkIdList()
+    slicer.mrmlScene.GetSubjectHierarchyNode().GetItemChildren(item, children, is_recursive)
+    return [children.GetId(number) for number in range(children.GetNumberOfIds())]
 
 
-@dataclass(frozen=True)
-class _Folder:
-    item: int
-    volume_node: slicer.vtkMRMLVolumeNode
-
-    def add(self, class_name: str, name: str) -> slicer.vtkMRMLDisplayableNode:
-        scene = self.volume_node.GetScene()
-        node = scene.AddNewNodeByClass(class_name, scene.GenerateUniqueName(name))
-        node.CreateDefaultDisplayNodes()
-        node.SetAndObserveTransformNodeID(self.volume_node.GetTransformNodeID())
-        # Where the desktop has made an item already, this moves it.
-        scene.GetSubjectHierarchyNode().CreateItem(self.item, node)
-        return node
+def _fingerprint(branches: Sequence[Branch]) -> str:
+    """Sum up the branches' courses, to the precision that saving keeps."""
+    total = 0
+    for branch in branches:
+        for values in (branch.points_mm, branch.radii_mm):
+            total = zlib.crc32(values.round(5).tobytes(), total)
+    return f"{total:08x}"
 
 
-def _add_model(folder: _Folder, network: Network) -> slicer.vtkMRMLModelNode:
-    model = folder.add("vtkMRMLModelNode", "Centrelines")
-    model.SetAndObservePolyData(network_polydata(network))
-    display = model.GetDisplayNode()
-    display.SetActiveScalar(RADIUS, vtk.vtkAssignAttribute.POINT_DATA)
-    display.SetAndObserveColorNodeID(
-        next(filter(model.GetScene().GetNodeByID, _COLOUR_TABLE_IDS), None)
-    )
-    display.SetScalarRangeFlag(display.UseDataScalarRange)
-    display.SetScalarVisibility(True)
-    display.SetLighting(False)
-    display.SetLineWidth(3)
-    display.SetVisibility2D(True)
-    return model
-
-
-def _add_segmentation(folder: _Folder, mask: Volume) -> slicer.vtkMRMLSegmentationNode:
-    node = folder.add("vtkMRMLSegmentationNode", "Lumen")
-    node.SetReferenceImageGeometryParameterFromVolumeNode(folder.volume_node)
-    segment_id = node.GetSegmentation().AddEmptySegment("", "Vessels", _LUMEN_COLOUR)
-    slicer.util.updateSegmentBinaryLabelmapFromArray(
-        mask.array.astype(np.uint8, copy=False), node, segment_id, folder.volume_node
-    )
-    node.CreateClosedSurfaceRepresentation()
-    node.GetDisplayNode().SetOpacity3D(0.3)  # The lines run inside it.
-    return node
-
-
-def _add_curve(folder: _Folder, branch: Branch) -> slicer.vtkMRMLMarkupsCurveNode:
-    curve = folder.add("vtkMRMLMarkupsCurveNode", branch.name or f"Branch {branch.id}")
-    radius = slicer.vtkMRMLStaticMeasurement()
-    radius.SetName(RADIUS)
-    radius.SetUnits("mm")
-    radius.SetPrintFormat("")  # It has no single value to show in the views.
-    radius.SetControlPointValues(numpy_to_vtk(branch.radii_mm, deep=True))
-    with slicer.util.NodeModify(curve):
-        curve.SetAttribute(BRANCH_ID_ATTRIBUTE, str(branch.id))
-        curve.SetCurveTypeToLinear()
-        curve.SetNumberOfPointsPerInterpolatingSegment(1)
-        slicer.util.updateMarkupsControlPointsFromArray(curve, branch.points_mm)
-        curve.AddMeasurement(radius)
-        curve.SetLocked(True)  # A dragged point would keep a radius that is no longer true.
-    display = curve.GetDisplayNode()
-    display.SetPropertiesLabelVisibility(False)
-    display.SetGlyphScale(0.5)
-    display.SetVisibility3D(False)  # They would hide the model's colours.
-    return curve
+def _curve_fingerprint(branch: Branch) -> str:
+    return f"{_fingerprint([branch])}{zlib.crc32(branch.name.encode()):08x}"

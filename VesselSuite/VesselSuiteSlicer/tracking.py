@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import slicer
 
-import VesselSuiteLib
 from VesselSuiteLib import TrackingParameters
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteSlicer.inputs import seeds_from_markups, volume_from_node
+from VesselSuiteSlicer.jobs import run_job
 from VesselSuiteSlicer.results import ResultNodes, add_results
 
 
@@ -18,7 +18,7 @@ def track_in_scene(
     *,
     progress: Progress = no_progress,
 ) -> ResultNodes:
-    """Track from markups seeds, and add a model, a segmentation and curves to the scene.
+    """Track from markups seeds, add the result nodes to the scene, and only then return.
 
     Parameters
     ----------
@@ -36,5 +36,6 @@ def track_in_scene(
     """
     volume = volume_from_node(volume_node)
     seeds = seeds_from_markups(seed_nodes, volume_node)
-    network = VesselSuiteLib.track(volume, seeds, parameters, progress=progress)
-    return add_results(network, VesselSuiteLib.lumen_mask(network, volume), volume_node)
+    network = run_job("track", volume, seeds, parameters, progress=progress)
+    lumen = run_job("lumen", volume, network, progress=progress)
+    return add_results(network, lumen.mask, volume_node)

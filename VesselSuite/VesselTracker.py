@@ -1,0 +1,231 @@
+"""The Vessel Tracker panel: pick a volume, click in a vessel, and edit the network."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import slicer
+import slicer.util
+from slicer.i18n import tr as _
+from slicer.i18n import translate
+from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadableModuleWidget
+
+import VesselSuiteSlicer  # noqa: F401  In a checkout, this puts VesselSuiteLib on the path.
+
+# isort: split
+from VesselSuiteLib import SeedError, TrackingParameters, VesselSuiteError
+from VesselSuiteSlicer.binding import ParameterBinding
+from VesselSuiteSlicer.branch_list import BranchList
+from VesselSuiteSlicer.clicks import ClickTools
+from VesselSuiteSlicer.drawing import branch_name
+from VesselSuiteSlicer.panel import StatusArea, load_form
+from VesselSuiteSlicer.session import Point, Session
+from VesselSuiteSlicer.tracker_logic import VOLUME_ROLE, VesselTrackerLogic
+from VesselSuiteSlicer.views import look_at_branch, show_volume
+
+
+class VesselTracker(ScriptedLoadableModule):
+    """What Slicer lists."""
+
+    def __init__(self, parent: Any) -> None:
+        super().__init__(parent)
+        parent.title = _("Vessel Tracker")
+        parent.categories = [translate("qSlicerAbstractCoreModule", "VesselSuite")]
+        parent.dependencies = ["Markups", "Models", "Segmentations", "Tables", "Texts"]
+        parent.contributors = ["VesselSuite contributors"]
+        parent.helpText = _(
+            "Choose an angiogram and click in a vessel. The network that is joined to it appears "
+            "as centrelines with radii, a segmentation, a table and curves, and can be edited."
+        )
+        parent.acknowledgementText = _("The tracker builds on the method of Flasque et al. (2001).")
+
+
+class VesselTrackerWidget(ScriptedLoadableModuleWidget):
+    """The panel. It is the `Listener` of its `logic`."""
+
+    def setup(self) -> None:
+        """Build the panel."""
+        super().setup()
+        self.ui = load_form(self)
+        self._is_entered = False
+        self._shown_session: Session | None = None
+        self._has_shown_network = False
+        self.logic = VesselTrackerLogic(self)
+        self.status = StatusArea(self.ui.statusHolder, self.logic.cancel)
+        self.branches = BranchList(self.ui.branchTable, self._on_row_selected)
+        self.tools = ClickTools(self.ui.hintLabel)
+        self._bind_settings()
+        self._add_tools()
+        self._connect_buttons()
+        self._refresh()
+
+    def enter(self) -> None:
+        """Offer the volume that is on display, and wait for the first click."""
+        self._is_entered = True
+        node = self.logic.getParameterNode()
+        views = slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLSliceCompositeNode")
+        if node.GetNodeReference(VOLUME_ROLE) is None and views is not None:
+            node.SetNodeReferenceID(VOLUME_ROLE, views.GetBackgroundVolumeID())
+        self._await_first_seed()
+
+    def exit(self) -> None:
+        """Leave the mouse to the next module."""
+        self._is_entered = False
+        self.tools.stop()
+
+    def cleanup(self) -> None:
+        """Stop working and observing."""
+        self.exit()
+        self.binding.removeObservers()
+        self.logic.cleanup()
+
+    def show_progress(self, stage: str, fraction: float | None) -> None:
+        """Show that a job goes on."""
+        self.status.show_progress(stage, fraction)
+        self._refresh()
+
+    def show_message(self, text: str) -> None:
+        """Show what an action has led to."""
+        self.status.show_message(text)
+        self._refresh()
+        session = self.logic.session
+        if session is not self._shown_session:
+            self._shown_session = session
+            self.tools.stop()
+            if session is not None and self._is_entered:
+                show_volume(session.volume_node)
+                self._await_first_seed()
+        elif session is not None and session.network and not self._has_shown_network:
+            slicer.util.resetThreeDViews()
+        self._has_shown_network = session is not None and session.network is not None
+
+    def show_error(self, error: BaseException) -> None:
+        """Show why an action failed."""
+        self.status.show_error(error)
+        self._refresh()
+        if self.logic.session is not self._shown_session:
+            self._shown_session = None
+            self.tools.stop()
+        elif isinstance(error, SeedError) and self.tools.last is self.ui.seedButton:
+            self._await_first_seed()
+
+    def _bind_settings(self) -> None:
+        ui = self.ui
+        binding = self.binding = ParameterBinding(self.logic.getParameterNode, TrackingParameters())
+        binding.bind_node(VOLUME_ROLE, ui.volumeSelector)
+        binding.bind_number("sensitivity", ui.sensitivityBox)
+        binding.bind_number("max_gap_mm", ui.gapBox)
+        binding.bind_number("max_radius_mm", ui.radiusBox)
+        binding.bind_number("max_length_mm", ui.lengthBox)
+        binding.bind_flag("one_way", ui.oneWayBox)
+        methods = {"refined": _("Fitted to the image"), "flasque": _("As in the paper")}
+        binding.bind_choice("method", ui.methodBox, methods)
+        weightings = {
+            "binary": _("Binary"),
+            "intensity": _("Intensity"),
+            "exponential": _("Exponential"),
+        }
+        binding.bind_choice("weighting", ui.weightingBox, weightings)
+        binding.bind_number("position_inertia", ui.inertiaBox)
+        binding.bind_number("direction_gain", ui.gainBox)
+        binding.bind_number("horizon_radii", ui.horizonBox)
+
+    def _add_tools(self) -> None:
+        ui = self.ui
+        for button, count, action, hint in (
+            (ui.seedButton, 1, Session.add_seed, _("Click in a vessel.")),
+            (ui.lineSeedButton, 2, Session.add_seed, _("Click in a vessel, then further along.")),
+            (ui.routeButton, 2, Session.add_route, _("Click the route's start, then its end.")),
+            (ui.selectButton, 1, self._select_at, _("Click a branch. A right click ends this.")),
+            (ui.cutButton, 1, Session.cut, _("Click where to cut.")),
+            (ui.joinButton, 2, Session.join, _("Click one free end, then the other.")),
+            (ui.goOnButton, 1, Session.go_on, _("Click the free end to go on from.")),
+        ):
+            self.tools.add(button, count, hint, partial(self._act, action))
+
+    def _connect_buttons(self) -> None:
+        ui = self.ui
+
+        def on_selected(action: Callable[..., None]) -> Callable[[Session], None]:
+            return lambda session: action(session, session.selected_id)
+
+        def connect(button: Any, action: Callable[[Session], None]) -> None:
+            button.connect("clicked()", lambda: self._act(action))
+
+        connect(ui.trackButton, Session.track)
+        connect(ui.deleteButton, on_selected(Session.delete))
+        connect(ui.deleteBeyondButton, on_selected(Session.delete_beyond))
+        connect(ui.curveButton, on_selected(Session.add_curve))
+        connect(ui.undoButton, Session.undo)
+        connect(ui.redoButton, Session.redo)
+        connect(ui.renameButton, self._rename)
+        ui.nameEdit.connect("returnPressed()", lambda: self._act(self._rename))
+        ui.labelsBox.connect("clicked()", lambda: self._act(self._show_end_labels))
+        ui.sampleButton.connect("clicked()", self._make_sample)
+
+    def _act(self, action: Callable[..., None], *points_mm: Point) -> None:
+        try:
+            action(self.logic.require_session(), *points_mm)
+        except VesselSuiteError as error:
+            self.show_error(error)
+
+    def _make_sample(self) -> None:
+        self.tools.stop()
+        with self.status.showing_errors():
+            self.logic.make_sample()
+
+    def _await_first_seed(self) -> None:
+        session = self.logic.session
+        is_usable = self._is_entered and session is not None and session is self._shown_session
+        if is_usable and session and session.network is None and not session.is_tracking:
+            self.tools.start(self.ui.seedButton)
+
+    def _select_at(self, session: Session, point_mm: Point) -> None:
+        self.tools.start(self.ui.selectButton)
+        session.select(session.branch_at(point_mm))
+        self.show_message("")
+
+    def _on_row_selected(self, branch_id: int | None) -> None:
+        session = self.logic.require_session()
+        session.select(branch_id)
+        if session.network is not None and branch_id is not None:
+            look_at_branch(session.network.branch(branch_id), session.volume_node)
+        self._refresh()
+
+    def _rename(self, session: Session) -> None:
+        if session.selected_id is not None:
+            session.rename(session.selected_id, self.ui.nameEdit.text)
+
+    def _show_end_labels(self, session: Session) -> None:
+        if ends := session.folder.node("ends"):
+            ends.SetDisplayVisibility(self.ui.labelsBox.checked)
+
+    def _refresh(self) -> None:
+        ui, session = self.ui, self.logic.session
+        network = session.network if session else None
+        selected_id = session.selected_id if session else None
+        is_tracking = session is not None and session.is_tracking
+        if is_tracking and self.tools.current is ui.seedButton and network is None:
+            self.tools.stop()
+        self.branches.show(network, selected_id)
+        ui.editPanel.setEnabled(session is not None and not is_tracking)
+        for button in (ui.selectButton, ui.cutButton, ui.joinButton, ui.goOnButton, ui.labelsBox):
+            button.setEnabled(network is not None)
+        ui.selectedPanel.setEnabled(selected_id is not None)
+        branch = None if network is None or selected_id is None else network.branch(selected_id)
+        ui.nameEdit.setText(branch.name if branch else "")
+        ui.nameEdit.setPlaceholderText(branch_name(branch) if branch else "")
+        ends = session.folder.node("ends") if session else None
+        ui.labelsBox.setChecked(ends is None or bool(ends.GetDisplayVisibility()))
+        for button, text, name in (
+            (ui.undoButton, _("Undo {action}"), session and session.history.undo_name),
+            (ui.redoButton, _("Redo {action}"), session and session.history.redo_name),
+        ):
+            button.setEnabled(bool(name))
+            button.setText(text.format(action=name or "").strip())
+        lines = []
+        if network is not None:
+            summary = _("Branches: {count}. Length: {length:.0f} mm.")
+            lines = [summary.format(count=len(network.branches), length=network.length_mm)]
+            lines += network.notes
+        ui.summaryLabel.setText("\n".join(lines))
