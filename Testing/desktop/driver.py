@@ -26,6 +26,8 @@ class Desktop(User):
     ----------
     scene, red, three_d
         The real scene and views.
+    application
+        The PySide6 object behind `slicer.app`.
     dialogs : list of str
         The text of each dialog that was shown.
     answer : bool
@@ -40,14 +42,14 @@ class Desktop(User):
         super().__init__()
         if reason := missing_for_widgets() or missing_for_views():
             raise RuntimeError(f"The stand-in desktop {reason}")
-        self._application = install()
-        self._modules = self._application.moduleManager().modules
+        self.application = install()
+        self._modules = self.application.moduleManager().modules
         self.scene, self.errors = slicer.mrmlScene, []
         self.red, self.three_d = shared_views()
         self._restore_views()
         self._habits = DesktopHabits(self.scene)
-        self._application.user = self
-        self._application.layout_manager = qSlicerLayoutManager(self.red, self.three_d)
+        self.application.user = self
+        self.application.layout_manager = qSlicerLayoutManager(self.red, self.three_d)
         # VTK hands an observer's exception to this hook, and so do the slots.
         self._earlier_hook, sys.excepthook = sys.excepthook, self._record_error
 
@@ -72,7 +74,7 @@ class Desktop(User):
             path = Path(folder or MODULE_FOLDER, f"{name}.py")
             self._modules[name] = qSlicerScriptedLoadableModule(path)
             setattr(slicer.modules, name.lower(), wrap(self._modules[name]))
-            self._application.fire("startupCompleted()")
+            self.application.fire("startupCompleted()")
         return wrap(self._modules[name])
 
     def open_module(self, name, folder=None):
@@ -97,7 +99,7 @@ class Desktop(User):
         """Run the event loop until the condition holds."""
         deadline = time.monotonic() + timeout_s
         while True:
-            self._application.processEvents()
+            self.application.processEvents()
             self.raise_errors()
             if condition():
                 return
@@ -108,7 +110,7 @@ class Desktop(User):
     def save_panel_png(self, widget, path, width=480, height=0):
         panel = unwrap(widget.parent)
         for _ in range(2):  # Wrapped labels know their height only once they have their width.
-            self._application.processEvents()
+            self.application.processEvents()
             panel.resize(width, max(height, panel.heightForWidth(width), panel.sizeHint().height()))
         if not panel.grab().save(str(path)):
             raise OSError(f"Could not write {path}")
@@ -146,10 +148,10 @@ class Desktop(User):
             while self._modules:
                 delattr(slicer.modules, self._modules.popitem()[0].lower())
             slicer.selfTests.clear()
-            vars(self._application).pop("_slots", None)
-            self._application.sendPostedEvents(None, QtCore.QEvent.Type.DeferredDelete)
+            vars(self.application).pop("_slots", None)
+            self.application.sendPostedEvents(None, QtCore.QEvent.Type.DeferredDelete)
             self.scene.Clear(False)
             self._habits.stop()
-            self._application.user, self._application.layout_manager = User(), None
+            self.application.user, self.application.layout_manager = User(), None
             sys.excepthook = self._earlier_hook
         self.raise_errors()
