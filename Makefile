@@ -20,7 +20,7 @@ lint: $(VENV)/.has-lint-extra
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: $(VENV)/.has-bench-extra
+bench: $(VENV)/.has-test-extra
 	$(BIN)/python Testing/benchmarks/run.py
 
 $(VENV)/.created:

@@ -1,4 +1,4 @@
-"""Every benchmark: speed beside VMTK, then the real scans. `make bench` runs this."""
+"""Every benchmark: speed beside VMTK, the real scans, and the panel. `make bench` runs this."""
 
 import os
 import platform
@@ -9,13 +9,14 @@ import click
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
+from Testing.benchmarks.panel import run_panel
 from Testing.benchmarks.real_scans import SCANS, run_scans, scan_options
 from Testing.benchmarks.speed import run_speed
 from Testing.benchmarks.vmtk_environment import PeerError, vmtk_python
 
 
 @click.command()
-@click.option("--only", type=click.Choice(["speed", "scans"]), help="Run one of the two parts.")
+@click.option("--only", type=click.Choice(["speed", "scans", "panel"]), help="Run one part.")
 @click.option(
     "--vmtk-python",
     "given_python",
@@ -29,7 +30,7 @@ def main(only, given_python, trees, repeats, previews, data):
     """Run the benchmarks. Exit 1 if a target is missed, or could not be measured."""
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     met = []
-    if only != "scans":
+    if only in (None, "speed"):
         try:
             met.append(run_speed(vmtk_python(given_python), trees, repeats))
         except PeerError as error:
@@ -37,11 +38,13 @@ def main(only, given_python, trees, repeats, previews, data):
             met.append(False)
         print()
     if only != "speed":
-        if data.is_dir():
+        if not data.is_dir():
+            sys.exit(f"The real scans were NOT MEASURED: {data} is missing. Give --data.")
+        if only in (None, "scans"):
             met.append(run_scans(SCANS, data, previews, repeats))
-        else:
-            print(f"The real scans were NOT MEASURED: {data} is missing. Give --data.")
-            met.append(False)
+            print()
+        if only in (None, "panel"):
+            met.append(run_panel(data, repeats))
     sys.exit(0 if all(met) else 1)
 
 
