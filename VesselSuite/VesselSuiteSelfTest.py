@@ -19,7 +19,7 @@ import VesselSuiteSlicer  # noqa: F401  In a checkout, this puts VesselSuiteLib 
 
 # isort: split
 from VesselSuiteLib import Cancelled, VesselSuiteError
-from VesselSuiteLib.phantoms.selftest import Row
+from VesselSuiteLib.phantoms.selftest import Row, faults_text, verdict
 from VesselSuiteLib.phantoms.table import CASES
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteSlicer import install, selftest_table
@@ -144,15 +144,15 @@ class VesselSuiteSelfTestWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObs
         self.rows.append(row)
         selftest_table.append_row(self.ui.table, row)
         if not row.passed:
-            self.ui.faults.plainText = selftest_table.faults_text(self.rows)
+            self.ui.faults.plainText = faults_text(self.rows)
             self.ui.faults.visible = True
 
     def _show_verdict(self) -> None:
-        verdict = selftest_table.verdict(self.rows)
+        summary = verdict(self.rows)
         if all(row.passed for row in self.rows):
-            self.status.show_message(verdict)
+            self.status.show_message(summary)
         else:
-            self.status.show_error(VesselSuiteError(verdict))
+            self.status.show_error(VesselSuiteError(summary))
 
 
 class VesselSuiteSelfTestTest(ScriptedLoadableModuleTest):
@@ -171,10 +171,10 @@ class VesselSuiteSelfTestTest(ScriptedLoadableModuleTest):
         require_packages()
         rows = VesselSuiteSelfTestLogic().run(self.row_names, progress=self._show_progress)
         logging.info("The phantom table:\n%s", selftest_table.table_text(rows))
-        verdict = selftest_table.verdict(rows)
+        summary = verdict(rows)
         if not all(row.passed for row in rows):
-            self.fail(f"{verdict}\n{selftest_table.faults_text(rows)}")
-        self.delayDisplay(verdict)
+            self.fail(f"{summary}\n{faults_text(rows)}")
+        self.delayDisplay(summary)
 
     def _show_progress(self, stage: str, _fraction: float | None) -> None:
         slicer.util.showStatusMessage(stage, 5000)

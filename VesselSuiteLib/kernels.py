@@ -52,7 +52,8 @@ def _compile(function: _Function, **options: bool) -> _Function:
     # Numba notices a change in a kernel's own file only, and would keep stale copies of the
     # kernels that it calls. So the folder's name depends on every file that it imports.
     chosen = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(_cache_root() / _fingerprint(Path(function.__code__.co_filename)))
+    folder = _cache_root() / numba.__version__ / _fingerprint(Path(function.__code__.co_filename))
+    numba.config.CACHE_DIR = str(folder)
     try:
         return cast(_Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:  # No folder can be written: compile in every run.

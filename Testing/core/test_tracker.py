@@ -104,6 +104,11 @@ def test_a_block_or_a_sheet_as_bright_as_blood_is_a_leak_and_is_not_entered(brig
     assert network.length_mm < 47
 
 
+def test_a_result_that_is_faint_throughout_says_so():
+    assert track(scanned(ALONG_X), [ON_AXIS]).notes == ()
+    assert "faint" in track(scanned(0.16 * ALONG_X), [ON_AXIS]).notes[0]
+
+
 def test_the_length_limit_is_kept_and_reported(tree):
     network = track(tree.volume, tree.seeds, TrackingParameters(max_length_mm=20))
     assert 15 < network.length_mm < 25

@@ -65,7 +65,7 @@ def _unzip(
     if not radius_mm < arc_mm[cut] < min(10 * radius_mm, 0.8 * arc_mm[-1]):
         return
     before_mm = stem[cut : cut + 3, 3].mean()
-    if misses_mm[cut] > before_mm or stem[:cut, 3].max() < _SWOLLEN * before_mm:
+    if misses_mm[cut] > before_mm or np.median(stem[:cut, 3]) < _SWOLLEN * before_mm:
         return
     for edge in (mother, *daughters):
         graph.remove_edge(edge)

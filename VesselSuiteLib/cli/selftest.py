@@ -47,26 +47,19 @@ def _print_rows(rows: Sequence["Row"]) -> None:
     from rich.table import Column, Table
     from rich.text import Text
 
+    from VesselSuiteLib.phantoms.selftest import FAILED, HEADINGS, faults_text, verdict
+
     console = Console(markup=False, highlight=False)
 
     def text(words: str, style: str = "") -> Text:
         return Text(words.translate(_IN_ASCII) if console.options.ascii_only else words, style)
 
-    numbers = (Column(name, justify="right", no_wrap=True) for name in ("Ours", "Target", "Paper"))
-    table = Table("Case", "Figure", *numbers, "Result", box=box.SIMPLE_HEAD, show_edge=False)
-    for row in rows:
-        for index, figure in enumerate(row.figures):
-            passed = figure.passed and not row.errors
-            table.add_row(
-                text("" if index else row.name, "bold"),
-                text(figure.name),
-                f"{figure.ours:.{figure.decimals}f}",
-                text(f"{figure.relation} {figure.target:g}"),
-                "" if figure.paper is None else f"{figure.paper:g}",
-                text("pass", "green") if passed else text("FAIL", "bold red"),
-            )
+    numbers = (Column(name, justify="right", no_wrap=True) for name in HEADINGS[2:-1])
+    table = Table(*HEADINGS[:2], *numbers, HEADINGS[-1], box=box.SIMPLE_HEAD, show_edge=False)
+    for name, *cells, result in (line for row in rows for line in row.cells):
+        style = "bold red" if result == FAILED else "green"
+        table.add_row(text(name, "bold"), *map(text, cells), text(result, style))
     console.print(table, "", text(_LEGEND, "dim"), "", sep="\n")
-    for row in rows:
-        for fault in row.faults:
-            console.print(text(f"{row.name}: {fault}", "red"))
-    console.print(f"{sum(row.passed for row in rows)} of {len(rows)} rows pass.")
+    if faults := faults_text(rows):
+        console.print(text(faults, "red"))
+    console.print(verdict(rows))

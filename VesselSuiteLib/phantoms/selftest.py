@@ -13,6 +13,9 @@ from VesselSuiteLib.volume import Volume
 
 Tracker = Callable[[Volume, Sequence[Seed]], Network]
 
+HEADINGS = ("Case", "Figure", "Ours", "Target", "Paper", "Result")
+FAILED = "FAIL"
+
 
 @dataclass(frozen=True)
 class Row:
@@ -36,6 +39,31 @@ class Row:
                 miss = f"{figure.name}: {figure.ours:.4g}, not {figure.relation} {figure.target:g}"
                 faults.append(f"{miss} ({'; '.join(figure.at_fault)})" if figure.at_fault else miss)
         return faults
+
+    @property
+    def cells(self) -> list[tuple[str, ...]]:
+        """A line of text under `HEADINGS` for each figure."""
+        return [
+            (
+                self.name if figure is self.figures[0] else "",
+                figure.name,
+                f"{figure.ours:.{figure.decimals}f}",
+                f"{figure.relation} {figure.target:g}",
+                "" if figure.paper is None else f"{figure.paper:g}",
+                FAILED if self.errors or not figure.passed else "pass",
+            )
+            for figure in self.figures
+        ]
+
+
+def verdict(rows: Sequence[Row]) -> str:
+    """Say how many rows pass."""
+    return f"{sum(row.passed for row in rows)} of {len(rows)} rows pass."
+
+
+def faults_text(rows: Sequence[Row]) -> str:
+    """Give a line for each error and each missed target."""
+    return "\n".join(f"{row.name}: {fault}" for row in rows for fault in row.faults)
 
 
 def run_selftest(

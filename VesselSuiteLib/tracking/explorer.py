@@ -28,6 +28,7 @@ from VesselSuiteLib.vectors import Floats, Vector, as_vector
 
 _MAX_ROWS_A_TRACE = 40_000
 _EXITS_A_CALL = 200  # Few enough to report progress often.
+_FAINT = 7.0
 _SEEDED = -1  # Stands for the seeds among the pieces.
 
 
@@ -73,6 +74,11 @@ class Explorer:
     def reached_limit(self) -> bool:
         """Whether the network is as long as the user allows."""
         return self._budget_mm <= 0.0
+
+    @property
+    def is_faint(self) -> bool:
+        """Whether even the best trace is no more convincing than a streak of fat can be."""
+        return self._blood_conviction < _FAINT
 
     def trace_of(self, claim: int) -> int:
         """Return the index of the trace that a claim belongs to."""

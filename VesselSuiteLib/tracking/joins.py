@@ -141,6 +141,8 @@ def find_passed_fork(field: Field, points: Floats) -> tuple[int, int, float]:
         arrival = unit(minus(row(points, index), row(points, before)))
         departure = unit(minus(row(points, after), row(points, index)))
         turn_rad = math.acos(min(max(dot(arrival, departure), -1.0), 1.0))
+        if before == 0 or after == len(points) - 1:  # It ends here, so it does not pass by.
+            turn_rad += _FORK_TURN_RAD
         # At the mother's own tip, the daughters may leave in one straight line.
         for step in (-2, 2):
             neighbour = min(max(claim + step, 0), len(field.claims) - 1)

@@ -99,6 +99,8 @@ def _track(
     with announcing_compilation(progress):
         explorer, notes = _follow_seeds(volume, seeds, parameters)
         explorer.explore(_showing(explorer, on_partial, progress) if on_partial else progress)
+    if explorer.is_faint:
+        notes.append("All that was found is faint. Check that the seed is in a vessel, not in fat.")
     if explorer.reached_limit:
         notes.append(f"Tracking stopped at the limit of {parameters.max_length_mm:g} mm of vessel.")
 
