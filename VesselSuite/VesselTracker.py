@@ -1,5 +1,6 @@
 """The Vessel Tracker panel: pick a volume, click in a vessel, and edit the network."""
 
+import importlib
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -13,10 +14,10 @@ from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadab
 import VesselSuiteSlicer  # noqa: F401  In a checkout, this puts VesselSuiteLib on the path.
 
 # isort: split
-from VesselSuiteLib import SeedError, TrackingParameters, VesselSuiteError
+from VesselSuiteLib import Network, SeedError, TrackingParameters, VesselSuiteError
 from VesselSuiteSlicer.binding import ParameterBinding
 from VesselSuiteSlicer.branch_list import BranchList
-from VesselSuiteSlicer.clicks import ClickTools
+from VesselSuiteSlicer.clicks import ClickTools, end_stray_place_mode
 from VesselSuiteSlicer.drawing import branch_name
 from VesselSuiteSlicer.panel import StatusArea, load_form
 from VesselSuiteSlicer.session import Point, Session
@@ -58,10 +59,13 @@ class VesselTrackerWidget(ScriptedLoadableModuleWidget):
         self._add_tools()
         self._connect_buttons()
         self._refresh()
+        # The core imports this late, which would hold the first edit up for 0.3 s.
+        importlib.import_module("scipy.cluster.hierarchy")
 
     def enter(self) -> None:
         """Offer the volume that is on display, and wait for the first click."""
         self._is_entered = True
+        end_stray_place_mode()
         node = self.logic.getParameterNode()
         views = slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLSliceCompositeNode")
         if node.GetNodeReference(VOLUME_ROLE) is None and views is not None:
@@ -93,6 +97,7 @@ class VesselTrackerWidget(ScriptedLoadableModuleWidget):
             self._shown_session = session
             self.tools.stop()
             if session is not None and self._is_entered:
+                end_stray_place_mode()
                 show_volume(session.volume_node)
                 self._await_first_seed()
         elif session is not None and session.network and not self._has_shown_network:
@@ -223,9 +228,15 @@ class VesselTrackerWidget(ScriptedLoadableModuleWidget):
         ):
             button.setEnabled(bool(name))
             button.setText(text.format(action=name or "").strip())
-        lines = []
-        if network is not None:
-            summary = _("Branches: {count}. Length: {length:.0f} mm.")
-            lines = [summary.format(count=len(network.branches), length=network.length_mm)]
-            lines += network.notes
-        ui.summaryLabel.setText("\n".join(lines))
+        ui.summaryLabel.setText(_summary(network) if network and network.branches else "")
+
+
+def _summary(network: Network) -> str:
+    figures = _("Branches: {count}. Length: {length:.0f} mm. Radius: {least:.1f} to {most:.1f} mm.")
+    first_line = figures.format(
+        count=len(network.branches),
+        length=network.length_mm,
+        least=min(branch.radii_mm.min() for branch in network.branches),
+        most=max(branch.radii_mm.max() for branch in network.branches),
+    )
+    return "\n".join([first_line, *network.notes])

@@ -121,9 +121,7 @@ def test_a_failure_halfway_takes_the_new_nodes_away(scene, volume_node, monkeypa
     assert scene_state(scene) == before
 
 
-def test_a_large_network_gets_curves_for_its_seeded_or_the_chosen_branches(
-    volume_node, monkeypatch
-):
+def test_a_large_network_gets_curves_for_seeded_or_chosen_branches(volume_node, monkeypatch):
     monkeypatch.setattr(results, "MOST_CURVES", 2)
     seeds = [{"position": list(samples.TIPS_MM[1])}]
     network = dataclasses.replace(samples.fork_network(), provenance={"seeds": seeds})

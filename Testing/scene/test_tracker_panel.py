@@ -142,12 +142,8 @@ def test_click_edit_undo_save_reopen_and_edit_a_real_scan(user, shared_data, tmp
         moved(slicer.util.arrayFromModelPoints(model), model_to_world),
     ):
         ijk = np.rint(scan.to_ijk(moved(world_mm, np.linalg.inv(matrix)))).astype(int)
-        assert (
-            np.median(
-                scan.array[tuple(np.clip(ijk[:, ::-1], 0, np.subtract(scan.array.shape, 1)).T)]
-            )
-            > tissue
-        )
+        kji = np.clip(ijk[:, ::-1], 0, np.subtract(scan.array.shape, 1))
+        assert np.median(scan.array[tuple(kji.T)]) > tissue
     lumen = user.lumen()
     assert np.median(scan.array[lumen]) > tissue
 
@@ -193,6 +189,8 @@ def test_a_small_network_has_every_curve_and_labelled_ends(tracked):
     assert len(tracked.session.folder.curves) == 3
     ends = tracked.session.folder.node("ends")
     assert labels_of(ends) == ["faded"] * 3
+    cells = [tracked.ui.branchTable.item(0, column).text() for column in range(4)]
+    assert (float(cells[2]), cells[3]) == (pytest.approx(1.5, abs=0.2), "faded")
     tracked.ui.labelsBox.click()
     assert not ends.GetDisplayVisibility()
 
@@ -428,6 +426,20 @@ def test_losing_the_volume_during_work_is_safe(user, volume_node, mishap, stage)
     user.assert_nodes_show_the_network()
 
 
+def test_a_scene_saved_in_the_middle_of_work_reopens_whole(tracked, tmp_path):
+    tracked.press("cut", ARM_MM)
+    tracked.press("select", SEED_MM)
+    tracked.session.folder.show_lines(samples.fork_network())  # As a job's first lines do.
+    tracked.desktop.save_scene(tmp_path / "scene.mrb")
+    tracked.desktop.load_scene(tmp_path / "scene.mrb")
+    tracked.settle()
+    tracked.assert_nodes_show_the_network()
+    assert not {"Selected branch", "Click"} & set(slicer.util.getNodes())
+    tracked.desktop.red.drag(SEED_MM, LONE_MM)
+    tracked.settle()
+    assert len(tracked.network.branches) == 1 and "without your edits" in tracked.message
+
+
 def test_each_volume_keeps_its_own_seeds_and_network(tracked, volume_node):
     image = samples.fork_angiogram()
     tracked.choose(slicer.util.addVolumeFromArray(image.array, image.ijk_to_ras))
@@ -456,6 +468,29 @@ def test_result_nodes_that_the_user_deleted_come_back_with_the_next_edit(tracked
     slicer.mrmlScene.GetSubjectHierarchyNode().RemoveItem(tracked.session.folder.item)
     tracked.press("cut", ARM_MM)
     tracked.assert_nodes_show_the_network()
+
+
+def test_a_spoilt_stored_network_gets_a_message_whose_remedy_works(tracked, volume_node):
+    text = tracked.session.folder.node("network")
+    tracked.choose(None)
+    text.SetText("notes")
+    tracked.choose(volume_node)
+    assert "'Network' cannot be read" in tracked.message
+    slicer.mrmlScene.RemoveNode(text)
+    tracked.settle()
+    tracked.press("track")
+    tracked.assert_nodes_show_the_network()
+
+
+def test_deleting_the_last_branch_can_be_undone(user, volume_node):
+    user.choose(volume_node)
+    user.click(LONE_MM)
+    user.press("select", LONE_MM)
+    user.press("delete")
+    models = slicer.util.getNodesByClass("vtkMRMLModelNode")
+    assert user.network is None and [model.GetName() for model in models] == ["Red Volume Slice"]
+    user.press("undo")
+    user.assert_nodes_show_the_network()
 
 
 def test_leaving_the_module_or_place_mode_frees_the_mouse(user, volume_node):
@@ -493,7 +528,7 @@ with Desktop() as desktop:
     for name in list(sys.modules):
         if name.partition(".")[0] == "matplotlib":  # Importing vtk brings it, where it exists.
             del sys.modules[name]
-    sys.modules.update(dict.fromkeys(["numba", "nibabel", "matplotlib", "click", "rich", "skimage"]))
+    sys.modules.update(dict.fromkeys("numba nibabel matplotlib click rich skimage".split()))
     logic = desktop.open_module("VesselTracker").logic
     import slicer.util
     from Testing import samples

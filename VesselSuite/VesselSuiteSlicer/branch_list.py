@@ -1,12 +1,12 @@
 """A panel's table of branches, in which one can be selected."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
+import numpy as np
 import qt
 from slicer.i18n import tr as _
 
-from VesselSuiteLib import Network
-from VesselSuiteLib.io.branch_table import branch_rows
+from VesselSuiteLib import Network, PointFlag
 from VesselSuiteSlicer.drawing import branch_name
 
 
@@ -27,13 +27,15 @@ class BranchList:
         self._is_showing = False
         table.setColumnCount(4)
         table.setHorizontalHeaderLabels(
-            [_("Branch"), _("Length (mm)"), _("Mean radius (mm)"), _("Ends, warnings")]
+            [_("Branch"), _("Length\n(mm)"), _("Mean radius\n(mm)"), _("Ends and\nwarnings")]
         )
         table.verticalHeader().setVisible(False)
-        table.horizontalHeader().setStretchLastSection(True)
-        table.resizeColumnsToContents()
-        table.setColumnWidth(0, 110)
+        table.verticalHeader().setDefaultSectionSize(table.fontMetrics().height() + 6)
         table.sortByColumn(2, qt.Qt.DescendingOrder)
+        table.setSortingEnabled(True)
+        table.resizeColumnsToContents()
+        table.setColumnWidth(0, 6 * table.fontMetrics().height())
+        table.horizontalHeader().setStretchLastSection(True)
         table.connect("itemSelectionChanged()", self._announce)
 
     def show(self, network: Network | None, selected_id: int | None) -> None:
@@ -56,22 +58,13 @@ class BranchList:
         table.setSortingEnabled(False)  # Rows would move while they are filled.
         table.clearSelection()
         table.setRowCount(len(network.branches) if network else 0)
-        warnings = {"tight_stenoses": _("tight stenosis"), "bridged_gaps": _("bridged")}
-        for row, cells in enumerate(branch_rows(network) if network else ()):
-            assert network is not None
-            branch = network.branches[row]
-            remarks = [text for heading, text in warnings.items() if cells[heading]]
-            remarks += [
-                str(cells[heading])
-                for heading, node_id in (("start_kind", branch.start), ("end_kind", branch.end))
-                if network.degree(node_id) == 1
-            ]
-            radius_mm = round(float(cells["mean_radius_mm"] or 0.0), 2)
-            values = branch_name(branch), round(branch.length_mm, 1), radius_mm, ", ".join(remarks)
+        shown, hidden = qt.Qt.DisplayRole, qt.Qt.UserRole
+        for row, (branch_id, values) in enumerate(_rows(network) if network else ()):
             for column, value in enumerate(values):
                 item = qt.QTableWidgetItem()
-                item.setData(qt.Qt.DisplayRole, value)  # Numbers stay numbers, and sort as such.
-                item.setData(qt.Qt.UserRole, int(branch.id))
+                item.setData(shown, value)  # Numbers stay numbers, and sort as such.
+                if column == 0:
+                    item.setData(hidden, branch_id)
                 table.setItem(row, column, item)
         table.setSortingEnabled(True)
 
@@ -80,8 +73,22 @@ class BranchList:
 
     def _selected_id(self) -> int | None:
         items = self._table.selectedItems()
-        return int(items[0].data(qt.Qt.UserRole)) if items else None
+        return self._id_in(items[0].row()) if items else None
 
     def _announce(self) -> None:
         if not self._is_showing:
             self._on_selected(self._selected_id())
+
+
+def _rows(network: Network) -> Iterator[tuple[int, tuple[str, float, float, str]]]:
+    """Give each branch's id and cells. All of the core's table would take too long here."""
+    warnings = {PointFlag.TIGHT_STENOSIS: _("tight stenosis"), PointFlag.BRIDGED: _("bridged")}
+    reasons = {end.id: str(end.end_reason or "end") for end in network.ends}
+    for branch in network.branches:
+        flags = int(np.bitwise_or.reduce(branch.flags))
+        remarks = [text for flag, text in warnings.items() if flags & flag]
+        remarks += [reasons[node] for node in (branch.start, branch.end) if node in reasons]
+        length_mm = branch.length_mm
+        radius_mm = float(np.trapezoid(branch.radii_mm, branch.arc_mm)) / (length_mm or 1.0)
+        cells = branch_name(branch), round(length_mm, 1), round(radius_mm, 2), ", ".join(remarks)
+        yield int(branch.id), cells

@@ -26,7 +26,7 @@ class _ClickCollector(slicer.util.VTKObservationMixin):
         self._on_end = on_end
         self._pointer: Any = None
         self._count = 0
-        self._on_clicks: Callable[..., None] = print
+        self._on_clicks: Callable[..., None] = lambda *_: None
         self._review_later = Deferred(self._review)
 
     def ask(self, count: int, on_clicks: Callable[..., None]) -> None:
@@ -131,6 +131,14 @@ class ClickTools:
             self.current.setChecked(False)
         self.current = None
         self._hint_label.setText("")
+
+
+def end_stray_place_mode() -> None:
+    """Leave place mode if its markup is gone, as in a scene saved while a click was awaited."""
+    mode, markup_id = _singleton("Interaction"), _singleton("Selection").GetActivePlaceNodeID()
+    has_markup = markup_id and slicer.mrmlScene.GetNodeByID(markup_id)
+    if mode.GetCurrentInteractionMode() == mode.Place and not has_markup:
+        mode.SetCurrentInteractionMode(mode.ViewTransform)
 
 
 def _singleton(kind: str) -> Any:

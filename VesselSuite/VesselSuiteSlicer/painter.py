@@ -67,6 +67,15 @@ class Painter:
             else:
                 self._folder.show_lines(network)
 
+    def mend(self, network: Network | None) -> None:
+        """Replace the rough lines that a scene holds if it was saved while tracking went on."""
+        model = self._folder.node("centrelines")
+        lines = model and model.GetPolyData()
+        if network is not None and lines:
+            point_count = sum(len(branch.radii_mm) for branch in network.branches)
+            if lines.GetNumberOfPoints() != point_count:
+                self._folder.show_lines(network)
+
     def highlight(self, branch: Branch | None) -> None:
         """Put a white sleeve on a branch. It is no result, and is not saved."""
         if branch is None:

@@ -10,7 +10,7 @@ from typing import Any
 import slicer
 import vtk
 
-from VesselSuiteLib import Branch, Network, Volume
+from VesselSuiteLib import Branch, InputError, Network, Volume
 from VesselSuiteLib.editing import nearest_point
 from VesselSuiteLib.io.network_json import network_from_json, network_to_json
 from VesselSuiteLib.io.polydata import network_polydata
@@ -105,7 +105,13 @@ class ResultFolder:
     def stored_network(self) -> Network | None:
         """Read the network that was last stored."""
         text = self.node("network")
-        return network_from_json(text.GetText() or "") if text else None
+        try:
+            return network_from_json(text.GetText() or "") if text else None
+        except InputError as error:
+            raise InputError(
+                f"The text node '{text.GetName()}' cannot be read: {error} "
+                "Delete it, and track again."
+            ) from error
 
     def store(self, network: Network) -> None:
         """Keep a network in the scene, as the text of network.json."""

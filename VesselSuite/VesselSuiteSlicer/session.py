@@ -86,6 +86,7 @@ class Session:
         self._pending_seeds: list[SeedPlaces] = []
         self._seed_review = Deferred(self._review_seeds)
         network = self.folder.stored_network()
+        self._painter.mend(network)
         self.seeds = SceneSeeds(volume_node, self._seed_review.request)
         self.history = History(_State(network, self.seeds.places(), frozenset(self.folder.curves)))
 
