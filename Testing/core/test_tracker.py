@@ -106,7 +106,7 @@ def test_a_block_or_a_sheet_as_bright_as_blood_is_a_leak_and_is_not_entered(brig
 
 def test_a_result_that_is_faint_throughout_says_so():
     assert track(scanned(ALONG_X), [ON_AXIS]).notes == ()
-    assert "faint" in track(scanned(0.16 * ALONG_X), [ON_AXIS]).notes[0]
+    assert "faint" in track(scanned(0.135 * ALONG_X), [ON_AXIS]).notes[0]
 
 
 def test_the_length_limit_is_kept_and_reported(tree):

@@ -155,7 +155,7 @@ def _check_input(volume: Volume, seeds: dict[str, Seed]) -> None:
             raise SeedError(
                 f"{name} at {describe_point(seed.position_mm)} is outside the image, which spans "
                 f"{describe_point(corners_mm.min(axis=0))} to "
-                f"{describe_point(corners_mm.max(axis=0))}. Give RAS millimetres."
+                f"{describe_point(corners_mm.max(axis=0))} in RAS millimetres."
             )
 
 
