@@ -46,12 +46,15 @@ def place_tip(field: Field, points: Floats, last: int, direction: Vector) -> tup
     level = points[back, BACKGROUND] + 0.5 * points[back, CONTRAST]
     most_mm = distance(start_mm, row(points, last)) + 2.0 * radius_mm + 2.0 * voxel_mm
     ahead_mm = lumen_ahead_mm(field, start_mm, heading, level, most_mm)
-    at_edge = depth_in_image_mm(field.grid, moved(start_mm, heading, ahead_mm)) < 0.3 * voxel_mm
+    depth_mm = depth_in_image_mm(field.grid, moved(start_mm, heading, ahead_mm))
     dark_ahead = ahead_mm < most_mm - radius_mm
-    ahead_mm -= 0.1 * voxel_mm if at_edge else 0.7 * radius_mm
+    ahead_mm -= 0.1 * voxel_mm if depth_mm < 0.3 * voxel_mm else 0.7 * radius_mm
     while last > back and distance(start_mm, row(points, last)) > ahead_mm - 0.3 * voxel_mm:
         last -= 1
     if ahead_mm > 0.3 * voxel_mm:
         last += 1
         copy_row(points, back, last, moved(start_mm, heading, ahead_mm), UNSURE)
+    # A scan's outermost slices are often dim, so a vessel seems to stop just short of them.
+    beyond_mm = moved(start_mm, heading, ahead_mm + 0.7 * radius_mm + 1.5 * voxel_mm)
+    at_edge = depth_mm < 0.3 * voxel_mm or depth_in_image_mm(field.grid, beyond_mm) < 0.0
     return last, at_edge, dark_ahead
