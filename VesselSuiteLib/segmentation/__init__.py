@@ -1,0 +1,1 @@
+"""An image to a mask of its vessels, with no seeds."""
