@@ -1,0 +1,69 @@
+"""Judge lumens by the lines that they form, at every sensitivity."""
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+from scipy.spatial import KDTree
+
+from VesselSuiteLib.segmentation.lumens import CONVICTION, RADIUS
+from VesselSuiteLib.segmentation.result import LEAST_SENSITIVITY, MOST_SENSITIVITY
+from VesselSuiteLib.segmentation.ridges import AXIS
+from VesselSuiteLib.vectors import Floats, Integers
+
+CONVICTION_NEEDED = 6.0
+"""What a line must exceed somewhere, at a sensitivity of 1."""
+
+WEAKEST_SHARE = 0.7
+"""Of that: how faint a stretch may be, and still belong to such a line."""
+
+_STEPS = 25
+_NEIGHBOURS = 12
+_EVIDENCE_VOXELS = 4.0
+
+
+def least_sensitivities(lumens: Floats, voxel_mm: float) -> Floats:
+    """Find the least sensitivity at which each lumen is part of a vessel; infinity for none.
+
+    A line of lumens is a vessel if its conviction exceeds the threshold by enough, for long enough.
+    Fat and noise convince at one place, but seldom along a line.
+    """
+    least = np.full(len(lumens), np.inf)
+    if len(lumens) < 2:
+        return least
+    one, other, lengths_mm = _links(lumens, voxel_mm)
+    count = len(lumens)
+    graph = csr_array((np.ones(len(one)), (one, other)), shape=(count, count))
+    around = graph + graph.T
+    steady = lumens[:, CONVICTION]
+    for _ in range(2):
+        steady = (around @ steady + steady) / (around.sum(axis=1) + 1)
+    # A wide lumen must be longer to count as a tube.
+    shares = lengths_mm / (_EVIDENCE_VOXELS * voxel_mm + 2.0 * lumens[:, RADIUS])
+    for sensitivity in np.geomspace(LEAST_SENSITIVITY, MOST_SENSITIVITY, _STEPS).round(3):
+        ratios = steady * sensitivity / CONVICTION_NEEDED
+        kept = ratios > WEAKEST_SHARE
+        joined = kept[one] & kept[other]
+        graph = csr_array(
+            (np.ones(joined.sum()), (one[joined], other[joined])), shape=(count, count)
+        )
+        lines = csgraph.connected_components(graph, directed=False)[1]
+        evidence = np.bincount(lines, shares * np.clip(ratios - 1.0, 0.0, 1.0))
+        least[kept & (evidence[lines] > 1.0) & np.isinf(least)] = sensitivity
+    return least
+
+
+def _links(lumens: Floats, voxel_mm: float) -> tuple[Integers, Integers, Floats]:
+    """Pair the lumens that follow each other, and give each the length of line that it stands for."""
+    centres_mm, axes, radii_mm = lumens[:, :3], lumens[:, AXIS : AXIS + 3], lumens[:, RADIUS]
+    tree = KDTree(centres_mm)
+    away_mm, near = tree.query(centres_mm, min(_NEIGHBOURS, len(lumens)), workers=-1)
+    reach_mm = np.maximum(2.8 * voxel_mm, 1.6 * radii_mm)[:, None]
+    offsets_mm = centres_mm[near] - centres_mm[:, None]
+    along_mm = np.einsum("pnc,pc->pn", offsets_mm, axes)
+    aside_mm = np.sqrt(np.maximum(away_mm**2 - along_mm**2, 0.0))
+    linked = (away_mm < reach_mm) & (aside_mm < 0.6 * radii_mm[:, None] + 0.3 * np.abs(along_mm))
+    linked &= np.abs(np.einsum("pnc,pc->pn", axes[near], axes)) > 0.6
+    # Several levels find the same stretch, so points share the span of their neighbours.
+    spans_mm = np.ptp(np.where(linked, along_mm, 0.0), axis=1)
+    lengths_mm = spans_mm / np.maximum(linked.sum(axis=1) - 1, 1)
+    one, slot = np.nonzero(linked)
+    return one, near[one, slot], lengths_mm

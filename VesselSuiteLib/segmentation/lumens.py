@@ -1,0 +1,50 @@
+"""Read the lumen at each ridge point, with the sections and the conviction of the tracker."""
+
+import numpy as np
+
+from VesselSuiteLib.kernels import kernel, run_in_shares
+from VesselSuiteLib.segmentation.ridges import AXIS, SIGMA
+from VesselSuiteLib.segmentation.tissue import Tissue
+from VesselSuiteLib.tracking.field import Field, surroundings
+from VesselSuiteLib.tracking.rules import conviction, is_tube
+from VesselSuiteLib.tracking.section import find_section
+from VesselSuiteLib.vectors import Floats, distance, row, set_row
+
+# Columns of a table of lumens. The first six are the position and the axis, as for ridges.
+RADIUS, PEAK, BACKGROUND, TISSUE, CONVICTION = range(6, 11)
+COLUMNS = 11
+
+_LEAST_CONVICTION = 2.5
+
+
+def read_lumens(field: Field, ridges: Floats, tissue: Tissue) -> Floats:
+    """Keep the ridge points that lie in a closed lumen of about their own scale."""
+    lumens = np.zeros((len(ridges), COLUMNS))
+    run_in_shares(_read, np.arange(len(ridges) + 1), field, ridges, tissue, lumens)
+    return np.asarray(lumens[lumens[:, CONVICTION] > _LEAST_CONVICTION])
+
+
+@kernel
+def _read(
+    shared: Field, ridges: Floats, whole: Tissue, lumens: Floats, first: int, after: int
+) -> None:
+    grey, grid, owner, claims, values, labels = shared
+    field = Field(grey, grid, owner, claims, np.empty_like(values), labels)  # Room of its own.
+    for index in range(first, after):
+        point_mm, axis = row(ridges, index), row(ridges[:, AXIS:], index)
+        guess_mm = 1.25 * ridges[index, SIGMA]
+        section = find_section(field, point_mm, axis, guess_mm)
+        if not is_tube(section) or distance(section.centre_mm, point_mm) > guess_mm:
+            continue
+        if (
+            not 0.52 * guess_mm < section.radius_mm < 1.65 * guess_mm
+            and guess_mm > 1.1 * grid.voxel_mm
+        ):
+            continue  # Another level fits it better.
+        tissue, noise = surroundings(field, section.centre_mm, section.radius_mm)
+        tissue, noise = max(tissue, whole.level), max(noise, whole.noise)
+        set_row(lumens, index, section.centre_mm)
+        set_row(lumens[:, AXIS:], index, axis)
+        lumens[index, RADIUS], lumens[index, PEAK] = section.radius_mm, section.peak
+        lumens[index, BACKGROUND], lumens[index, TISSUE] = section.background, tissue
+        lumens[index, CONVICTION] = conviction(section, tissue, noise)

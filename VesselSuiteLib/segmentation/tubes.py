@@ -1,0 +1,41 @@
+"""The default segmentation: multiscale ridges that lie in closed lumens and form lines."""
+
+import numpy as np
+
+from VesselSuiteLib.kernels import announcing_compilation
+from VesselSuiteLib.progress import Progress, no_progress
+from VesselSuiteLib.segmentation.linking import (
+    least_sensitivities,
+)
+from VesselSuiteLib.segmentation.lumens import read_lumens
+from VesselSuiteLib.segmentation.painting import paint
+from VesselSuiteLib.segmentation.ridges import find_ridges
+from VesselSuiteLib.segmentation.scale_space import Grey, level_sigmas_mm, levels
+from VesselSuiteLib.segmentation.tissue import measure_tissue
+from VesselSuiteLib.tracking.field import empty_field
+from VesselSuiteLib.vectors import Integers
+from VesselSuiteLib.volume import Volume
+
+
+def tube_voxels(volume: Volume, *, progress: Progress = no_progress) -> tuple[Integers, Grey]:
+    """Find the voxels of bright tubes.
+
+    Returns
+    -------
+    voxels, least_sensitivities : (N,) ndarrays
+        As `Segmentation` holds them.
+    """
+    tissue = measure_tissue(volume)
+    if tissue is None:
+        return np.zeros(0, np.int64), np.zeros(0, np.float32)
+    field, found, count = empty_field(volume), [], len(level_sigmas_mm(volume))
+    with announcing_compilation(progress):
+        progress("Finding tubes", 0.0)
+        for done, level in enumerate(levels(volume), 1):
+            found.append(read_lumens(field, find_ridges(level, tissue), tissue))
+            progress("Finding tubes", done / count)
+        lumens = np.concatenate(found)
+        sensitivities = least_sensitivities(lumens, volume.voxel_mm)
+        progress("Filling the lumens", None)
+        wanted = np.isfinite(sensitivities)
+        return paint(volume, lumens[wanted], sensitivities[wanted])
