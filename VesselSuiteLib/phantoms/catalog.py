@@ -9,10 +9,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.network import PointFlag
-from VesselSuiteLib.phantoms import imaging, shapes
+from VesselSuiteLib.phantoms import head_artefacts, imaging, shapes
 from VesselSuiteLib.phantoms.demo_network import demo_network
 from VesselSuiteLib.phantoms.imaging import Kind
 from VesselSuiteLib.phantoms.phantom import Phantom, generator_for, make_phantom, seed_in
@@ -207,6 +208,27 @@ def scanner_tree(random_seed: int = 0, *, kind: Kind = "scanner", **style: Any) 
     """
     truth = random_tree(TreeStyle(**style), np.random.default_rng(random_seed))
     return make_phantom(f"tree {random_seed}", truth, kind, random_seed)
+
+
+def shaded_tree_with_sheet(
+    random_seed: int = 0,
+) -> tuple[Phantom, NDArray[np.bool_], NDArray[np.bool_]]:
+    """Make a scanner tree with slab shading down to 60%, and a sheet of fat as bright as blood.
+
+    Returns
+    -------
+    phantom : Phantom
+    lumen, sheet : (K, J, I) ndarrays of bool
+        The voxels that are at least half vessel, and at least half fat.
+    """
+    name = f"shaded tree {random_seed} with a sheet"
+    truth = random_tree(TreeStyle(), np.random.default_rng(random_seed))
+    rng = generator_for(name, random_seed)
+    lumen = imaging.solid_lumen(truth, rng)
+    sheet = head_artefacts.sheet_shares(truth, lumen)
+    bright = replace(lumen, array=np.maximum(lumen.array, sheet))
+    volume = imaging.scan(bright, rng, head_artefacts.slab_gains(len(sheet)))
+    return Phantom(name, volume, truth, (seed_in(truth, rng),)), lumen.array >= 0.5, sheet >= 0.5
 
 
 def demo_angiogram() -> Phantom:

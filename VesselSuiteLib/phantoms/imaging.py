@@ -72,21 +72,37 @@ def render_paper(truth: Network, rng: np.random.Generator) -> Volume:
     return Volume(grey.reshape(grid.array.shape), grid.ijk_to_ras)
 
 
-def render_scanner(
-    truth: Network,
+def render_scanner(truth: Network, rng: np.random.Generator, **levels: float) -> Volume:
+    """Image a network as a solid lumen. `levels` are the options of `scan`."""
+    return scan(solid_lumen(truth, rng), rng, None, **levels)
+
+
+def solid_lumen(truth: Network, rng: np.random.Generator) -> Volume:
+    """Give the lumen's share of each voxel, on a tilted grid of 0.45 x 0.45 x 0.8 mm voxels."""
+    tilt = Rotation.from_euler("xyz", _SCANNER_TILT_DEG, degrees=True).as_matrix()
+    grid = _grid_around(truth.branches, tilt * SPACING_MM["scanner"], 1.0, rng)
+    return Volume(_lumen_shares(truth.branches, grid), grid.ijk_to_ras)
+
+
+def scan(
+    bright: Volume,
     rng: np.random.Generator,
+    slice_gains: NDArray[np.float32] | None = None,
     *,
     blur_voxels: float = 0.5,
     tissue_share: float = 0.3,
     noise_share: float = 0.05,
 ) -> Volume:
-    """Image a network as a solid lumen on a tilted grid of 0.45 x 0.45 x 0.8 mm voxels.
+    """Add a scanner's blur, tissue, shading and noise.
 
     Parameters
     ----------
-    truth : Network
+    bright : Volume
+        The share of each voxel that is as bright as blood.
     rng : Generator
-        Draws the grid's offset and the noise.
+        Draws the noise.
+    slice_gains : (K,) ndarray, optional
+        Scale the signal of each slice, but not its noise.
     blur_voxels : float
         Standard deviation of the Gaussian blur that follows the partial volume.
     tissue_share, noise_share : float
@@ -96,12 +112,12 @@ def render_scanner(
     -------
     Volume
     """
-    tilt = Rotation.from_euler("xyz", _SCANNER_TILT_DEG, degrees=True).as_matrix()
-    grid = _grid_around(truth.branches, tilt * SPACING_MM["scanner"], 1.0, rng)
-    grey = ndimage.gaussian_filter(_lumen_shares(truth.branches, grid), blur_voxels)
+    grey = ndimage.gaussian_filter(bright.array, blur_voxels)
     grey += tissue_share
+    if slice_gains is not None:
+        grey *= slice_gains[:, None, None]
     real, imaginary = noise_share * rng.standard_normal((2, *grey.shape), np.float32)
-    return Volume(CONTRAST * np.hypot(grey + real, imaginary), grid.ijk_to_ras)
+    return Volume(CONTRAST * np.hypot(grey + real, imaginary), bright.ijk_to_ras)
 
 
 def _grid_around(

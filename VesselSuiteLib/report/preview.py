@@ -1,4 +1,4 @@
-"""preview.png: a network over three projections of its image."""
+"""preview.png: a network or a mask over three projections of its image."""
 
 import itertools
 from collections.abc import Sequence
@@ -17,17 +17,17 @@ from numpy.typing import NDArray
 
 from VesselSuiteLib.io.files import PathLike, staged_file
 from VesselSuiteLib.network import Network, PointFlag
-from VesselSuiteLib.report.projection import Projection, maximum_projection
+from VesselSuiteLib.report.projection import Projection, maximum_projection, nearness_of_points
 from VesselSuiteLib.tracking.parameters import Seed
 from VesselSuiteLib.volume import Volume
 
 _DPI = 100
 _PANELS_WIDTH_PX, _PANELS_HEIGHT_PX, _LEAST_WIDTH_PX = 2400, 1300, 1100
-_MARGIN_PX, _TITLE_PX, _FOOTER_PX = 36, 64, 120
+_MARGIN_PX, _TITLE_PX, _FOOTER_PX, _KEY_PX = 36, 64, 120, 56
 _INK = "0.9"
 _BRIDGED_COLOUR, _SEED_COLOUR = "magenta", "white"
 # Turbo without its dark ends, which would vanish on black.
-_RADIUS_COLOURS = ListedColormap(colormaps["turbo"](np.linspace(0.1, 0.92, 32)))
+_COLOURS = ListedColormap(colormaps["turbo"](np.linspace(0.1, 0.92, 32)))
 # Curved, to keep tissue dark; dimmer than white, so that lines stand out on any vessel.
 _GREYS = ListedColormap(colormaps["gray"](0.75 * np.linspace(0.0, 1.0, 256) ** 1.6))
 
@@ -62,7 +62,23 @@ def write_preview(
     seeds : sequence of Seed
         Shown as numbered rings.
     """
-    figure = draw_preview(volume, network, seeds)
+    _save(draw_preview(volume, network, seeds), path)
+
+
+def write_mask_preview(volume: Volume, mask: Volume, path: PathLike) -> None:
+    """Draw a mask, coloured by depth, over three maximum projections, and save a PNG.
+
+    Parameters
+    ----------
+    volume : Volume
+    mask : Volume
+        On the same grid, and not zero inside. May be empty.
+    path : path-like
+    """
+    _save(draw_mask_preview(volume, mask), path)
+
+
+def _save(figure: Figure, path: PathLike) -> None:
     with staged_file(path) as scratch:
         figure.savefig(
             scratch, format="png", dpi=_DPI, facecolor="black", pil_kwargs={"compress_level": 2}
@@ -72,14 +88,33 @@ def write_preview(
 def draw_preview(volume: Volume, network: Network, seeds: Sequence[Seed] = ()) -> Figure:
     """Make the figure of `write_preview`. Its first three axes are the views, in millimetres."""
     figure, panels = _lay_out(volume)
-    projections = [maximum_projection(volume, view.screen_axes) for view in _VIEWS]
     radius_scale = _radius_scale(network)
-    for view, panel, projection in zip(_VIEWS, panels, projections, strict=True):
-        _draw_projection(panel, projection)
+    for view, panel in zip(_VIEWS, panels, strict=True):
+        projection = maximum_projection(volume, view.screen_axes)
+        _draw_picture(panel, projection, _in_greys(projection))
         _draw_lines(panel, view, network, radius_scale)
         _draw_seeds(panel, view, seeds)
         _label_sides(panel, view)
     _draw_key(figure, network, radius_scale)
+    return figure
+
+
+def draw_mask_preview(volume: Volume, mask: Volume) -> Figure:
+    """Make the figure of `write_mask_preview`, with the axes of `draw_preview`."""
+    figure, panels = _lay_out(volume)
+    voxels = np.flatnonzero(mask.array.ravel() != 0)
+    points_mm = mask.to_ras(np.column_stack(np.unravel_index(voxels, mask.array.shape)[::-1]))
+    for view, panel in zip(_VIEWS, panels, strict=True):
+        projection = maximum_projection(volume, view.screen_axes)
+        picture = _in_greys(projection)
+        nearness = nearness_of_points(projection, points_mm, view.screen_axes)
+        inside = ~np.isnan(nearness)
+        picture[inside] = _COLOURS(nearness[inside], bytes=True)
+        _draw_picture(panel, projection, picture)
+        _label_sides(panel, view)
+    volume_ml = len(voxels) * mask.voxel_mm**3 / 1000
+    key = "In colour, from blue (far) to red (near)" if len(voxels) else "No vessels"
+    _write_footer(figure, f"Mask {volume_ml:,.2f} ml. {key}")
     return figure
 
 
@@ -111,20 +146,21 @@ def _lay_out(volume: Volume) -> tuple[Figure, list[Axes]]:
     return figure, panels
 
 
-def _draw_projection(panel: Axes, projection: Projection) -> None:
+def _in_greys(projection: Projection) -> NDArray[np.uint8]:
     # Percentiles, so that neither padding nor a few hot voxels set the window.
     black, white = np.nanpercentile(projection.pixels, [2, 99.7])
     if white <= black:
         white = max(np.nanmax(projection.pixels), black + 1e-6 * (abs(black) or 1))
+    shares = (np.nan_to_num(projection.pixels, nan=black) - black) / (white - black)
+    return np.asarray(_GREYS(shares, bytes=True))
+
+
+def _draw_picture(panel: Axes, projection: Projection, picture: NDArray[np.uint8]) -> None:
     panel.imshow(
-        np.nan_to_num(projection.pixels, nan=black),
-        cmap=_GREYS,
-        vmin=black,
-        vmax=white,
+        picture,
         origin="lower",
         aspect="auto",
         interpolation="bilinear",
-        interpolation_stage="data",
         transform=Affine2D(projection.pixel_to_screen) + panel.transData,
     )
 
@@ -145,7 +181,7 @@ def _draw_lines(panel: Axes, view: _View, network: Network, radius_scale: LogNor
     points = _neighbours([branch.points_mm @ view.screen_axes.T for branch in network.branches])
     radii_mm = _neighbours([branch.radii_mm for branch in network.branches]).mean(axis=1)
     flags = _neighbours([branch.flags for branch in network.branches])
-    shades = np.rint(radius_scale(np.maximum(radii_mm, 1e-6)) * (_RADIUS_COLOURS.N - 1)).astype(int)
+    shades = np.rint(radius_scale(np.maximum(radii_mm, 1e-6)) * (_COLOURS.N - 1)).astype(int)
     bridged = (flags & np.uint8(PointFlag.BRIDGED)).any(axis=1)
     _draw_segments(panel, points, "0.1", width_pt=2.2)
     if bridged.any():
@@ -153,7 +189,7 @@ def _draw_lines(panel: Axes, view: _View, network: Network, radius_scale: LogNor
     # One line a shade is many times quicker than a collection with a colour a segment.
     for shade in np.unique(shades[~bridged]):
         chosen = (shades == shade) & ~bridged
-        _draw_segments(panel, points[chosen], _RADIUS_COLOURS(shade), width_pt=1.3)
+        _draw_segments(panel, points[chosen], _COLOURS(shade), width_pt=1.3)
 
 
 def _neighbours(per_branch: list[NDArray[Any]]) -> NDArray[Any]:
@@ -204,15 +240,19 @@ def _write_beside(
     )
 
 
+def _write_footer(figure: Figure, text: str) -> None:
+    x, y = np.divide((_MARGIN_PX, _KEY_PX), figure.bbox.size)
+    figure.text(x, y, text, color=_INK, size=14, va="center")
+
+
 def _draw_key(figure: Figure, network: Network, radius_scale: LogNorm) -> None:
-    width_px, height_px = figure.bbox.size
-    middle = 56 / height_px
-    summary = f"Length {network.length_mm:,.0f} mm, branches {len(network.branches):,}"
-    figure.text(_MARGIN_PX / width_px, middle, summary, color=_INK, size=14, va="center")
+    _write_footer(figure, f"Length {network.length_mm:,.0f} mm, branches {len(network.branches):,}")
     if not network.branches:
         return
+    height_px = figure.bbox.height
+    middle = _KEY_PX / height_px
     bar = figure.add_axes((0.35, middle - 2 / height_px, 0.3, 16 / height_px))
-    figure.colorbar(ScalarMappable(radius_scale, _RADIUS_COLOURS), bar, orientation="horizontal")
+    figure.colorbar(ScalarMappable(radius_scale, _COLOURS), bar, orientation="horizontal")
     bar.minorticks_off()
     ticks_mm = np.geomspace(*bar.get_xlim(), num=6)
     bar.set_xticks(ticks_mm, [f"{radius:.2f}" for radius in ticks_mm])

@@ -59,3 +59,19 @@ def maximum_projection(volume: Volume, screen_axes: NDArray[np.float64]) -> Proj
     matrix = np.eye(3)
     matrix[:2] = screen_axes @ np.column_stack([kji_to_ras[:, [across, down]], corner_mm])
     return Projection(pixels, matrix)
+
+
+def nearness_of_points(
+    projection: Projection, points_mm: NDArray[np.float64], screen_axes: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Give each pixel the nearest of (N, 3) voxel centres on its ray: 0 far, 1 near, NaN none."""
+    nearness = np.full(projection.pixels.shape, np.nan)
+    if len(points_mm):
+        to_pixel = np.linalg.inv(projection.pixel_to_screen)[:2]
+        places = points_mm @ (to_pixel[:, :2] @ screen_axes).T + to_pixel[:, 2]
+        rows_columns = tuple(np.rint(places).astype(int).T[::-1])
+        heights_mm = points_mm @ np.cross(*screen_axes)
+        shares = (heights_mm - heights_mm.min()) / (np.ptp(heights_mm) or 1.0)
+        pixels = np.ravel_multi_index(rows_columns, nearness.shape, mode="clip")
+        np.fmax.at(nearness.ravel(), pixels, shares)
+    return nearness
