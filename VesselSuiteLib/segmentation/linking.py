@@ -9,7 +9,7 @@ from VesselSuiteLib.segmentation.result import LEAST_SENSITIVITY, MOST_SENSITIVI
 from VesselSuiteLib.segmentation.ridges import AXIS
 from VesselSuiteLib.vectors import Floats, Integers
 
-CONVICTION_NEEDED = 6.0
+CONVICTION_NEEDED = 5.0
 """What a line must exceed somewhere, at a sensitivity of 1."""
 
 WEAKEST_SHARE = 0.7
