@@ -4,7 +4,7 @@ import numpy as np
 
 from VesselSuiteLib.kernels import kernel, run_in_shares
 from VesselSuiteLib.segmentation.ridges import AXIS, SIGMA
-from VesselSuiteLib.segmentation.tissue import Tissue
+from VesselSuiteLib.segmentation.scan_levels import Tissue
 from VesselSuiteLib.tracking.field import Field, surroundings
 from VesselSuiteLib.tracking.rules import conviction, is_tube
 from VesselSuiteLib.tracking.section import find_section
@@ -42,9 +42,10 @@ def _read(
         ):
             continue  # Another level fits it better.
         tissue, noise = surroundings(field, section.centre_mm, section.radius_mm)
-        tissue, noise = max(tissue, whole.level), max(noise, whole.noise)
         set_row(lumens, index, section.centre_mm)
         set_row(lumens[:, AXIS:], index, axis)
         lumens[index, RADIUS], lumens[index, PEAK] = section.radius_mm, section.peak
         lumens[index, BACKGROUND], lumens[index, TISSUE] = section.background, tissue
-        lumens[index, CONVICTION] = conviction(section, tissue, noise)
+        lumens[index, CONVICTION] = conviction(
+            section, max(tissue, whole.level), max(noise, whole.noise)
+        )

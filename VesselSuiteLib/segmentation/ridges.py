@@ -7,7 +7,7 @@ import numpy as np
 from VesselSuiteLib.kernels import inner_kernel, kernel, run_in_shares
 from VesselSuiteLib.sampling import Grid, grid_of, transformed, trilinear, turned
 from VesselSuiteLib.segmentation.scale_space import Grey, Level
-from VesselSuiteLib.segmentation.tissue import Tissue
+from VesselSuiteLib.segmentation.scan_levels import Tissue
 from VesselSuiteLib.tracking.spokes import COS, RAYS, SIN
 from VesselSuiteLib.vectors import (
     Floats,

@@ -11,7 +11,7 @@ from VesselSuiteLib.segmentation.lumens import read_lumens
 from VesselSuiteLib.segmentation.painting import paint
 from VesselSuiteLib.segmentation.ridges import find_ridges
 from VesselSuiteLib.segmentation.scale_space import Grey, level_sigmas_mm, levels
-from VesselSuiteLib.segmentation.tissue import measure_tissue
+from VesselSuiteLib.segmentation.scan_levels import measure_tissue
 from VesselSuiteLib.tracking.field import empty_field
 from VesselSuiteLib.vectors import Integers
 from VesselSuiteLib.volume import Volume
