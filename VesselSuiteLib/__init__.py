@@ -27,9 +27,12 @@ _NAMES_BY_MODULE = {
     "io.network_json": ("read_network", "write_network"),
     "io.seeds": ("read_seeds",),
     "network": ("Branch", "EndReason", "Network", "Node", "PointFlag"),
+    "segmentation.diffusion": ("diffuse",),
+    "segmentation.growing": ("grow_regions",),
     "segmentation.parameters": ("SegmentationParameters",),
     "segmentation.result": ("Segmentation",),
     "segmentation.segmenter": ("segment",),
+    "segmentation.slabs": ("correct_slabs",),
     "tracking.onward": ("track_onward",),
     "tracking.parameters": ("Seed", "TrackingParameters"),
     "tracking.tracker": ("track", "track_route"),
@@ -62,11 +65,14 @@ if TYPE_CHECKING:
     from VesselSuiteLib.network import Network as Network
     from VesselSuiteLib.network import Node as Node
     from VesselSuiteLib.network import PointFlag as PointFlag
+    from VesselSuiteLib.segmentation.diffusion import diffuse as diffuse
+    from VesselSuiteLib.segmentation.growing import grow_regions as grow_regions
     from VesselSuiteLib.segmentation.parameters import (
         SegmentationParameters as SegmentationParameters,
     )
     from VesselSuiteLib.segmentation.result import Segmentation as Segmentation
     from VesselSuiteLib.segmentation.segmenter import segment as segment
+    from VesselSuiteLib.segmentation.slabs import correct_slabs as correct_slabs
     from VesselSuiteLib.tracking.onward import track_onward as track_onward
     from VesselSuiteLib.tracking.parameters import Seed as Seed
     from VesselSuiteLib.tracking.parameters import TrackingParameters as TrackingParameters

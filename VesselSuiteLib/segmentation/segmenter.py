@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from VesselSuiteLib.kernels import announcing_compilation
 from VesselSuiteLib.progress import Progress, no_progress
+from VesselSuiteLib.segmentation.diffusion import diffuse
+from VesselSuiteLib.segmentation.growing import grow_regions
 from VesselSuiteLib.segmentation.parameters import SegmentationParameters
 from VesselSuiteLib.segmentation.result import Segmentation
+from VesselSuiteLib.segmentation.slabs import correct_slabs
 from VesselSuiteLib.segmentation.tubes import tube_voxels
 from VesselSuiteLib.volume import Volume
 
@@ -32,9 +34,21 @@ def segment(
         Its notes hold the image's own, say what was corrected, and say if no vessel was found.
     """
     parameters = parameters or SegmentationParameters()
-    with announcing_compilation(progress):
-        voxels, least_sensitivities = tube_voxels(volume, progress=progress)
-    notes = volume.notes
+    corrected = (
+        correct_slabs(volume, parameters, progress=progress) if parameters.correct_slabs else volume
+    )
+    if parameters.uses_diffusion:
+        corrected = diffuse(corrected, parameters, progress=progress)
+    notes = corrected.notes
+    is_adjustable = parameters.method == "tubes"
+    if is_adjustable:
+        voxels, least_sensitivities = tube_voxels(corrected, progress=progress)
+    else:
+        mask = grow_regions(corrected, parameters, progress=progress)
+        voxels, notes = np.flatnonzero(mask.array), mask.notes
+        least_sensitivities = np.full(len(voxels), parameters.sensitivity, np.float32)
     if not (least_sensitivities <= np.float32(parameters.sensitivity)).any():
         notes += ("No vessels were found. Check that they are bright, or raise the sensitivity.",)
-    return Segmentation(volume, voxels, least_sensitivities, parameters.sensitivity, notes=notes)
+    return Segmentation(
+        corrected, voxels, least_sensitivities, parameters.sensitivity, is_adjustable, notes
+    )

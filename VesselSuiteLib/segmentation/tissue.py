@@ -41,6 +41,13 @@ def air_threshold(grey: Grey) -> float:
     return float(darkest + (air + 0.4 * (body - air)) * (brightest - darkest))
 
 
+def black_level(grey: Grey, air: float) -> float:
+    """Return the value of no signal, given the image's `air_threshold`."""
+    darkest, brightest = float(grey.min()), float(grey.max())
+    # Without air no voxel shows it. It is 0, unless the values have plainly been shifted.
+    return 0.0 if air == -np.inf and 0 <= darkest < brightest - darkest else darkest
+
+
 def tissue_peak(grey: Grey) -> tuple[float, float]:
     """Fit a Gaussian to the histogram's highest peak apart from air, by least squares.
 
@@ -82,3 +89,18 @@ def _fit_highest_peak(counts: NDArray[np.float64]) -> tuple[float, float]:
     bounds = [0, bins[0] - 0.5, 0.1], [np.inf, bins[-1] + 0.5, 3 * half_width]
     fit = optimize.least_squares(misfit, [1, top, _SIGMAS_A_HALF_WIDTH * half_width], bounds=bounds)
     return float(fit.x[1]), float(fit.x[2])
+
+
+def tissue_noise(grey: Grey, air: float) -> float:
+    """Estimate the noise's sigma from neighbouring voxels above `air`, on the roughest axis."""
+    stride = sparse_stride(grey)
+    noise = 0.0
+    for axis in range(3):
+        lines = np.moveaxis(grey, axis, 0)[:, ::stride, ::stride]
+        here, there = lines[:-1:stride], lines[1::stride]
+        steps = np.abs(there - here)[np.minimum(here, there) > air]
+        if steps.size and (median := np.median(steps)) > 0:
+            # The median alone is coarse on integers, and the mean alone counts edges.
+            typical = steps[steps < 4.5 * median].mean(dtype=float)
+            noise = max(noise, float(typical * np.sqrt(np.pi) / 2))
+    return noise

@@ -1,0 +1,238 @@
+"""Slab correction by matching slice histograms: Flasque et al. 2001, section 4.2."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.progress import Progress, no_progress
+from VesselSuiteLib.segmentation.parameters import SegmentationParameters
+from VesselSuiteLib.segmentation.tissue import Grey, air_threshold, black_level
+from VesselSuiteLib.volume import Volume
+
+Floats = NDArray[np.float64]
+
+_STAGE = "Correcting the slabs"
+_TILES = 4  # Along each side of a slice.
+_TILE_SIDE, _SLICE_SIDE = 20, 128  # Most samples along a side.
+_LEAST_SLICES, _LEAST_TILES = 12, 6
+_BAND_PERCENT = 12.0  # A level is the mean of this much either side, so integers do not round it.
+_ANATOMY_MM = 12.0  # Sigma of the smoothing that keeps anatomy and loses slabs.
+_LEAST_AGREEMENT = 1.0
+_LEEWAY = 0.01
+_LEAST_SHADING, _MOST_SHADING = np.log(1.03), np.log(3.0)
+
+
+def correct_slabs(
+    volume: Volume,
+    parameters: SegmentationParameters | None = None,
+    *,
+    progress: Progress = no_progress,
+) -> Volume:
+    """Even out the steps and the shading between the slabs of a multi-slab scan.
+
+    Parameters
+    ----------
+    volume : Volume
+    parameters : SegmentationParameters, optional
+        Gives the two percentiles that are matched.
+    progress : callable, optional
+
+    Returns
+    -------
+    Volume
+        Float32, with a note that names the axis and the reference slice. A scan with no slab steps
+        is returned as it is.
+    """
+    parameters = parameters or SegmentationParameters()
+    progress(_STAGE, 0.0)
+    grey = volume.grey
+    air = air_threshold(grey)
+    black = black_level(grey, air)
+    least_tissue = max(air - black, 0.0)
+    trend_slices = _ANATOMY_MM / volume.spacing_mm[::-1]
+    tile_steps = [_tile_steps(np.moveaxis(grey, axis, 0), black, least_tissue) for axis in range(3)]
+    agreements = list(map(_agreement, tile_steps, trend_slices))
+    axis = int(np.argmax(agreements))
+    if agreements[axis] < _LEAST_AGREEMENT:
+        return volume
+
+    progress(_STAGE, 0.5)
+    slices = np.moveaxis(grey, axis, 0)
+    sample = _sample(slices, _SLICE_SIDE).reshape(len(slices), -1) - np.float32(black)
+    percentiles = parameters.low_percentile, parameters.high_percentile
+    steps, levels, shares = _histogram_steps(sample, least_tissue, percentiles)
+    shading = _shading(steps, shares, tile_steps[axis], trend_slices[axis])
+    if not _LEAST_SHADING < np.ptp(shading[:, 1]) < _MOST_SHADING:
+        return volume
+    reference = _reference_slice(shading[:, 1], shares)
+    gains = np.exp(shading[reference] - shading)
+    corrected = np.empty_like(grey)
+    for index, target in enumerate(np.moveaxis(corrected, axis, 0)):
+        _remap(slices[index], black, levels[min(index, len(levels) - 1)], gains[index], target)
+    progress(_STAGE, 1.0)
+    note = (
+        f"Slab steps along axis {'kji'[axis]} were evened out against slice {reference}, "
+        f"with gains from {gains[:, 1].min():.2f} to {gains[:, 1].max():.2f}."
+    )
+    return Volume(corrected, volume.ijk_to_ras, (*volume.notes, note))
+
+
+def slab_steps(
+    volume: Volume, boundaries: Sequence[int], *, axis: int = 0, reach: int = 3
+) -> Floats:
+    """Measure how much the tissue's brightness jumps between slabs.
+
+    Parameters
+    ----------
+    volume : Volume
+    boundaries : sequence of int
+        The first slice of each slab but the first.
+    axis : int
+        The array axis along which the slabs follow each other.
+    reach : int
+        How many slices on each side are averaged.
+
+    Returns
+    -------
+    steps : (len(boundaries),) ndarray
+        The size of each jump in the slices' median tissue level, as a share of that level.
+    """
+    slices = np.moveaxis(volume.grey, axis, 0)
+    if reach < 1 or not all(reach <= first <= len(slices) - reach for first in boundaries):
+        raise InputError(f"Each boundary needs {reach} of the {len(slices)} slices on either side.")
+    air = air_threshold(volume.grey)
+    black = black_level(volume.grey, air)
+    steps = []
+    for first in boundaries:
+        sides = slices[first - reach : first + reach].reshape(2, reach, -1).mean(axis=1) - black
+        steps.append(_histogram_steps(sides, max(air - black, 0.0), [50.0])[0][0, 0])
+    return np.asarray(np.expm1(np.abs(np.nan_to_num(steps))))
+
+
+def _sample(slices: Grey, most_side: int) -> Grey:
+    rows, columns = (-(-side // most_side) for side in slices.shape[1:])
+    return slices[:, ::rows, ::columns]
+
+
+def _histogram_steps(
+    heights: Grey, least_tissue: float, percentiles: Sequence[float]
+) -> tuple[Floats, Floats, Floats]:
+    """Compare each slice's histogram with the next one's, over the tissue that they share.
+
+    `heights` is (slices, ..., samples). Returns the logarithm of the ratio at each percentile, NaN
+    where tissue is scarce; the first slice's levels; and the share of the samples that are tissue.
+    """
+    is_tissue = heights[:-1] + heights[1:] > 2 * least_tissue
+    counts = is_tissue.sum(axis=-1, keepdims=True)
+    bands = np.clip(np.add.outer([-_BAND_PERCENT, _BAND_PERCENT], percentiles) / 100, 0, 1)
+    starts, ends = (np.rint(counts * band).astype(np.intp) for band in bands)
+    sums = np.zeros((*is_tissue.shape[:-1], is_tissue.shape[-1] + 1))
+    levels = []
+    for side in (heights[:-1], heights[1:]):
+        np.cumsum(
+            np.sort(np.where(is_tissue, side, np.inf)), axis=-1, dtype=float, out=sums[..., 1:]
+        )
+        band_sums = np.take_along_axis(sums, ends, -1) - np.take_along_axis(sums, starts, -1)
+        levels.append(band_sums / np.maximum(ends - starts, 1))
+    shares = counts[..., 0] / heights.shape[-1]
+    is_known = (np.minimum(*levels) > 0) & (shares[..., None] > 0.05)
+    ratios = np.divide(levels[1], levels[0], out=np.full_like(levels[0], np.nan), where=is_known)
+    return np.log(ratios), levels[0], shares
+
+
+def _tile_steps(slices: Grey, black: float, least_tissue: float) -> Floats:
+    """Return the (slices - 1, tiles) steps of the median; NaN where a tile is mostly air."""
+    sample = _sample(slices, _TILES * _TILE_SIDE)
+    count, rows, columns = len(sample), sample.shape[1] // _TILES, sample.shape[2] // _TILES
+    if count < _LEAST_SLICES or rows * columns < 9:
+        return np.zeros((0, _TILES**2))
+    tiles = sample[:, : _TILES * rows, : _TILES * columns].reshape(count, _TILES, rows, _TILES, -1)
+    heights = tiles.swapaxes(2, 3).reshape(count, _TILES**2, -1) - np.float32(black)
+    steps, _, shares = _histogram_steps(heights, least_tissue, [50.0])
+    return np.where(shares > 0.3, steps[..., 0], np.nan)
+
+
+def _agreement(tile_steps: Floats, trend_slices: float) -> float:
+    """Set the quick changes that all parts of a slice share against those that they do not.
+
+    A slab changes a whole slice at once, and anatomy only a part of it.
+    """
+    end = max(len(tile_steps) // 12, 3)  # Any scan may fade at its ends.
+    tile_steps = tile_steps[end:-end]
+    is_known = np.isfinite(tile_steps)
+    is_wide = is_known.sum(axis=1) >= _LEAST_TILES
+    if is_wide.sum() < _LEAST_SLICES // 2:
+        return 0.0
+    steps = np.nan_to_num(tile_steps)
+    quick = ndimage.gaussian_filter1d(steps, 1.5, axis=0) - _drift(steps, is_known, trend_slices)
+    quick = np.where(is_known, quick, np.nan)[is_wide]
+    shared = np.nanmedian(quick, axis=1)
+    spread = 1.48 * np.nanmedian(np.abs(quick - shared[:, None]), axis=1)
+    spread = np.maximum(spread, max(np.median(spread), 1e-4))
+    return float(np.sqrt(np.mean((shared / spread) ** 2)))
+
+
+def _drift(values: Floats, weights: NDArray[np.generic], sigma_slices: float) -> Floats:
+    """Return the weighted running mean along the first axis."""
+    total, weight = (
+        ndimage.gaussian_filter1d(np.asarray(terms, float), sigma_slices, axis=0, mode="constant")
+        for terms in (values * np.asarray(weights, float), weights)
+    )
+    return np.asarray(total / np.maximum(weight, 1e-9))
+
+
+def _shading(steps: Floats, shares: Floats, tile_steps: Floats, trend_slices: float) -> Floats:
+    """Chain the steps into each slice's log gain at the two levels, leaving anatomy out."""
+    is_known = np.isfinite(steps).all(axis=1)
+    steps = np.where(is_known[:, None], steps, 0.0)
+    if (shared := _shared_profile(tile_steps)) is not None:
+        shading = _chained(steps)
+        shading -= np.median(shading - shared, axis=0)
+        # A level that leaves the tiles' profile has run into vessels or fat.
+        return np.clip(shading, shared - _LEEWAY, shared + _LEEWAY)
+    # Where the body tapers to its scalp, a slice differs from the next by anatomy alone.
+    trust = (is_known * np.clip(10 * shares / shares.max() - 2, 0, 1))[:, None]
+    shading = _chained(trust * (steps - _drift(steps, trust, trend_slices)))
+    return shading - _drift(shading, np.ones_like(shading), trend_slices)
+
+
+def _chained(steps: Floats) -> Floats:
+    return np.cumsum(np.pad(steps, ((1, 0), (0, 0))), axis=0)
+
+
+def _shared_profile(tile_steps: Floats) -> Floats | None:
+    """Return the tiles' profile if they have one from end to end, so that none of it is anatomy."""
+    if not np.isfinite(tile_steps).all():
+        return None
+    profiles = _chained(tile_steps)
+    profiles -= np.median(profiles, axis=0)
+    shared = np.median(profiles, axis=1, keepdims=True)
+    return shared if np.median(np.abs(profiles - shared)) < 0.25 * shared.std() else None
+
+
+def _reference_slice(shading: Floats, shares: Floats) -> int:
+    """Choose a slice with much tissue and a typical gain, away from where slabs meet."""
+    unrest = ndimage.maximum_filter1d(np.abs(np.diff(shading)), 3)
+    is_full = shares >= 0.8 * shares.max()
+    cost = unrest + np.abs(shading[:-1] - np.median(shading))
+    return int(np.where(is_full, cost, np.inf).argmin())
+
+
+def _remap(source: Grey, black: float, levels: Floats, gains: Floats, target: Grey) -> None:
+    """Take the two levels to their places, linearly between them and by their own gain outside."""
+    (low, high), (low_gain, high_gain) = levels.tolist(), gains.tolist()
+    heights = source - np.float32(black)
+    if not 0 < low < high:
+        target[...] = heights * high_gain + black
+        return
+    low_gain = min(low_gain, high_gain * (high + low) / (2 * low))  # Brighter stays brighter.
+    slope = (high * high_gain - low * low_gain) / (high - low)
+    target[...] = (
+        black
+        + high_gain * heights
+        + (low_gain - slope) * np.minimum(heights, low)
+        + (slope - high_gain) * np.minimum(heights, high)
+    )
