@@ -1,10 +1,11 @@
 """Judge lumens by the lines that they form, at every sensitivity."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_array
 from scipy.spatial import KDTree
 
-from VesselSuiteLib.segmentation.lumens import CONVICTION, RADIUS
+from VesselSuiteLib.segmentation.lumens import CONVICTION, DOUBTFUL, RADIUS
 from VesselSuiteLib.segmentation.result import LEAST_SENSITIVITY, MOST_SENSITIVITY
 from VesselSuiteLib.segmentation.ridges import AXIS
 from VesselSuiteLib.vectors import Floats, Integers
@@ -12,7 +13,7 @@ from VesselSuiteLib.vectors import Floats, Integers
 CONVICTION_NEEDED = 5.0
 """What a line must exceed somewhere, at a sensitivity of 1."""
 
-WEAKEST_SHARE = 0.7
+WEAKEST_SHARE = 0.6
 """Of that: how faint a stretch may be, and still belong to such a line."""
 
 _STEPS = 25
@@ -33,13 +34,19 @@ def least_sensitivities(lumens: Floats, voxel_mm: float) -> Floats:
     count = len(lumens)
     graph = csr_array((np.ones(len(one)), (one, other)), shape=(count, count))
     around = graph + graph.T
-    steady = lumens[:, CONVICTION]
+    # Doubtful lumens can carry a line through a fork, but cannot make one.
+    steady = np.column_stack([lumens[:, CONVICTION], lumens[:, DOUBTFUL]])
     for _ in range(2):
-        steady = (around @ steady + steady) / (around.sum(axis=1) + 1)
+        steady = (around @ steady + steady) / (around.sum(axis=1) + 1)[:, None]
+    convictions, doubts = steady.T
     # A wide lumen must be longer to count as a tube.
-    shares = lengths_mm / (_EVIDENCE_VOXELS * voxel_mm + 2.0 * lumens[:, RADIUS])
+    shares = (
+        np.maximum(1.0 - 2.0 * doubts, 0.0)
+        * lengths_mm
+        / (_EVIDENCE_VOXELS * voxel_mm + 2.0 * lumens[:, RADIUS])
+    )
     for sensitivity in np.geomspace(LEAST_SENSITIVITY, MOST_SENSITIVITY, _STEPS).round(3):
-        ratios = steady * sensitivity / CONVICTION_NEEDED
+        ratios = convictions * sensitivity / CONVICTION_NEEDED
         kept = ratios > WEAKEST_SHARE
         joined = kept[one] & kept[other]
         graph = csr_array(
@@ -47,8 +54,21 @@ def least_sensitivities(lumens: Floats, voxel_mm: float) -> Floats:
         )
         lines = csgraph.connected_components(graph, directed=False)[1]
         evidence = np.bincount(lines, shares * np.clip(ratios - 1.0, 0.0, 1.0))
-        least[kept & (evidence[lines] > 1.0) & np.isinf(least)] = sensitivity
+        new = kept & (evidence[lines] > 1.0) & np.isinf(least)
+        least[new & _is_long(lumens, lines, voxel_mm)] = sensitivity
     return least
+
+
+def _is_long(lumens: Floats, lines: Integers, voxel_mm: float) -> NDArray[np.bool_]:
+    """Tell the lumens of a line from those of a lump, which every level finds in all directions."""
+    counts = np.bincount(lines)
+    spread_mm2 = np.zeros(len(counts))
+    for column in lumens[:, :3].T:
+        spread_mm2 += (
+            np.bincount(lines, column**2) / counts - (np.bincount(lines, column) / counts) ** 2
+        )
+    radii_mm = np.bincount(lines, lumens[:, RADIUS]) / counts
+    return np.asarray((12.0 * spread_mm2 > (3.0 * radii_mm + 2.0 * voxel_mm) ** 2)[lines])
 
 
 def _links(lumens: Floats, voxel_mm: float) -> tuple[Integers, Integers, Floats]:

@@ -2,19 +2,22 @@
 
 import numpy as np
 
-from VesselSuiteLib.kernels import kernel, run_in_shares
+from VesselSuiteLib.kernels import inner_kernel, kernel, run_in_shares
+from VesselSuiteLib.sampling import Grid, depth_in_image_mm
 from VesselSuiteLib.segmentation.ridges import AXIS, SIGMA
 from VesselSuiteLib.segmentation.scan_levels import Tissue
 from VesselSuiteLib.tracking.field import Field, surroundings
 from VesselSuiteLib.tracking.rules import conviction, is_tube
 from VesselSuiteLib.tracking.section import find_section
-from VesselSuiteLib.vectors import Floats, distance, row, set_row
+from VesselSuiteLib.vectors import Floats, Vector, distance, moved, normal_axes, row, set_row
 
 # Columns of a table of lumens. The first six are the position and the axis, as for ridges.
 RADIUS, PEAK, BACKGROUND, TISSUE, CONVICTION = range(6, 11)
-COLUMNS = 11
+DOUBTFUL = 11  # 1 where the outline is ragged or cut by the image, and may be part of a sheet.
+COLUMNS = 12
 
 _LEAST_CONVICTION = 2.5
+_RAGGED = 0.25
 
 
 def read_lumens(field: Field, ridges: Floats, tissue: Tissue) -> Floats:
@@ -49,3 +52,15 @@ def _read(
         lumens[index, CONVICTION] = conviction(
             section, max(tissue, whole.level), max(noise, whole.noise)
         )
+        lumens[index, DOUBTFUL] = section.roughness > _RAGGED or _is_cut(
+            grid, section.centre_mm, axis, section.radius_mm
+        )
+
+
+@inner_kernel
+def _is_cut(grid: Grid, centre_mm: Vector, axis: Vector, radius_mm: float) -> bool:
+    for across in normal_axes(axis):
+        for side_mm in (-1.3 * radius_mm, 1.3 * radius_mm):
+            if depth_in_image_mm(grid, moved(centre_mm, across, side_mm)) < 0.0:
+                return True
+    return False

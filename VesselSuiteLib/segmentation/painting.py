@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from VesselSuiteLib.kernels import kernel
+from VesselSuiteLib.kernels import inner_kernel, kernel
 from VesselSuiteLib.sampling import Grid, grid_of, voxel_centre_mm, voxels_around
 from VesselSuiteLib.segmentation.lumens import BACKGROUND, PEAK, RADIUS, TISSUE
 from VesselSuiteLib.segmentation.ridges import AXIS
 from VesselSuiteLib.segmentation.scale_space import Grey
-from VesselSuiteLib.vectors import Floats, Integers, dot, minus, row
+from VesselSuiteLib.vectors import Floats, Integers, Vector, dot, minus, row
 from VesselSuiteLib.volume import Volume
 
 
@@ -37,6 +37,9 @@ def _paint(
         aside_mm = 1.35 * radius_mm + 0.6 * grid.voxel_mm
         near_mm = 0.7 * radius_mm + grid.voxel_mm
         far_mm = 1.5 * radius_mm + 3.5 * grid.voxel_mm
+        if _brightest(grey, grid, centre_mm, aside_mm + grid.voxel_mm) > 2.0 * peak - floor:
+            # Half of this contrast would take in the halo of the brighter vessel alongside.
+            aside_mm, far_mm = 0.7 * radius_mm + 0.3 * grid.voxel_mm, near_mm
         i0, i1, j0, j1, k0, k1 = voxels_around(grid, centre_mm, far_mm)
         for k in range(k0, k1):
             for j in range(j0, j1):
@@ -50,3 +53,14 @@ def _paint(
                         continue
                     if along_mm2 < near_mm**2 or share > 0.8:
                         painted[k, j, i] = ranks[index]
+
+
+@inner_kernel
+def _brightest(grey: Grey, grid: Grid, centre_mm: Vector, radius_mm: float) -> float:
+    i0, i1, j0, j1, k0, k1 = voxels_around(grid, centre_mm, radius_mm)
+    brightest = -np.inf
+    for k in range(k0, k1):
+        for j in range(j0, j1):
+            for i in range(i0, i1):
+                brightest = max(brightest, grey[k, j, i])
+    return float(brightest)

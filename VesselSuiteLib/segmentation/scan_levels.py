@@ -41,7 +41,11 @@ def measure_tissue(volume: Volume) -> Tissue | None:
         return None
     body = values > values.mean()
     # Where the background has been removed, all that is above the mean is vessel.
-    if body.mean() < _LEAST_BODY_SHARE or np.median(values[body]) > usual + 0.7 * contrast:
+    if (
+        body.mean() < _LEAST_BODY_SHARE
+        or np.median(values[body]) > usual + 0.7 * contrast
+        or (np.median(steps[body]) > 0.2 * contrast and np.median(steps[~body]) < 0.05 * contrast)
+    ):
         body = ~body
     level, noise = float(np.median(values[body])), 0.9 * float(np.median(steps[body]))
     if level == darkest and noise == 0:
