@@ -72,7 +72,7 @@ def _is_long(lumens: Floats, lines: Integers, voxel_mm: float) -> NDArray[np.boo
 
 
 def _links(lumens: Floats, voxel_mm: float) -> tuple[Integers, Integers, Floats]:
-    """Pair the lumens that follow each other, and give each the length of line that it stands for."""
+    """Pair the lumens that follow each other, and give each its share of the line's length."""
     centres_mm, axes, radii_mm = lumens[:, :3], lumens[:, AXIS : AXIS + 3], lumens[:, RADIUS]
     tree = KDTree(centres_mm)
     away_mm, near = tree.query(centres_mm, min(_NEIGHBOURS, len(lumens)), workers=-1)

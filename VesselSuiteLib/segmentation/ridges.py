@@ -126,6 +126,8 @@ def _examine(
         return False
 
     axis, across = _eigenvector(hessian, flattest), _eigenvector(hessian, steepest)
+    if flattest < 0.6 * middle or abs(dot(slope, axis)) * sigma_mm > 1.2 * evidence:
+        return False  # A lump, or the flank of one.
     other = cross(axis, across)
     shift = moved(times(across, -dot(slope, across) / steepest), other, -dot(slope, other) / middle)
     voxels = shift[0] * x, shift[1] * y, shift[2] * z
