@@ -11,7 +11,6 @@ from VesselSuiteLib.segmentation.tissue import Grey, tissue_peak
 from VesselSuiteLib.volume import Volume
 
 _STAGE = "Growing regions"
-_CLIPPED_SHARE = 1e-4  # So many voxels at the very top are no accident.
 
 
 def grow_regions(
@@ -33,7 +32,8 @@ def grow_regions(
     Returns
     -------
     Volume
-        Uint8, 1 inside. A note says so if the image is clipped below the threshold.
+        Uint8, 1 inside. A note says so if clipping, or a lack of vessels, leaves nothing above the
+        threshold.
     """
     parameters = parameters or SegmentationParameters()
     progress(_STAGE, 0.0)
@@ -43,12 +43,11 @@ def grow_regions(
     border_level = mean + sigma * parameters.border_sigmas / parameters.sensitivity
     mask = grey > seed_level
     notes = volume.notes
-    if not mask.any():
-        if sigma > 0 and np.mean(grey == (top := grey.max())) > max(_CLIPPED_SHARE, 1 / grey.size):
-            notes += (
-                f"The image is clipped at {top:.4g}, below the threshold of {seed_level:.4g}. "
-                'Raise the sensitivity, or use the method "tubes".',
-            )
+    if sigma > 0 and not mask.any():
+        notes += (
+            f"The threshold of {seed_level:.4g} lies above the brightest voxel, {grey.max():.4g}. "
+            'If the scan is clipped, raise the sensitivity or use the method "tubes".',
+        )
     elif parameters.grow_regions:
         with announcing_compilation(progress):
             _grow(grey, mask, border_level, parameters)

@@ -37,7 +37,7 @@ def correct_slabs(
     ----------
     volume : Volume
     parameters : SegmentationParameters, optional
-        Gives the two percentiles that are matched.
+        Gives the two percentiles that are matched beside the median.
     progress : callable, optional
 
     Returns
@@ -62,7 +62,7 @@ def correct_slabs(
     progress(_STAGE, 0.5)
     slices = np.moveaxis(grey, axis, 0)
     sample = _sample(slices, _SLICE_SIDE).reshape(len(slices), -1) - np.float32(black)
-    percentiles = parameters.low_percentile, parameters.high_percentile
+    percentiles = parameters.low_percentile, 50.0, parameters.high_percentile
     steps, levels, shares = _histogram_steps(sample, least_tissue, percentiles)
     shading = _shading(steps, shares, tile_steps[axis], trend_slices[axis])
     if not _LEAST_SHADING < np.ptp(shading[:, 1]) < _MOST_SHADING:
@@ -81,7 +81,7 @@ def correct_slabs(
 
 
 def slab_steps(
-    volume: Volume, boundaries: Sequence[int], *, axis: int = 0, reach: int = 3
+    volume: Volume, boundaries: Sequence[int], *, axis: int = 0, reach: int = 1
 ) -> Floats:
     """Measure how much the tissue's brightness jumps between slabs.
 
@@ -185,8 +185,8 @@ def _drift(values: Floats, weights: NDArray[np.generic], sigma_slices: float) ->
 
 
 def _shading(steps: Floats, shares: Floats, tile_steps: Floats, trend_slices: float) -> Floats:
-    """Chain the steps into each slice's log gain at the two levels, leaving anatomy out."""
-    is_known = np.isfinite(steps).all(axis=1)
+    """Chain the steps into each slice's log gain at each level, leaving anatomy out."""
+    is_known = np.asarray(np.isfinite(steps).all(axis=1))
     steps = np.where(is_known[:, None], steps, 0.0)
     if (shared := _shared_profile(tile_steps)) is not None:
         shading = _chained(steps)
@@ -209,7 +209,7 @@ def _shared_profile(tile_steps: Floats) -> Floats | None:
         return None
     profiles = _chained(tile_steps)
     profiles -= np.median(profiles, axis=0)
-    shared = np.median(profiles, axis=1, keepdims=True)
+    shared = np.quantile(profiles, 0.25, axis=1, keepdims=True)  # Vessels and fat only brighten.
     return shared if np.median(np.abs(profiles - shared)) < 0.25 * shared.std() else None
 
 
@@ -222,17 +222,13 @@ def _reference_slice(shading: Floats, shares: Floats) -> int:
 
 
 def _remap(source: Grey, black: float, levels: Floats, gains: Floats, target: Grey) -> None:
-    """Take the two levels to their places, linearly between them and by their own gain outside."""
-    (low, high), (low_gain, high_gain) = levels.tolist(), gains.tolist()
+    """Take the levels to their places, linearly between them and by their own gain outside."""
     heights = source - np.float32(black)
-    if not 0 < low < high:
-        target[...] = heights * high_gain + black
-        return
-    low_gain = min(low_gain, high_gain * (high + low) / (2 * low))  # Brighter stays brighter.
-    slope = (high * high_gain - low * low_gain) / (high - low)
-    target[...] = (
-        black
-        + high_gain * heights
-        + (low_gain - slope) * np.minimum(heights, low)
-        + (slope - high_gain) * np.minimum(heights, high)
-    )
+    result = heights * np.float32(gains[-1]) + np.float32(black)
+    widths = np.diff(levels, prepend=0)
+    if (widths > 0).all():
+        slopes = np.diff(levels * gains, prepend=0) / widths
+        slopes = np.append(np.clip(slopes, gains[-1] / 2, gains[-1] * 2), gains[-1])  # Keeps order.
+        for level, bend in zip(levels.tolist(), np.diff(slopes).tolist(), strict=True):
+            result -= bend * np.minimum(heights, level)
+    target[...] = result
