@@ -7,6 +7,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteSlicer/branch_list.py
     VesselSuiteSlicer/clicks.py
     VesselSuiteSlicer/drawing.py
+    VesselSuiteSlicer/found_vessels.py
     VesselSuiteSlicer/history.py
     VesselSuiteSlicer/inputs.py
     VesselSuiteSlicer/install.py
@@ -18,6 +19,9 @@ slicerMacroBuildScriptedModule(
     VesselSuiteSlicer/results.py
     VesselSuiteSlicer/sample.py
     VesselSuiteSlicer/seeds.py
+    VesselSuiteSlicer/segmenter_logic.py
+    VesselSuiteSlicer/segmenter_nodes.py
+    VesselSuiteSlicer/segmenter_tasks.py
     VesselSuiteSlicer/selftest_phantoms.py
     VesselSuiteSlicer/selftest_run.py
     VesselSuiteSlicer/selftest_scene.py
@@ -30,6 +34,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteSlicer/tracker_logic.py
     VesselSuiteSlicer/tracking.py
     VesselSuiteSlicer/views.py
+    VesselSuiteSlicer/volume_logic.py
     VesselSuiteSlicer/worker_main.py
     VesselSuiteSlicer/worker_process.py
     VesselSuiteSlicer/worker_python.py
@@ -43,6 +48,16 @@ slicerMacroBuildScriptedModule(
   RESOURCES
     Resources/Icons/VesselTracker.svg
     Resources/UI/VesselTracker.ui
+  WITH_GENERIC_TESTS
+  )
+
+slicerMacroBuildScriptedModule(
+  NAME VesselSegmenter
+  SCRIPTS
+    VesselSegmenter.py
+  RESOURCES
+    Resources/Icons/VesselSegmenter.svg
+    Resources/UI/VesselSegmenter.ui
   WITH_GENERIC_TESTS
   )
 

@@ -21,8 +21,9 @@ from VesselSuiteSlicer.clicks import ClickTools, end_stray_place_mode
 from VesselSuiteSlicer.drawing import branch_name
 from VesselSuiteSlicer.panel import StatusArea, load_form
 from VesselSuiteSlicer.session import Point, Session
-from VesselSuiteSlicer.tracker_logic import VOLUME_ROLE, VesselTrackerLogic
+from VesselSuiteSlicer.tracker_logic import VesselTrackerLogic
 from VesselSuiteSlicer.views import look_at_branch, show_volume
+from VesselSuiteSlicer.volume_logic import VOLUME_ROLE
 
 
 class VesselTracker(ScriptedLoadableModule):
@@ -66,10 +67,7 @@ class VesselTrackerWidget(ScriptedLoadableModuleWidget):
         """Offer the volume that is on display, and wait for the first click."""
         self._is_entered = True
         end_stray_place_mode()
-        node = self.logic.getParameterNode()
-        views = slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLSliceCompositeNode")
-        if node.GetNodeReference(VOLUME_ROLE) is None and views is not None:
-            node.SetNodeReferenceID(VOLUME_ROLE, views.GetBackgroundVolumeID())
+        self.logic.offer_shown_volume()
         self._await_first_seed()
 
     def exit(self) -> None:

@@ -128,6 +128,7 @@ def install():
         "slicer.i18n", tr=lambda text: text, translate=lambda _context, text: text
     )
     slicer.util.loadUI = load_ui
+    slicer.util.selectModule = lambda name: application.user.open_module(name)
     slicer.util.startupEnvironment = lambda: dict(os.environ)
     api.hide_unlisted_names(slicer.util)
     return application

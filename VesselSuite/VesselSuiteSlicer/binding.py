@@ -43,7 +43,7 @@ class ParameterBinding(slicer.util.VTKObservationMixin):
         box.connect("toggled(bool)", lambda value: self._store(name, value))
         self._add(lambda settings: box.setChecked(getattr(settings, name)))
 
-    def bind_choice(self, name: str, box: qt.QComboBox, labels: dict[str, str]) -> None:
+    def bind_choice(self, name: str, box: qt.QComboBox, labels: dict[Any, str]) -> None:
         """Link a field to an empty combo box, which gets a label for each value."""
         values = list(labels)
         for label in labels.values():

@@ -16,11 +16,11 @@ from VesselSuiteLib.io.polydata import RADIUS, network_polydata
 Colour = tuple[float, float, float]
 Label = tuple[NDArray[np.float64], str]
 
+LUMEN_SEGMENT_ID = "Vessels"
 UNCERTAIN_COLOUR = (1.0, 0.3, 0.9)
 
 _UNCERTAIN_NAMES = {PointFlag.BRIDGED: "bridged", PointFlag.TIGHT_STENOSIS: "tight stenosis"}
 _LUMEN_COLOUR = (0.85, 0.25, 0.2)
-_LUMEN_SEGMENT_ID = "Vessels"
 _SLEEVE_MM = 0.3
 # Viridis is a file of the desktop application; the other is always there.
 _COLOUR_TABLE_IDS = ("vtkMRMLColorTableNodeFileViridis.txt", "vtkMRMLColorTableNodeRainbow")
@@ -170,26 +170,38 @@ def fill_table(node: slicer.vtkMRMLTableNode, network: Network) -> None:
         node.SetLocked(True)
 
 
-def fill_lumen(node: slicer.vtkMRMLSegmentationNode, mask: Volume) -> None:
-    """Replace the vessels' segment by a mask, which may be cropped. Other segments stay."""
+def fill_lumen(
+    node: slicer.vtkMRMLSegmentationNode, mask: Volume, *, keep_surface: bool = False
+) -> None:
+    """Replace the vessels' segment by a mask, which may be cropped. Other segments stay.
+
+    A surface is made anew, which is slow, unless `keep_surface` leaves the old one on display.
+    """
     segmentation = node.GetSegmentation()
-    if segmentation.GetSegment(_LUMEN_SEGMENT_ID) is None:
-        segmentation.AddEmptySegment(_LUMEN_SEGMENT_ID, _LUMEN_SEGMENT_ID, _LUMEN_COLOUR)
+    if segmentation.GetSegment(LUMEN_SEGMENT_ID) is None:
+        segmentation.AddEmptySegment(LUMEN_SEGMENT_ID, LUMEN_SEGMENT_ID, _LUMEN_COLOUR)
     labelmap = slicer.vtkOrientedImageData()
     labelmap.SetDimensions(mask.array.shape[::-1])
     labelmap.SetImageToWorldMatrix(slicer.util.vtkMatrixFromArray(mask.ijk_to_ras))
     voxels = mask.array.astype(np.uint8, copy=False).ravel()
     labelmap.GetPointData().SetScalars(numpy_to_vtk(voxels, deep=True))
     # Handing the image over spares the passes over all voxels that merging into the segment takes.
-    segmentation.SeparateSegmentLabelmap(_LUMEN_SEGMENT_ID)
-    segment = segmentation.GetSegment(_LUMEN_SEGMENT_ID)
+    segmentation.SeparateSegmentLabelmap(LUMEN_SEGMENT_ID)
+    segment = segmentation.GetSegment(LUMEN_SEGMENT_ID)
     segment.SetLabelValue(1)
     names = slicer.vtkSegmentationConverter
     shown = segment.GetRepresentation(names.GetBinaryLabelmapRepresentationName())
-    had_surface = segmentation.ContainsRepresentation(names.GetClosedSurfaceRepresentationName())
+    surface_name = names.GetClosedSurfaceRepresentationName()
+    had_surface = segmentation.ContainsRepresentation(surface_name)
+    segments = map(segmentation.GetNthSegment, range(segmentation.GetNumberOfSegments()))
+    surfaces = [(one, one.GetRepresentation(surface_name)) for one in segments]
     shown.ShallowCopy(labelmap)
-    shown.Modified()
-    if had_surface:
+    shown.Modified()  # This drops the surface of every segment.
+    if had_surface and keep_surface:
+        for one, surface in surfaces:
+            one.AddRepresentation(surface_name, surface)
+        node.GetDisplayNode().Modified()
+    elif had_surface:
         node.CreateClosedSurfaceRepresentation()
 
 

@@ -40,13 +40,13 @@ def owned_nodes(
     ]
 
 
-def follow_volume(volume_node: slicer.vtkMRMLVolumeNode) -> bool:
+def follow_volume(volume_node: slicer.vtkMRMLVolumeNode, role: str | None = None) -> bool:
     """Put a volume's nodes under its present transform, and tell whether any had to be let go.
 
     Hardening a transform changes the volume's own RAS. Older nodes then stay where they are.
     """
     grid, has_let_go = ijk_to_ras(volume_node), False
-    for node in owned_nodes(volume_node):
+    for node in owned_nodes(volume_node, role):
         if not np.allclose(json.loads(node.GetAttribute(_GRID_ATTRIBUTE)), grid, atol=1e-3):
             node.SetNodeReferenceID(_VOLUME_REFERENCE, None)
             has_let_go = True

@@ -13,7 +13,8 @@ from VesselSuiteLib import InputError
 def read_settings(node: slicer.vtkMRMLScriptedModuleNode, defaults: Any) -> Any:
     """Return `defaults`, a frozen dataclass, with each usable value that the node holds."""
     settings = defaults
-    for field in dataclasses.fields(defaults):
+    # Twice, because a value may be usable only together with a later one.
+    for field in 2 * dataclasses.fields(defaults):
         # A value that is missing, or that another version wrote, must not lock the panel.
         with contextlib.suppress(InputError, TypeError, ValueError):
             value = json.loads(node.GetParameter(field.name))

@@ -60,10 +60,12 @@ class Deferred:
     """A call that waits until the event in hand is over, and is made once however often asked for.
 
     A node must not be removed, nor a dialog opened, from inside the scene's own events.
+    With `delay_ms`, the call also waits until it has not been asked for during that time.
     """
 
-    def __init__(self, call: Callable[[], None]) -> None:
+    def __init__(self, call: Callable[[], None], delay_ms: int = 0) -> None:
         self._call = call
+        self._delay_ms = delay_ms
         self._timer = qt.QTimer()
         self._timer.setSingleShot(True)
         self._timer.connect("timeout()", self.finish)
@@ -72,7 +74,7 @@ class Deferred:
     def request(self, *_: object) -> None:
         """Ask for the call. This can be an observer."""
         self.pending = True
-        self._timer.start(0)
+        self._timer.start(self._delay_ms)
 
     def stop(self) -> None:
         """Withdraw the request."""

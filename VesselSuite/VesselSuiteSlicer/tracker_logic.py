@@ -1,13 +1,8 @@
 """What VesselTracker does, without its panel."""
 
-from typing import Any
-
 import numpy as np
 import slicer
-import slicer.util
-import vtk
 from slicer.i18n import tr as _
-from slicer.ScriptedLoadableModule import ScriptedLoadableModuleLogic
 
 from VesselSuiteLib import Cancelled, InputError, Seed, TrackingParameters, VesselSuiteError, Volume
 from VesselSuiteSlicer.inputs import ijk_to_ras
@@ -15,24 +10,10 @@ from VesselSuiteSlicer.jobs import Job, start_job
 from VesselSuiteSlicer.ownership import follow_volume
 from VesselSuiteSlicer.sample import SAMPLE_TASK
 from VesselSuiteSlicer.session import Listener, Session, require_packages
-from VesselSuiteSlicer.settings import read_settings, write_settings
-from VesselSuiteSlicer.steps import Deferred
-
-VOLUME_ROLE = "Volume"
+from VesselSuiteSlicer.volume_logic import VolumeLogic, add_sample_node
 
 
-class _NoListener:
-    def show_progress(self, stage: str, fraction: float | None) -> None:
-        pass
-
-    def show_message(self, text: str) -> None:
-        pass
-
-    def show_error(self, error: BaseException) -> None:
-        pass
-
-
-class VesselTrackerLogic(ScriptedLoadableModuleLogic, slicer.util.VTKObservationMixin):
+class VesselTrackerLogic(VolumeLogic[TrackingParameters]):
     """Holds the settings, and a `Session` for the chosen volume, whatever happens to the scene.
 
     Parameters
@@ -42,26 +23,10 @@ class VesselTrackerLogic(ScriptedLoadableModuleLogic, slicer.util.VTKObservation
     """
 
     def __init__(self, listener: Listener | None = None) -> None:
-        ScriptedLoadableModuleLogic.__init__(self)
-        slicer.util.VTKObservationMixin.__init__(self)
+        super().__init__(TrackingParameters(), listener)
         self.session: Session | None = None
-        self._listener = listener or _NoListener()
         self._sample_job: Job | None = None
         self._grid = np.eye(4)
-        self._review = Deferred(self._review_scene)
-        self._observe(None)
-        self._review.request()
-
-    @property
-    def parameters(self) -> TrackingParameters:
-        """The settings, which are saved with the scene."""
-        settings: TrackingParameters = read_settings(self.getParameterNode(), TrackingParameters())
-        return settings
-
-    def set_parameters(self, **values: Any) -> None:
-        """Change some fields of `parameters`."""
-        TrackingParameters(**values)  # Refuses a bad name or value.
-        write_settings(self.getParameterNode(), **values)
 
     @property
     def busy(self) -> bool:
@@ -79,7 +44,7 @@ class VesselTrackerLogic(ScriptedLoadableModuleLogic, slicer.util.VTKObservation
 
     def select_volume(self, volume_node: slicer.vtkMRMLVolumeNode | None) -> Session:
         """Choose the volume to work on, and return its session."""
-        self.getParameterNode().SetNodeReferenceID(VOLUME_ROLE, volume_node and volume_node.GetID())
+        self._choose(volume_node)
         return self.require_session()
 
     def require_session(self) -> Session:
@@ -112,8 +77,7 @@ class VesselTrackerLogic(ScriptedLoadableModuleLogic, slicer.util.VTKObservation
     def cleanup(self) -> None:
         """Stop working and observing. The results stay."""
         self.cancel()
-        self.removeObservers()
-        self._review.stop()
+        super().cleanup()
         if self.session is not None:
             self.session.close()
         self.session = None
@@ -123,21 +87,7 @@ class VesselTrackerLogic(ScriptedLoadableModuleLogic, slicer.util.VTKObservation
 
     def _add_sample(self, sample: tuple[Volume, Seed]) -> None:
         volume, seed = sample
-        name = slicer.mrmlScene.GenerateUniqueName(_("Sample angiogram"))
-        node = slicer.util.addVolumeFromArray(volume.array, volume.ijk_to_ras, name)
-        self.select_volume(node).add_seed(seed.position_mm)
-
-    def _observe(self, volume_node: slicer.vtkMRMLVolumeNode | None) -> None:
-        scene, review = slicer.mrmlScene, self._review.request
-        self.removeObservers()
-        self.addObserver(scene, scene.StartCloseEvent, self._on_closing)
-        self.addObserver(scene, scene.EndCloseEvent, review)
-        self.addObserver(scene, scene.EndImportEvent, review)
-        self.addObserver(self.getParameterNode(), vtk.vtkCommand.ModifiedEvent, review)
-        if volume_node is not None:
-            self.addObserver(scene, scene.NodeRemovedEvent, review)
-            self.addObserver(volume_node, volume_node.TransformModifiedEvent, review)
-            self.addObserver(volume_node, vtk.vtkCommand.ModifiedEvent, review)
+        self.select_volume(add_sample_node(volume)).add_seed(seed.position_mm)
 
     def _on_closing(self, *_event: object) -> None:
         if self._sample_job is not None:
@@ -147,12 +97,7 @@ class VesselTrackerLogic(ScriptedLoadableModuleLogic, slicer.util.VTKObservation
         self.session = None
         self._listener.show_message("")
 
-    def _review_scene(self) -> None:
-        if slicer.mrmlScene.IsBatchProcessing():  # Loading shows progress, and so runs timers.
-            self._review.request()
-            return
-        node = self.getParameterNode().GetNodeReference(VOLUME_ROLE)
-        self._observe(node)
+    def _review_volume(self, node: slicer.vtkMRMLVolumeNode | None) -> None:
         is_same = node is (self.session.volume_node if self.session else None)
         if is_same and node is None:
             return

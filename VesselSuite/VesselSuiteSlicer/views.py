@@ -9,7 +9,10 @@ from VesselSuiteLib import Branch
 def show_volume(volume_node: slicer.vtkMRMLVolumeNode) -> None:
     """Show a volume in the slice views, unless one shows it already."""
     views = slicer.util.getNodesByClass("vtkMRMLSliceCompositeNode")
-    if not any(view.GetBackgroundVolumeID() == volume_node.GetID() for view in views):
+    if volume_node.IsA("vtkMRMLLabelMapVolumeNode"):  # It lies over the image, if one is shown.
+        is_alone = not any(view.GetBackgroundVolumeID() for view in views)
+        slicer.util.setSliceViewerLayers(label=volume_node, fit=is_alone)
+    elif not any(view.GetBackgroundVolumeID() == volume_node.GetID() for view in views):
         slicer.util.setSliceViewerLayers(background=volume_node, fit=True)
 
 
