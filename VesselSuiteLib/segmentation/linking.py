@@ -68,7 +68,7 @@ def _is_long(lumens: Floats, lines: Integers, voxel_mm: float) -> NDArray[np.boo
             np.bincount(lines, column**2) / counts - (np.bincount(lines, column) / counts) ** 2
         )
     radii_mm = np.bincount(lines, lumens[:, RADIUS]) / counts
-    return np.asarray((12.0 * spread_mm2 > (3.0 * radii_mm + 2.0 * voxel_mm) ** 2)[lines])
+    return np.asarray((12.0 * spread_mm2 > (4.0 * radii_mm + 3.0 * voxel_mm) ** 2)[lines])
 
 
 def _links(lumens: Floats, voxel_mm: float) -> tuple[Integers, Integers, Floats]:
