@@ -21,7 +21,8 @@ _LEAST_SLICES, _LEAST_TILES = 12, 6
 _BAND_PERCENT = 12.0  # A level is the mean of this much either side, so integers do not round it.
 _ANATOMY_MM = 12.0  # Sigma of the smoothing that keeps anatomy and loses slabs.
 _LEAST_AGREEMENT = 1.0
-_LEEWAY = 0.01
+_DOUBT_SLICES = 12  # Counted as disagreeing, since a few slices can agree by chance.
+_LEEWAY = 0.01  # How far a level's log gain may lie from the profile that all tiles share.
 _LEAST_SHADING, _MOST_SHADING = np.log(1.03), np.log(3.0)
 
 
@@ -172,7 +173,7 @@ def _agreement(tile_steps: Floats, trend_slices: float) -> float:
     shared = np.nanmedian(quick, axis=1)
     spread = 1.48 * np.nanmedian(np.abs(quick - shared[:, None]), axis=1)
     spread = np.maximum(spread, max(np.median(spread), 1e-4))
-    return float(np.sqrt(np.mean((shared / spread) ** 2)))
+    return float(np.sqrt(np.sum((shared / spread) ** 2) / (len(shared) + _DOUBT_SLICES)))
 
 
 def _drift(values: Floats, weights: NDArray[np.generic], sigma_slices: float) -> Floats:
