@@ -18,6 +18,7 @@ _STAGE = "Correcting the slabs"
 _TILES = 4  # Along each side of a slice.
 _TILE_SIDE, _SLICE_SIDE = 20, 128  # Most samples along a side.
 _LEAST_SLICES, _LEAST_TILES = 12, 6
+_LEAST_TILE_SAMPLES = 36  # In a smaller slice, the wall of one vessel can cross most tiles.
 _BAND_PERCENT = 12.0  # A level is the mean of this much either side, so integers do not round it.
 _ANATOMY_MM = 12.0  # Sigma of the smoothing that keeps anatomy and loses slabs.
 _LEAST_AGREEMENT = 1.0
@@ -148,7 +149,7 @@ def _tile_steps(slices: Grey, black: float, least_tissue: float) -> Floats:
     """Return the (slices - 1, tiles) steps of the median; NaN where a tile is mostly air."""
     sample = _sample(slices, _TILES * _TILE_SIDE)
     count, rows, columns = len(sample), sample.shape[1] // _TILES, sample.shape[2] // _TILES
-    if count < _LEAST_SLICES or rows * columns < 9:
+    if count < _LEAST_SLICES or rows * columns < _LEAST_TILE_SAMPLES:
         return np.zeros((0, _TILES**2))
     tiles = sample[:, : _TILES * rows, : _TILES * columns].reshape(count, _TILES, rows, _TILES, -1)
     heights = tiles.swapaxes(2, 3).reshape(count, _TILES**2, -1) - np.float32(black)
