@@ -10,8 +10,8 @@ import pytest
 
 import VesselSuiteLib
 from Testing import samples
+from Testing.cli.summaries import summary
 from VesselSuiteLib import TrackingParameters, Volume, read_network, read_volume, write_volume
-from VesselSuiteLib.cli.main import main
 from VesselSuiteLib.progress import COMPILING
 
 RESULTS = {"network.json", "network.vtp", "branches.csv", "mask.nii.gz", "preview.png"}
@@ -23,20 +23,6 @@ def ras(position_mm):
 
 
 SEED = f"--seed {ras(samples.SEED_MM)}"
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capfd):
-    """Run a command line in a folder that holds fork.nii; give the exit code and both outputs."""
-    monkeypatch.chdir(tmp_path)
-    write_volume(samples.fork_angiogram(), "fork.nii")
-
-    def run(command_line):
-        with pytest.raises(SystemExit) as stopped:
-            main(command_line.split())
-        return stopped.value.code, *capfd.readouterr()
-
-    return run
 
 
 @pytest.fixture
@@ -52,10 +38,6 @@ def calls(monkeypatch):
 
     monkeypatch.setitem(vars(VesselSuiteLib), "track", track)
     return calls
-
-
-def summary(out):
-    return {line[:15].strip(): line[16:] for line in out.splitlines()}
 
 
 def test_one_seed_gives_the_fork_in_every_file(run):

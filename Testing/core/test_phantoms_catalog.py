@@ -3,6 +3,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 
 from VesselSuiteLib.errors import InputError
@@ -198,3 +199,14 @@ def test_the_demo_is_one_piece_with_a_loop_and_a_stenosis():
 def test_an_impossible_phantom_is_refused_with_the_cause(make, cause):
     with pytest.raises(InputError, match=cause):
         make()
+
+
+def test_the_sheet_is_as_bright_as_blood_and_close_to_a_tree_shaded_to_60_percent():
+    phantom, lumen, sheet = catalog.shaded_tree_with_sheet()
+    volume, grey = phantom.volume, phantom.volume.array
+    tissue = np.median(grey, axis=(1, 2))
+    assert tissue.min() / tissue.max() == pytest.approx(0.6, abs=0.04)
+    even = grey / tissue[:, None, None]
+    assert np.quantile(even[sheet], 0.9) == pytest.approx(np.quantile(even[lumen], 0.9), rel=0.05)
+    lumen_mm, sheet_mm = (volume.to_ras(np.argwhere(part)[:, ::-1]) for part in (lumen, sheet))
+    assert 1.5 <= KDTree(lumen_mm).query(sheet_mm, distance_upper_bound=5)[0].min() < 2.5

@@ -3,9 +3,16 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.image import imread
 
-from Testing.samples import FORK_MM, SEED_MM, fork_angiogram, fork_network, oblique_grid
+from Testing.samples import (
+    FORK_MM,
+    SEED_MM,
+    fork_angiogram,
+    fork_network,
+    oblique_grid,
+    voxel_centres_mm,
+)
 from VesselSuiteLib import Network, Seed, Volume
-from VesselSuiteLib.report.preview import draw_preview, write_preview
+from VesselSuiteLib.report.preview import draw_mask_preview, draw_preview, write_preview
 
 EMPTY = Network((), ())
 
@@ -80,3 +87,22 @@ def test_a_blank_image_gives_a_dark_png(tmp_path):
     picture = imread(tmp_path / "preview.png")
     assert picture.shape[1] > 2000
     assert np.median(picture[..., :3]) == 0
+
+
+@pytest.mark.parametrize("grid", [np.diag([-0.5, -0.7, 1.1, 1]), oblique_grid()])
+def test_a_mask_is_coloured_in_place_red_near_and_blue_far(grid):
+    mask = Volume(np.zeros((30, 40, 50), np.uint8), grid)
+    middle_mm, towards_viewer_mm = mask.to_ras([25, 20, 15]), np.array([4.0, 5.0, -6.0])
+    places_mm = (middle_mm + towards_viewer_mm, middle_mm - towards_viewer_mm)
+    for place_mm in places_mm:
+        mask.array[np.linalg.norm(voxel_centres_mm(mask) - place_mm, axis=-1) < 1.6] = 1
+    figure = draw_mask_preview(Volume(np.ones(mask.array.shape), grid), mask)
+    picture = rendered(figure)
+    # The axial view is from below, the coronal from the front, the sagittal from the left.
+    for view, (near, far) in enumerate([places_mm, places_mm, places_mm[::-1]]):
+        near_colour, far_colour, plain = (
+            colour_at(picture, figure.axes[view], on_screen(place_mm)[view])
+            for place_mm in (near, far, middle_mm)
+        )
+        assert near_colour[0] - near_colour[2] > 100 and far_colour[2] - far_colour[0] > 100
+        assert np.ptp(plain) == 0

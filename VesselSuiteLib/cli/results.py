@@ -5,8 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-import click
-
+from VesselSuiteLib.cli.terminal import print_summary_lines
 from VesselSuiteLib.network import Network, PointFlag
 from VesselSuiteLib.progress import Progress
 from VesselSuiteLib.tracking.parameters import Seed
@@ -52,11 +51,8 @@ def print_summary(
         ("Bridged gaps", _count_stretches(network, PointFlag.BRIDGED)),
         ("Tight stenoses", _count_stretches(network, PointFlag.TIGHT_STENOSIS)),
         *more,
-        *(("Note", note) for note in _notes(volume, network)),
-        ("Results", f"{folder} (look at preview.png first)"),
     ]
-    for label, value in lines:
-        click.echo(f"{click.style(f'{label:<15}', bold=True)} {value}")
+    print_summary_lines(lines, _notes(volume, network), folder)
 
 
 def _notes(volume: Volume, network: Network) -> tuple[str, ...]:

@@ -1,8 +1,11 @@
-"""Progress on standard error."""
+"""Progress on standard error, and the summary on standard output."""
 
 import contextlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import click
 
 from VesselSuiteLib.progress import COMPILING, Progress
 
@@ -43,3 +46,12 @@ def terminal_progress() -> Iterator[Progress]:
 
     with display if sys.stderr.isatty() else contextlib.nullcontext():
         yield report
+
+
+def print_summary_lines(
+    lines: Sequence[tuple[str, object]], notes: Sequence[str], folder: Path
+) -> None:
+    """Print labelled values, then the notes, then where the files are."""
+    where = ("Results", f"{folder} (look at preview.png first)")
+    for label, value in (*lines, *(("Note", note) for note in notes), where):
+        click.echo(f"{click.style(f'{label:<15}', bold=True)} {value}")
