@@ -6,8 +6,6 @@ from typing import Any, TypeVar, get_args
 
 import click
 
-from VesselSuiteLib.segmentation.parameters import Method as SegmentationMethod
-from VesselSuiteLib.segmentation.parameters import SegmentationParameters
 from VesselSuiteLib.tracking.parameters import Method, TrackingParameters, Weighting
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
@@ -15,10 +13,10 @@ _Command = TypeVar("_Command", bound=Callable[..., Any])
 # Click's own checks are off: the readers and writers name the cause better.
 PATH = click.Path(path_type=Path, readable=False)
 
-_Options = dict[str, tuple[str, Any, str]]
+OptionTable = dict[str, tuple[str, Any, str]]
 """The flag, type and help of each field of a parameter class."""
 
-_TRACKING_OPTIONS: _Options = {
+_TRACKING_OPTIONS: OptionTable = {
     "sensitivity": ("--sensitivity", float, "Above 1 follows fainter vessels, and more noise."),
     "max_gap_mm": ("--max-gap-mm", float, "Longest gap to bridge; 0 bridges none."),
     "max_radius_mm": ("--max-radius-mm", float, "Anything wider is not a vessel."),
@@ -31,35 +29,6 @@ _TRACKING_OPTIONS: _Options = {
     "horizon_radii": ("--kh", float, "Flasque's kh: the box's length, in radii."),
 }
 
-_SEGMENTATION_OPTIONS: _Options = {
-    "sensitivity": ("--sensitivity", float, "From 0.5 to 2. Above 1 keeps fainter vessels."),
-    "method": (
-        "--method",
-        click.Choice(get_args(SegmentationMethod)),
-        "'tubes' goes by shape; 'flasque' by brightness alone, as the paper does.",
-    ),
-    "correct_slabs": ("--correct-slabs/--no-correct-slabs", bool, "Even out steps between slabs."),
-    "diffuse": ("--diffuse/--no-diffuse", bool, "Smooth the tissue.  [default: for 'flasque']"),
-    "grow_regions": (
-        "--grow-regions/--no-grow-regions",
-        bool,
-        "For 'flasque': off gives its plain threshold.",
-    ),
-    "low_percentile": ("--low-percentile", float, "Slabs: x1, the darker level that is matched."),
-    "high_percentile": ("--high-percentile", float, "Slabs: x2, the brighter one."),
-    "edge_sigmas": ("--edge-sigmas", float, "Diffusion: the step that halves it, in noise sigmas."),
-    "stop_share": ("--stop-share", float, "Diffusion: stop at this share of the first change."),
-    "max_iterations": ("--max-iterations", int, "Diffusion: stop here at the latest."),
-    "seed_sigmas": ("--seed-sigmas", float, "Growing: I3, in widths of the tissue peak above it."),
-    "border_sigmas": ("--border-sigmas", float, "Growing: I4, in the same unit."),
-    "border_neighbours": (
-        "--border-neighbours",
-        int,
-        "Growing: a voxel above I4 needs more neighbours than this in a region.",
-    ),
-    "min_region_voxels": ("--min-region-voxels", int, "Growing: smaller regions are dropped."),
-}
-
 
 def output_option(default: str | None = None) -> Callable[[_Command], _Command]:
     """Add ``-o DIR``, which is required unless it has a default."""
@@ -70,25 +39,38 @@ def output_option(default: str | None = None) -> Callable[[_Command], _Command]:
     )
 
 
-def tracking_options(command: _Command) -> _Command:
-    """Add an option for each field of `TrackingParameters`, passed under the field's name."""
-    return _with_options(command, _TRACKING_OPTIONS, TrackingParameters())
+def tracking_options() -> list[click.Parameter]:
+    """Make an option for each field of `TrackingParameters`."""
+    return field_options(_TRACKING_OPTIONS, TrackingParameters())
 
 
-def segmentation_options(command: _Command) -> _Command:
-    """Add an option for each field of `SegmentationParameters`, passed under the field's name."""
-    return _with_options(command, _SEGMENTATION_OPTIONS, SegmentationParameters())
-
-
-def _with_options(command: _Command, options: _Options, defaults: object) -> _Command:
-    for field, (flag, kind, text) in reversed(options.items()):
-        command = click.option(
-            flag,
-            field,
+def field_options(table: OptionTable, defaults: object) -> list[click.Parameter]:
+    """Make options that are passed under their fields' names."""
+    return [
+        click.Option(
+            [flag, field],
             type=kind,
             is_flag=kind is bool,
             default=getattr(defaults, field),
             show_default=True,
             help=text,
-        )(command)
-    return command
+        )
+        for field, (flag, kind, text) in table.items()
+    ]
+
+
+class CommandWithSettings(click.Command):
+    """A command whose last options are made on first use, so that listing it imports nothing."""
+
+    def __init__(
+        self, name: str, settings: Callable[[], list[click.Parameter]], **options: Any
+    ) -> None:
+        super().__init__(name, **options)
+        self._settings: Callable[[], list[click.Parameter]] | None = settings
+
+    def get_params(self, ctx: click.Context) -> list[click.Parameter]:
+        """Add the settings, once."""
+        if self._settings:
+            self.params += self._settings()
+            self._settings = None
+        return super().get_params(ctx)

@@ -6,13 +6,18 @@ from typing import Any
 import click
 
 import VesselSuiteLib
-from VesselSuiteLib.cli.options import PATH, output_option, segmentation_options
+from VesselSuiteLib.cli.options import PATH, CommandWithSettings, output_option
 from VesselSuiteLib.cli.terminal import print_summary_lines, terminal_progress
 from VesselSuiteLib.io.files import refuse_overwriting, staged_folder
-from VesselSuiteLib.segmentation.parameters import SegmentationParameters
 
 
-@click.command()
+def _settings() -> list[click.Parameter]:
+    from VesselSuiteLib.cli.segment_options import segmentation_options  # Loads numpy.
+
+    return segmentation_options()
+
+
+@click.command(cls=CommandWithSettings, settings=_settings)
 @click.argument("image", type=PATH)
 @output_option()
 @click.option(
@@ -20,7 +25,6 @@ from VesselSuiteLib.segmentation.parameters import SegmentationParameters
     is_flag=True,
     help="Also write corrected.nii.gz: the image after slab correction and any diffusion.",
 )
-@segmentation_options
 def segment(image: Path, output: Path, write_corrected: bool, **settings: Any) -> None:
     """Find all the vessels of an angiogram, with no seeds.
 
@@ -28,7 +32,7 @@ def segment(image: Path, output: Path, write_corrected: bool, **settings: Any) -
     """
     from VesselSuiteLib.cli import mask_results
 
-    parameters = SegmentationParameters(**settings)
+    parameters = VesselSuiteLib.SegmentationParameters(**settings)
     names = mask_results.result_names(write_corrected)
     refuse_overwriting([image], [output / name for name in names])
     with staged_folder(output) as folder, terminal_progress() as progress:

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import VesselSuiteLib
-from VesselSuiteLib.cli.options import PATH, output_option, tracking_options
+from VesselSuiteLib.cli.options import PATH, CommandWithSettings, output_option, tracking_options
 from VesselSuiteLib.cli.terminal import terminal_progress
 from VesselSuiteLib.io.files import refuse_overwriting, staged_folder
 from VesselSuiteLib.tracking.parameters import Seed, TrackingParameters
@@ -15,7 +15,7 @@ _Triple = tuple[float, float, float]
 _RAS: dict[str, Any] = {"type": float, "nargs": 3, "metavar": "R A S"}
 
 
-@click.command()
+@click.command(cls=CommandWithSettings, settings=tracking_options)
 @click.argument("image", type=PATH)
 @click.option("--seed", "positions", **_RAS, multiple=True, help="A point in a vessel. Repeatable.")
 @click.option(
@@ -35,7 +35,6 @@ _RAS: dict[str, Any] = {"type": float, "nargs": 3, "metavar": "R A S"}
 )
 @click.option("--to", "target", **_RAS, help="Give only the route from the one seed to this point.")
 @output_option()
-@tracking_options
 def track(
     image: Path,
     positions: tuple[_Triple, ...],
