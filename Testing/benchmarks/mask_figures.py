@@ -11,10 +11,11 @@ from VesselSuiteLib.phantoms.phantom import Phantom
 from VesselSuiteLib.phantoms.scoring import sample_network
 from VesselSuiteLib.volume import Volume
 
-HEAD_SLAB_STARTS = range(30, 247, 29)
-"""The first slice of each slab of head_tof but the lowest."""
+HEAD_SLAB_STARTS = range(30, 205, 29)
+"""The first slice of each slab of head_tof but the lowest. The next would be in the scalp."""
 
 _HEAD_ABOVE = 25  # Air in head_tof is darker than this.
+_HEAD_CENTRE = np.s_[110:210, 115:205]
 
 
 class HeadFigures(NamedTuple):
@@ -93,8 +94,17 @@ def slab_step(volume: Volume, tissue: NDArray[np.bool_], starts) -> float:
     return float(np.mean(jumps))
 
 
-def head_slab_steps(original: Volume, corrected: Volume) -> tuple[float, float]:
-    """Give `slab_step` of head_tof before and after correction."""
+def head_slab_steps(
+    original: Volume, corrected: Volume, *, centre_only: bool = False
+) -> tuple[float, float]:
+    """Give `slab_step` of head_tof before and after correction.
+
+    The steps are highest in the middle of the brain, which `centre_only` reads alone.
+    """
     tissue = original.array > _HEAD_ABOVE
+    if centre_only:
+        centre = np.zeros(tissue.shape[1:], bool)
+        centre[_HEAD_CENTRE] = True
+        tissue &= centre
     before, after = (slab_step(v, tissue, HEAD_SLAB_STARTS) for v in (original, corrected))
     return before, after

@@ -1,12 +1,12 @@
 """Time and memory of the tracker, and how a benchmark states a target."""
 
 import multiprocessing
-import re
 import statistics
 import sys
 import time
 from pathlib import Path
 
+from Testing.benchmarks.peak_memory import peak_bytes
 from VesselSuiteLib.io.images import read_volume
 from VesselSuiteLib.network import Network
 from VesselSuiteLib.progress import COMPILING
@@ -45,10 +45,8 @@ def _read_and_track(path, seeds):
     from VesselSuiteLib.tracking.tracker import track
 
     track(read_volume(path), seeds)
-    # Not getrusage, whose peak includes that of the parent.
-    status = Path("/proc/self/status")
-    peak = re.search(r"VmHWM:\s*(\d+) kB", status.read_text()) if status.exists() else None
-    return int(peak[1]) * 1024 / 1e9 if peak else None
+    peak = peak_bytes()
+    return peak / 1e9 if peak else None
 
 
 def report_target(what: str, value: str, target: str, met: bool) -> bool:

@@ -1,4 +1,4 @@
-"""Every benchmark: speed beside VMTK, the real scans, and the panel. `make bench` runs this."""
+"""Every benchmark: the tracker beside VMTK, real scans, the panel, the segmenter. `make bench`."""
 
 import os
 import platform
@@ -11,12 +11,16 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
 from Testing.benchmarks.panel import run_panel
 from Testing.benchmarks.real_scans import SCANS, run_scans, scan_options
+from Testing.benchmarks.segment_accuracy import run_accuracy, write_previews
+from Testing.benchmarks.segment_speed import run_segment_speed
 from Testing.benchmarks.speed import run_speed
 from Testing.benchmarks.vmtk_environment import PeerError, vmtk_python
 
 
 @click.command()
-@click.option("--only", type=click.Choice(["speed", "scans", "panel"]), help="Run one part.")
+@click.option(
+    "--only", type=click.Choice(["speed", "scans", "panel", "segment"]), help="Run one part."
+)
 @click.option(
     "--vmtk-python",
     "given_python",
@@ -24,7 +28,7 @@ from Testing.benchmarks.vmtk_environment import PeerError, vmtk_python
     help="An interpreter that has vmtk. Without it, .venv-vmtk is set up.",
 )
 @click.option("--trees", type=click.IntRange(1), default=3, help="How many scanner trees.")
-@click.option("--repeats", type=click.IntRange(1), default=3, help="Timed runs of the tracker.")
+@click.option("--repeats", type=click.IntRange(1), default=3, help="Timed runs of ours.")
 @scan_options
 def main(only, given_python, trees, repeats, previews, data):
     """Run the benchmarks. Exit 1 if a target is missed, or could not be measured."""
@@ -45,6 +49,12 @@ def main(only, given_python, trees, repeats, previews, data):
             print()
         if only in (None, "panel"):
             met.append(run_panel(data, repeats))
+            print()
+        if only in (None, "segment"):
+            met.append(run_accuracy(data, trees))
+            if previews:
+                write_previews(data, previews)
+            met.append(run_segment_speed(data / SCANS["head_tof"].file_name, repeats))
     sys.exit(0 if all(met) else 1)
 
 
