@@ -43,8 +43,11 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/cli/__init__.py
     VesselSuiteLib/cli/demo.py
     VesselSuiteLib/cli/main.py
+    VesselSuiteLib/cli/mask_results.py
     VesselSuiteLib/cli/options.py
     VesselSuiteLib/cli/results.py
+    VesselSuiteLib/cli/segment.py
+    VesselSuiteLib/cli/segment_options.py
     VesselSuiteLib/cli/selftest.py
     VesselSuiteLib/cli/terminal.py
     VesselSuiteLib/cli/track.py
@@ -70,6 +73,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/phantoms/axis.py
     VesselSuiteLib/phantoms/catalog.py
     VesselSuiteLib/phantoms/demo_network.py
+    VesselSuiteLib/phantoms/head_artefacts.py
     VesselSuiteLib/phantoms/imaging.py
     VesselSuiteLib/phantoms/phantom.py
     VesselSuiteLib/phantoms/scoring.py
@@ -82,6 +86,21 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/report/preview.py
     VesselSuiteLib/report/projection.py
     VesselSuiteLib/sampling.py
+    VesselSuiteLib/segmentation/__init__.py
+    VesselSuiteLib/segmentation/diffusion.py
+    VesselSuiteLib/segmentation/growing.py
+    VesselSuiteLib/segmentation/linking.py
+    VesselSuiteLib/segmentation/lumens.py
+    VesselSuiteLib/segmentation/painting.py
+    VesselSuiteLib/segmentation/parameters.py
+    VesselSuiteLib/segmentation/result.py
+    VesselSuiteLib/segmentation/ridges.py
+    VesselSuiteLib/segmentation/scale_space.py
+    VesselSuiteLib/segmentation/scan_levels.py
+    VesselSuiteLib/segmentation/segmenter.py
+    VesselSuiteLib/segmentation/slabs.py
+    VesselSuiteLib/segmentation/tissue.py
+    VesselSuiteLib/segmentation/tubes.py
     VesselSuiteLib/spline.py
     VesselSuiteLib/tracking/__init__.py
     VesselSuiteLib/tracking/assembly.py

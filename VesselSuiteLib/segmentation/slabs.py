@@ -22,6 +22,7 @@ _LEAST_TILE_SAMPLES = 36  # In a smaller slice, the wall of one vessel can cross
 _BAND_PERCENT = 12.0  # A level is the mean of this much either side, so integers do not round it.
 _ANATOMY_MM = 12.0  # Sigma of the smoothing that keeps anatomy and loses slabs.
 _LEAST_AGREEMENT = 1.0
+_MOST_SPREADING = 1.2
 _DOUBT_SLICES = 12  # Counted as disagreeing, since a few slices can agree by chance.
 _LEEWAY = 0.01  # How far a level's log gain may lie from the profile that all tiles share.
 _LEAST_SHADING, _MOST_SHADING = np.log(1.03), np.log(3.0)
@@ -71,6 +72,10 @@ def correct_slabs(
         return volume
     reference = _reference_slice(shading[:, 1], shares)
     gains = np.exp(shading[reference] - shading)
+    # Slices that graze a skull change all over too, but matching them makes tissue less even.
+    is_tissue = sample > least_tissue
+    if _spread((sample * gains[:, 1:2])[is_tissue]) > _MOST_SPREADING * _spread(sample[is_tissue]):
+        return volume
     corrected = np.empty_like(grey)
     for index, target in enumerate(np.moveaxis(corrected, axis, 0)):
         _remap(slices[index], black, levels[min(index, len(levels) - 1)], gains[index], target)
@@ -112,6 +117,10 @@ def slab_steps(
         sides = slices[first - reach : first + reach].reshape(2, reach, -1).mean(axis=1) - black
         steps.append(_histogram_steps(sides, max(air - black, 0.0), [50.0])[0][0, 0])
     return np.asarray(np.expm1(np.abs(np.nan_to_num(steps))))
+
+
+def _spread(values: NDArray[np.floating]) -> float:
+    return float(np.median(np.abs(values - np.median(values))))
 
 
 def _sample(slices: Grey, most_side: int) -> Grey:
