@@ -17,7 +17,7 @@ class RefinementParameters:
         The scan's blur as a standard deviation, partial volume included, if it is known.
     """
 
-    iterations: int = 7
+    iterations: int = 6
     blur_voxels: float | None = None
 
     def __post_init__(self) -> None:

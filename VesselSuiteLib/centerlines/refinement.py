@@ -32,7 +32,7 @@ from VesselSuiteLib.vectors import Floats
 from VesselSuiteLib.volume import Volume
 
 _ROUNDS_OUTSIDE_JUNCTIONS = 2
-_BLUR_ROUNDS = (1, 2, 3, 5)
+_BLUR_ROUNDS = (1, 2, 3, 4)
 _FWHM = 2.355  # Of a Gaussian, in standard deviations.
 
 
