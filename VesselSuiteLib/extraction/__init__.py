@@ -1,0 +1,1 @@
+"""Centrelines with no seeds: an image or a mask to a network."""
