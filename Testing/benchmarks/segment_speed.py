@@ -102,9 +102,9 @@ def report_kernels(volume: Volume, repeats: int) -> None:
 
 
 def _passes(volume):
+    from VesselSuiteLib.filters.scale_space import blurred, levels
     from VesselSuiteLib.segmentation.diffusion import diffusion_step
     from VesselSuiteLib.segmentation.ridges import find_ridges
-    from VesselSuiteLib.segmentation.scale_space import blurred, levels
     from VesselSuiteLib.segmentation.scan_levels import measure_tissue
     from VesselSuiteLib.segmentation.slabs import correct_slabs
 

@@ -5,9 +5,9 @@ import pytest
 from scipy import ndimage
 
 from VesselSuiteLib import Volume, lumen_mask, segment
+from VesselSuiteLib.filters.scale_space import blurred
 from VesselSuiteLib.phantoms import catalog
 from VesselSuiteLib.phantoms.scoring import sample_network
-from VesselSuiteLib.segmentation.scale_space import blurred
 
 Z, Y, X = np.indices((64, 96, 80))
 

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from VesselSuiteLib.filters.scale_space import Grey
 from VesselSuiteLib.kernels import inner_kernel, kernel
 from VesselSuiteLib.sampling import Grid, grid_of, voxel_centre_mm, voxels_around
 from VesselSuiteLib.segmentation.lumens import BACKGROUND, PEAK, RADIUS, TISSUE
 from VesselSuiteLib.segmentation.ridges import AXIS
-from VesselSuiteLib.segmentation.scale_space import Grey
 from VesselSuiteLib.vectors import Floats, Integers, Vector, dot, minus, row
 from VesselSuiteLib.volume import Volume
 

@@ -1,18 +1,24 @@
 """Points on the axes of bright tubes, from the scale-normalised Hessian of one level."""
 
-import math
-
 import numpy as np
 
+from VesselSuiteLib.filters.derivatives import (
+    eigenvalues,
+    eigenvector,
+    in_ras,
+    in_voxels,
+    voxel_gradient,
+    voxel_hessian,
+    voxels_per_mm,
+)
+from VesselSuiteLib.filters.scale_space import Grey, Level
 from VesselSuiteLib.kernels import inner_kernel, kernel, run_in_shares
-from VesselSuiteLib.sampling import Grid, grid_of, transformed, trilinear, turned
-from VesselSuiteLib.segmentation.scale_space import Grey, Level
+from VesselSuiteLib.sampling import Grid, grid_of, transformed, trilinear
 from VesselSuiteLib.segmentation.scan_levels import Tissue
 from VesselSuiteLib.tracking.spokes import COS, RAYS, SIN
 from VesselSuiteLib.vectors import (
     Floats,
     Integers,
-    Vector,
     cross,
     dot,
     moved,
@@ -32,7 +38,6 @@ COLUMNS = 8
 # In units of the noise: the least evidence, and the least rise above the tissue and a ring around.
 _LEAST_EVIDENCE, _LEAST_RISE = 0.55, 2.0
 _VOXELS_A_RIDGE = 40  # Room for points. Only a sponge has more, and it is no vessel.
-_Matrix = tuple[Vector, Vector, Vector]
 
 
 def find_ridges(level: Level, tissue: Tissue) -> Floats:
@@ -100,37 +105,21 @@ def _examine(
     slot: int,
 ) -> bool:
     """Record the ridge that passes through a voxel, if one does."""
-    i0, i1 = max(i - 1, 0), min(i + 1, grid.size[0] - 1)
-    j0, j1 = max(j - 1, 0), min(j + 1, grid.size[1] - 1)
-    k0, k1 = max(k - 1, 0), min(k + 1, grid.size[2] - 1)
-    # In millimetres along the grid's own axes, which are square to each other.
-    x, y, z = norm(row(grid.to_ijk, 0)), norm(row(grid.to_ijk, 1)), norm(row(grid.to_ijk, 2))
-    twice = 2.0 * grey[k, j, i]
-    slope = (
-        0.5 * x * (grey[k, j, i1] - grey[k, j, i0]),
-        0.5 * y * (grey[k, j1, i] - grey[k, j0, i]),
-        0.5 * z * (grey[k1, j, i] - grey[k0, j, i]),
-    )
-    xx = x * x * (grey[k, j, i1] + grey[k, j, i0] - twice)
-    yy = y * y * (grey[k, j1, i] + grey[k, j0, i] - twice)
-    zz = z * z * (grey[k1, j, i] + grey[k0, j, i] - twice)
-    xy = 0.25 * x * y * (grey[k, j1, i1] - grey[k, j1, i0] - grey[k, j0, i1] + grey[k, j0, i0])
-    xz = 0.25 * x * z * (grey[k1, j, i1] - grey[k1, j, i0] - grey[k0, j, i1] + grey[k0, j, i0])
-    yz = 0.25 * y * z * (grey[k1, j1, i] - grey[k1, j0, i] - grey[k0, j1, i] + grey[k0, j0, i])
-    hessian = (xx, xy, xz), (xy, yy, yz), (xz, yz, zz)
-    steepest, middle, flattest = _eigenvalues(hessian)
+    per_mm = voxels_per_mm(grid)
+    slope, hessian = voxel_gradient(grey, i, j, k, per_mm), voxel_hessian(grey, i, j, k, per_mm)
+    steepest, middle, flattest = eigenvalues(hessian)
     evidence = -middle * sigma_mm**2
     if (
         evidence < _LEAST_EVIDENCE * tissue.noise or middle > 0.2 * steepest
     ):  # Too faint, or a sheet.
         return False
 
-    axis, across = _eigenvector(hessian, flattest), _eigenvector(hessian, steepest)
+    axis, across = eigenvector(hessian, flattest), eigenvector(hessian, steepest)
     if flattest < 0.6 * middle or abs(dot(slope, axis)) * sigma_mm > 1.2 * evidence:
         return False  # A lump, or the flank of one.
     other = cross(axis, across)
     shift = moved(times(across, -dot(slope, across) / steepest), other, -dot(slope, other) / middle)
-    voxels = shift[0] * x, shift[1] * y, shift[2] * z
+    voxels = in_voxels(shift, per_mm)
     if not max(abs(voxels[0]), abs(voxels[1]), abs(voxels[2])) < 0.6:
         return False
     centre = i + voxels[0], j + voxels[1], k + voxels[2]
@@ -138,37 +127,11 @@ def _examine(
     ceiling, open_sides = grey[k, j, i] - _LEAST_RISE * tissue.noise, 0
     for ray in range(0, RAYS, 2):
         out = times(moved(times(across, COS[ray]), other, SIN[ray]), 2.6 * sigma_mm)
-        open_sides += (
-            trilinear(grey, moved(centre, (out[0] * x, out[1] * y, out[2] * z), 1.0)) > ceiling
-        )
+        open_sides += trilinear(grey, moved(centre, in_voxels(out, per_mm), 1.0)) > ceiling
         if open_sides > 1:
             return False
     centre_mm = transformed(grid.to_ras, centre)
-    ijk_axis = axis[0] * x, axis[1] * y, axis[2] * z
     set_row(points, slot, centre_mm)
-    set_row(points[:, AXIS:], slot, unit(turned(grid.to_ras, ijk_axis)))
+    set_row(points[:, AXIS:], slot, unit(in_ras(grid, axis, per_mm)))
     points[slot, SIGMA], points[slot, EVIDENCE] = sigma_mm, evidence
     return True
-
-
-@inner_kernel
-def _eigenvalues(matrix: _Matrix) -> Vector:
-    """Solve a symmetric matrix's cubic by the trigonometric rule. The least comes first."""
-    (xx, xy, xz), (_, yy, yz), (_, _, zz) = matrix
-    mean = (xx + yy + zz) / 3.0
-    a, b, c = (xx - mean, xy, xz), (xy, yy - mean, yz), (xz, yz, zz - mean)
-    spread = math.sqrt((dot(a, a) + dot(b, b) + dot(c, c)) / 6.0) + 1e-90
-    angle = math.acos(min(max(dot(a, cross(b, c)) / (2.0 * spread**3), -1.0), 1.0)) / 3.0
-    most = mean + 2.0 * spread * math.cos(angle)
-    least = mean + 2.0 * spread * math.cos(angle + 2.0 * math.pi / 3.0)
-    return least, 3.0 * mean - least - most, most
-
-
-@inner_kernel
-def _eigenvector(matrix: _Matrix, value: float) -> Vector:
-    (xx, xy, xz), (_, yy, yz), (_, _, zz) = matrix
-    a, b, c = (xx - value, xy, xz), (xy, yy - value, yz), (xz, yz, zz - value)
-    best = cross(a, b)
-    for candidate in (cross(b, c), cross(c, a)):
-        best = candidate if dot(candidate, candidate) > dot(best, best) else best
-    return times(best, 1.0 / (norm(best) + 1e-200))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from VesselSuiteLib.filters.scale_space import Grey, level_sigmas_mm, levels
 from VesselSuiteLib.kernels import announcing_compilation
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation.linking import (
@@ -10,7 +11,6 @@ from VesselSuiteLib.segmentation.linking import (
 from VesselSuiteLib.segmentation.lumens import read_lumens
 from VesselSuiteLib.segmentation.painting import paint
 from VesselSuiteLib.segmentation.ridges import find_ridges
-from VesselSuiteLib.segmentation.scale_space import Grey, level_sigmas_mm, levels
 from VesselSuiteLib.segmentation.scan_levels import measure_tissue
 from VesselSuiteLib.tracking.field import empty_field
 from VesselSuiteLib.vectors import Integers

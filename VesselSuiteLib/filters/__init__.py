@@ -1,0 +1,1 @@
+"""Image filters that several methods share: scale space, derivatives and distance."""
