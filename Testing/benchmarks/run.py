@@ -1,4 +1,4 @@
-"""Every benchmark: the tracker beside VMTK, real scans, the panel, the segmenter. `make bench`."""
+"""Every benchmark of the tracker, the panel, the segmenter and the centrelines. `make bench`."""
 
 import os
 import platform
@@ -9,6 +9,7 @@ import click
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
+from Testing.benchmarks.krissian import COLUMNS, run_krissian
 from Testing.benchmarks.panel import run_panel
 from Testing.benchmarks.real_scans import SCANS, run_scans, scan_options
 from Testing.benchmarks.segment_accuracy import run_accuracy, write_previews
@@ -16,21 +17,30 @@ from Testing.benchmarks.segment_speed import run_segment_speed
 from Testing.benchmarks.speed import run_speed
 from Testing.benchmarks.vmtk_environment import PeerError, vmtk_python
 
+PARTS = ("speed", "scans", "panel", "segment", "krissian")
+
 
 @click.command()
+@click.option("--only", type=click.Choice(PARTS), help="Run one part.")
 @click.option(
-    "--only", type=click.Choice(["speed", "scans", "panel", "segment"]), help="Run one part."
+    "--method",
+    "methods",
+    type=click.Choice(COLUMNS),
+    multiple=True,
+    default=COLUMNS,
+    help="For krissian, trees and topcow: run only this method. Repeatable.",
 )
+@click.option("--details", is_flag=True, help="For krissian: print each phantom's figures too.")
 @click.option(
     "--vmtk-python",
     "given_python",
     type=click.Path(dir_okay=False, path_type=Path),
     help="An interpreter that has vmtk. Without it, .venv-vmtk is set up.",
 )
-@click.option("--trees", type=click.IntRange(1), default=3, help="How many scanner trees.")
+@click.option("--trees", type=click.IntRange(1), default=3, help="How many draws of a phantom.")
 @click.option("--repeats", type=click.IntRange(1), default=3, help="Timed runs of ours.")
 @scan_options
-def main(only, given_python, trees, repeats, previews, data):
+def main(only, methods, details, given_python, trees, repeats, previews, data):
     """Run the benchmarks. Exit 1 if a target is missed, or could not be measured."""
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     met = []
@@ -41,7 +51,10 @@ def main(only, given_python, trees, repeats, previews, data):
             print(f"Speed was NOT MEASURED. {error}")
             met.append(False)
         print()
-    if only != "speed":
+    if only in (None, "krissian"):
+        met.append(run_krissian(methods, trees, details))
+        print()
+    if only not in ("speed", "krissian"):
         if not data.is_dir():
             sys.exit(f"The real scans were NOT MEASURED: {data} is missing. Give --data.")
         if only in (None, "scans"):

@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
@@ -93,7 +93,7 @@ def score(network: Network, phantom: Phantom) -> Score:
     def mean_error(errors: NDArray[np.float64]) -> float:
         return _mean(errors[on_truth], lengths_mm[on_truth], math.nan)
 
-    paired = _paired_junction_count(network, truth, voxel_mm)
+    paired = len(junction_errors_mm(network, truth, voxel_mm))
     return Score(
         found=_mean(reached, true_lengths_mm, 0.0),
         stray=_mean(~on_truth, lengths_mm, 0.0),
@@ -144,6 +144,33 @@ def distances_to(network: Network, points_mm: NDArray[np.float64]) -> NDArray[np
     return distances_mm
 
 
+def junction_errors_mm(network: Network, truth: Network, voxel_mm: float) -> NDArray[np.float64]:
+    """Pair found and true junctions that lie within reach, and measure each pair's distance."""
+    widest_mm = {node.id: voxel_mm for node in truth.nodes}
+    for branch in truth.branches:
+        for node_id, end in ((branch.start, 0), (branch.end, -1)):
+            widest_mm[node_id] = max(widest_mm[node_id], branch.radii_mm[end])
+    reaches_mm = [_JUNCTION_REACH * widest_mm[node.id] for node in truth.junctions]
+    true_mm, found_mm = ([node.position_mm for node in n.junctions] for n in (truth, network))
+    return pair_places(true_mm, found_mm, reaches_mm)[2]
+
+
+def pair_places(
+    true_mm: ArrayLike, found_mm: ArrayLike, reaches_mm: ArrayLike
+) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.float64]]:
+    """Make the most pairs within each true place's reach, and of those the closest.
+
+    Returns
+    -------
+    true_indices, found_indices, distances_mm : ndarray
+    """
+    distances_mm = cdist(np.reshape(true_mm, (-1, 3)), np.reshape(found_mm, (-1, 3)))
+    within = distances_mm <= np.reshape(reaches_mm, (-1, 1))
+    rows, columns = linear_sum_assignment(np.where(within, distances_mm, distances_mm.sum() + 1))
+    paired = within[rows, columns]
+    return rows[paired], columns[paired], distances_mm[rows, columns][paired]
+
+
 def _feet_within_lumen(
     truth: Network, points_mm: NDArray[np.float64], voxel_mm: float
 ) -> tuple[AxisPoints, NDArray[np.float64]]:
@@ -156,20 +183,6 @@ def _feet_within_lumen(
         for kept, new in zip((*best, best_mm), (*feet, distances_mm), strict=True):
             kept[better] = new[better]
     return best, best_mm
-
-
-def _paired_junction_count(network: Network, truth: Network, voxel_mm: float) -> int:
-    """Count the most pairs of a true and a found junction that lie within reach of each other."""
-    if not network.junctions or not truth.junctions:
-        return 0
-    widest_mm = {node.id: voxel_mm for node in truth.nodes}
-    for branch in truth.branches:
-        for node_id, end in ((branch.start, 0), (branch.end, -1)):
-            widest_mm[node_id] = max(widest_mm[node_id], branch.radii_mm[end])
-    reaches_mm = np.array([[_JUNCTION_REACH * widest_mm[node.id]] for node in truth.junctions])
-    true_mm, found_mm = ([node.position_mm for node in n.junctions] for n in (truth, network))
-    within_reach = cdist(true_mm, found_mm) <= reaches_mm
-    return int(within_reach[linear_sum_assignment(within_reach, maximize=True)].sum())
 
 
 def _flagged_stretches(network: Network, flag: PointFlag) -> list[NDArray[np.float64]]:
