@@ -1,6 +1,6 @@
 """The image at rising scales, on coarser grids as the blur allows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,10 +30,13 @@ def level_sigmas_mm(volume: Volume) -> list[float]:
     return [float(sigma_mm) for sigma_mm in sigmas_mm if sigma_mm <= max(_WIDEST_MM, sigmas_mm[2])]
 
 
-def levels(volume: Volume) -> Iterator[Level]:
-    """Make each level from the one before it, so that no more than two are held."""
+def levels(volume: Volume, sigmas_mm: Sequence[float] = ()) -> Iterator[Level]:
+    """Make each level from the one before it, so that no more than two are held.
+
+    The scales are taken in rising order, and are `level_sigmas_mm` by default.
+    """
     before_mm = 0.0
-    for sigma_mm in level_sigmas_mm(volume):
+    for sigma_mm in sorted(set(sigmas_mm)) or level_sigmas_mm(volume):
         sigmas_voxels = np.sqrt(sigma_mm**2 - before_mm**2) / volume.spacing_mm
         strides = np.where(sigma_mm / volume.spacing_mm > _HALVE_ABOVE_VOXELS, 2, 1)
         grey = blurred(volume.grey, sigmas_voxels, strides)

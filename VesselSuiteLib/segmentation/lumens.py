@@ -9,12 +9,24 @@ from VesselSuiteLib.segmentation.scan_levels import Tissue
 from VesselSuiteLib.tracking.field import Field, surroundings
 from VesselSuiteLib.tracking.rules import conviction, is_tube
 from VesselSuiteLib.tracking.section import find_section
-from VesselSuiteLib.vectors import Floats, Vector, distance, moved, normal_axes, row, set_row
+from VesselSuiteLib.vectors import (
+    Floats,
+    Integers,
+    Vector,
+    distance,
+    moved,
+    normal_axes,
+    row,
+    set_row,
+)
 
 # Columns of a table of lumens. The first six are the position and the axis, as for ridges.
 RADIUS, PEAK, BACKGROUND, TISSUE, CONVICTION = range(6, 11)
 DOUBTFUL = 11  # 1 where the outline is ragged or cut by the image, and may be part of a sheet.
 COLUMNS = 12
+
+RADIUS_A_SIGMA = 1.25
+"""The radius of the lumen that a ridge of a given scale is expected to lie in."""
 
 _LEAST_CONVICTION = 2.5
 _RAGGED = 0.25
@@ -22,9 +34,15 @@ _RAGGED = 0.25
 
 def read_lumens(field: Field, ridges: Floats, tissue: Tissue) -> Floats:
     """Keep the ridge points that lie in a closed lumen of about their own scale."""
+    return lumens_and_rows(field, ridges, tissue)[0]
+
+
+def lumens_and_rows(field: Field, ridges: Floats, tissue: Tissue) -> tuple[Floats, Integers]:
+    """Do as `read_lumens` does, and tell from which row of `ridges` each lumen came."""
     lumens = np.zeros((len(ridges), COLUMNS))
     run_in_shares(_read, np.arange(len(ridges) + 1), field, ridges, tissue, lumens)
-    return np.asarray(lumens[lumens[:, CONVICTION] > _LEAST_CONVICTION])
+    rows = np.flatnonzero(lumens[:, CONVICTION] > _LEAST_CONVICTION)
+    return lumens[rows], rows
 
 
 @kernel
@@ -35,7 +53,7 @@ def _read(
     field = Field(grey, grid, owner, claims, np.empty_like(values), labels)  # Room of its own.
     for index in range(first, after):
         point_mm, axis = row(ridges, index), row(ridges[:, AXIS:], index)
-        guess_mm = 1.25 * ridges[index, SIGMA]
+        guess_mm = RADIUS_A_SIGMA * ridges[index, SIGMA]
         section = find_section(field, point_mm, axis, guess_mm)
         if not is_tube(section) or distance(section.centre_mm, point_mm) > guess_mm:
             continue

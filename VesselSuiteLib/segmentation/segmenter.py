@@ -12,6 +12,17 @@ from VesselSuiteLib.segmentation.tubes import tube_voxels
 from VesselSuiteLib.volume import Volume
 
 
+def correct(
+    volume: Volume, parameters: SegmentationParameters, *, progress: Progress = no_progress
+) -> Volume:
+    """Take the steps that come before segmenting, as far as they are switched on."""
+    if parameters.correct_slabs:
+        volume = correct_slabs(volume, parameters, progress=progress)
+    if parameters.uses_diffusion:
+        volume = diffuse(volume, parameters, progress=progress)
+    return volume
+
+
 def segment(
     volume: Volume,
     parameters: SegmentationParameters | None = None,
@@ -34,11 +45,7 @@ def segment(
         Its notes hold the image's own, say what was corrected, and say if no vessel was found.
     """
     parameters = parameters or SegmentationParameters()
-    corrected = (
-        correct_slabs(volume, parameters, progress=progress) if parameters.correct_slabs else volume
-    )
-    if parameters.uses_diffusion:
-        corrected = diffuse(corrected, parameters, progress=progress)
+    corrected = correct(volume, parameters, progress=progress)
     notes = corrected.notes
     is_adjustable = parameters.method == "tubes"
     if is_adjustable:
