@@ -1,21 +1,19 @@
 """The Vessel Segmenter panel: pick a volume, press Segment, and move one slider."""
 
-from collections.abc import Callable
 from typing import Any
 
 import slicer
 import slicer.util
 from slicer.i18n import tr as _
 from slicer.i18n import translate
-from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadableModuleWidget
+from slicer.ScriptedLoadableModule import ScriptedLoadableModule
 
 import VesselSuiteSlicer  # noqa: F401  In a checkout, this puts VesselSuiteLib on the path.
 
 # isort: split
 from VesselSuiteLib import SegmentationParameters
-from VesselSuiteSlicer.binding import ParameterBinding
 from VesselSuiteSlicer.found_vessels import FoundVessels
-from VesselSuiteSlicer.panel import StatusArea, load_form
+from VesselSuiteSlicer.panel import ListeningPanel
 from VesselSuiteSlicer.segmenter_logic import VesselSegmenterLogic
 from VesselSuiteSlicer.views import show_volume
 from VesselSuiteSlicer.volume_logic import VOLUME_ROLE
@@ -39,44 +37,27 @@ class VesselSegmenter(ScriptedLoadableModule):
         )
 
 
-class VesselSegmenterWidget(ScriptedLoadableModuleWidget):
-    """The panel. It is the `Listener` of its `logic`."""
+class VesselSegmenterWidget(ListeningPanel):
+    """The panel."""
+
+    logic: VesselSegmenterLogic
 
     def setup(self) -> None:
         """Build the panel."""
         super().setup()
-        self.ui = load_form(self)
-        self._is_entered = False
         self._shown_volume = self._shown_segmentation = None
-        self.logic = VesselSegmenterLogic(self)
-        self.status = StatusArea(self.ui.statusHolder, self.logic.cancel)
         self._bind_settings()
         self._connect_buttons()
         self._refresh()
 
     def enter(self) -> None:
         """Offer the volume that is on display."""
-        self._is_entered = True
+        super().enter()
         self.logic.offer_shown_volume()
-
-    def exit(self) -> None:
-        """Leave the views to the next module."""
-        self._is_entered = False
-
-    def cleanup(self) -> None:
-        """Stop working and observing."""
-        self.binding.removeObservers()
-        self.logic.cleanup()
-
-    def show_progress(self, stage: str, fraction: float | None) -> None:
-        """Show that a job goes on."""
-        self.status.show_progress(stage, fraction)
-        self._refresh()
 
     def show_message(self, text: str) -> None:
         """Show what an action has led to."""
-        self.status.show_message(text)
-        self._refresh()
+        super().show_message(text)
         nodes = self.logic.nodes
         volume, segmentation = (nodes.volume_node, nodes.segmentation) if nodes else (None, None)
         if self._is_entered and volume not in (None, self._shown_volume):
@@ -85,15 +66,12 @@ class VesselSegmenterWidget(ScriptedLoadableModuleWidget):
             slicer.util.resetThreeDViews()
         self._shown_volume, self._shown_segmentation = volume, segmentation
 
-    def show_error(self, error: BaseException) -> None:
-        """Show why an action failed."""
-        self.status.show_error(error)
-        self._refresh()
+    def _make_logic(self) -> VesselSegmenterLogic:
+        return VesselSegmenterLogic(self)
 
     def _bind_settings(self) -> None:
         ui = self.ui
-        binding = ParameterBinding(self.logic.getParameterNode, SegmentationParameters())
-        self.binding = binding
+        binding = self._add_binding(SegmentationParameters())
         binding.bind_node(VOLUME_ROLE, ui.volumeSelector)
         methods = {"tubes": _("Tubes at several scales"), "flasque": _("As in the paper")}
         binding.bind_choice("method", ui.methodBox, methods)
@@ -119,15 +97,7 @@ class VesselSegmenterWidget(ScriptedLoadableModuleWidget):
         ui.methodBox.connect("currentIndexChanged(int)", lambda _index: self._refresh())
 
     def _connect_buttons(self) -> None:
-        ui, logic = self.ui, self.logic
-
-        def connect(button: Any, action: Callable[[], None]) -> None:
-            def act() -> None:
-                with self.status.showing_errors():
-                    action()
-
-            button.connect("clicked()", act)
-
+        ui, logic, connect = self.ui, self.logic, self._connect
         connect(ui.segmentButton, logic.segment)
         connect(ui.sampleButton, logic.make_sample)
         connect(ui.correctedButton, lambda: logic.make_corrected(show_volume))

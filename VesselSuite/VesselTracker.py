@@ -9,17 +9,16 @@ import slicer
 import slicer.util
 from slicer.i18n import tr as _
 from slicer.i18n import translate
-from slicer.ScriptedLoadableModule import ScriptedLoadableModule, ScriptedLoadableModuleWidget
+from slicer.ScriptedLoadableModule import ScriptedLoadableModule
 
 import VesselSuiteSlicer  # noqa: F401  In a checkout, this puts VesselSuiteLib on the path.
 
 # isort: split
 from VesselSuiteLib import Network, SeedError, TrackingParameters, VesselSuiteError
-from VesselSuiteSlicer.binding import ParameterBinding
 from VesselSuiteSlicer.branch_list import BranchList
 from VesselSuiteSlicer.clicks import ClickTools, end_stray_place_mode
 from VesselSuiteSlicer.drawing import branch_name
-from VesselSuiteSlicer.panel import StatusArea, load_form
+from VesselSuiteSlicer.panel import ListeningPanel
 from VesselSuiteSlicer.session import Point, Session
 from VesselSuiteSlicer.tracker_logic import VesselTrackerLogic
 from VesselSuiteSlicer.views import look_at_branch, show_volume
@@ -42,18 +41,16 @@ class VesselTracker(ScriptedLoadableModule):
         parent.acknowledgementText = _("The tracker builds on the method of Flasque et al. (2001).")
 
 
-class VesselTrackerWidget(ScriptedLoadableModuleWidget):
-    """The panel. It is the `Listener` of its `logic`."""
+class VesselTrackerWidget(ListeningPanel):
+    """The panel."""
+
+    logic: VesselTrackerLogic
 
     def setup(self) -> None:
         """Build the panel."""
         super().setup()
-        self.ui = load_form(self)
-        self._is_entered = False
         self._shown_session: Session | None = None
         self._has_shown_network = False
-        self.logic = VesselTrackerLogic(self)
-        self.status = StatusArea(self.ui.statusHolder, self.logic.cancel)
         self.branches = BranchList(self.ui.branchTable, self._on_row_selected)
         self.tools = ClickTools(self.ui.hintLabel)
         self._bind_settings()
@@ -65,31 +62,19 @@ class VesselTrackerWidget(ScriptedLoadableModuleWidget):
 
     def enter(self) -> None:
         """Offer the volume that is on display, and wait for the first click."""
-        self._is_entered = True
+        super().enter()
         end_stray_place_mode()
         self.logic.offer_shown_volume()
         self._await_first_seed()
 
     def exit(self) -> None:
         """Leave the mouse to the next module."""
-        self._is_entered = False
+        super().exit()
         self.tools.stop()
-
-    def cleanup(self) -> None:
-        """Stop working and observing."""
-        self.exit()
-        self.binding.removeObservers()
-        self.logic.cleanup()
-
-    def show_progress(self, stage: str, fraction: float | None) -> None:
-        """Show that a job goes on."""
-        self.status.show_progress(stage, fraction)
-        self._refresh()
 
     def show_message(self, text: str) -> None:
         """Show what an action has led to."""
-        self.status.show_message(text)
-        self._refresh()
+        super().show_message(text)
         session = self.logic.session
         if session is not self._shown_session:
             self._shown_session = session
@@ -104,17 +89,19 @@ class VesselTrackerWidget(ScriptedLoadableModuleWidget):
 
     def show_error(self, error: BaseException) -> None:
         """Show why an action failed."""
-        self.status.show_error(error)
-        self._refresh()
+        super().show_error(error)
         if self.logic.session is not self._shown_session:
             self._shown_session = None
             self.tools.stop()
         elif isinstance(error, SeedError) and self.tools.last is self.ui.seedButton:
             self._await_first_seed()
 
+    def _make_logic(self) -> VesselTrackerLogic:
+        return VesselTrackerLogic(self)
+
     def _bind_settings(self) -> None:
         ui = self.ui
-        binding = self.binding = ParameterBinding(self.logic.getParameterNode, TrackingParameters())
+        binding = self._add_binding(TrackingParameters())
         binding.bind_node(VOLUME_ROLE, ui.volumeSelector)
         binding.bind_number("sensitivity", ui.sensitivityBox)
         binding.bind_number("max_gap_mm", ui.gapBox)
@@ -153,7 +140,7 @@ class VesselTrackerWidget(ScriptedLoadableModuleWidget):
             return lambda session: action(session, session.selected_id)
 
         def connect(button: Any, action: Callable[[Session], None]) -> None:
-            button.connect("clicked()", lambda: self._act(action))
+            self._connect(button, lambda: action(self.logic.require_session()))
 
         connect(ui.trackButton, Session.track)
         connect(ui.deleteButton, on_selected(Session.delete))
@@ -163,8 +150,8 @@ class VesselTrackerWidget(ScriptedLoadableModuleWidget):
         connect(ui.redoButton, Session.redo)
         connect(ui.renameButton, self._rename)
         ui.nameEdit.connect("returnPressed()", lambda: self._act(self._rename))
-        ui.labelsBox.connect("clicked()", lambda: self._act(self._show_end_labels))
-        ui.sampleButton.connect("clicked()", self._make_sample)
+        connect(ui.labelsBox, self._show_end_labels)
+        self._connect(ui.sampleButton, self._make_sample)
 
     def _act(self, action: Callable[..., None], *points_mm: Point) -> None:
         try:
@@ -174,8 +161,7 @@ class VesselTrackerWidget(ScriptedLoadableModuleWidget):
 
     def _make_sample(self) -> None:
         self.tools.stop()
-        with self.status.showing_errors():
-            self.logic.make_sample()
+        self.logic.make_sample()
 
     def _await_first_seed(self) -> None:
         session = self.logic.session

@@ -20,12 +20,15 @@ class ParameterBinding(slicer.util.VTKObservationMixin):
         Returns the node, as a Logic's ``getParameterNode`` does.
     defaults : dataclass instance
         Its fields name the settings.
+    prefix : str, optional
+        As in `read_settings`.
     """
 
-    def __init__(self, parameter_node: Callable[[], Any], defaults: Any) -> None:
+    def __init__(self, parameter_node: Callable[[], Any], defaults: Any, prefix: str = "") -> None:
         super().__init__()
         self._parameter_node = parameter_node
         self._defaults = defaults
+        self._prefix = prefix
         self._showers: list[Callable[[Any], None]] = []
         self._is_showing = False
         self._observed = None
@@ -73,7 +76,7 @@ class ParameterBinding(slicer.util.VTKObservationMixin):
         if self._is_users_change():
             self._is_showing = True  # Writing back would disturb a number that is being typed.
             try:
-                write_settings(self._parameter_node(), **{name: value})
+                write_settings(self._parameter_node(), self._prefix, **{name: value})
             finally:
                 self._is_showing = False
 
@@ -88,7 +91,7 @@ class ParameterBinding(slicer.util.VTKObservationMixin):
                     self.removeObserver(self._observed, vtk.vtkCommand.ModifiedEvent, self._show)
                 self.addObserver(node, vtk.vtkCommand.ModifiedEvent, self._show)
                 self._observed = node
-            settings = read_settings(node, self._defaults)
+            settings = read_settings(node, self._defaults, self._prefix)
             for show in self._showers:
                 show(settings)
         finally:

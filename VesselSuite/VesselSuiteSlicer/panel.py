@@ -1,4 +1,4 @@
-"""What every panel is made of: its form, and an area for progress and messages."""
+"""What every panel is made of: its form, an area for progress and messages, and a base class."""
 
 import contextlib
 import logging
@@ -9,8 +9,10 @@ import qt
 import slicer
 import slicer.util
 from slicer.i18n import tr as _
+from slicer.ScriptedLoadableModule import ScriptedLoadableModuleWidget
 
 from VesselSuiteLib import Cancelled, VesselSuiteError
+from VesselSuiteSlicer.binding import ParameterBinding
 
 _ERROR_STYLE = "QLabel { border-left: 4px solid #d9402f; padding: 4px; font-weight: bold; }"
 _PROGRESS_STEPS = 100
@@ -82,3 +84,68 @@ class StatusArea:
         self.label.setStyleSheet(style)
         self.bar.setVisible(is_working)
         self.cancel_button.setVisible(is_working)
+
+
+class ListeningPanel(ScriptedLoadableModuleWidget):
+    """A panel that is the `Listener` of its `logic`, and refreshes itself whenever it hears it.
+
+    A subclass gives `_make_logic` and `_refresh`, and its form has an empty ``statusHolder``.
+    """
+
+    def setup(self) -> None:
+        """Load the form, and make the Logic and the status area."""
+        super().setup()
+        self.ui = load_form(self)
+        self._is_entered = False
+        self._bindings: list[ParameterBinding] = []
+        self.logic = self._make_logic()
+        self.status = StatusArea(self.ui.statusHolder, self.logic.cancel)
+
+    def enter(self) -> None:
+        """Note that the panel is on display."""
+        self._is_entered = True
+
+    def exit(self) -> None:
+        """Leave the views to the next module."""
+        self._is_entered = False
+
+    def cleanup(self) -> None:
+        """Stop working and observing."""
+        self.exit()
+        for binding in self._bindings:
+            binding.removeObservers()
+        self.logic.cleanup()
+
+    def show_progress(self, stage: str, fraction: float | None) -> None:
+        """Show that a job goes on."""
+        self.status.show_progress(stage, fraction)
+        self._refresh()
+
+    def show_message(self, text: str) -> None:
+        """Show what an action has led to."""
+        self.status.show_message(text)
+        self._refresh()
+
+    def show_error(self, error: BaseException) -> None:
+        """Show why an action failed."""
+        self.status.show_error(error)
+        self._refresh()
+
+    def _make_logic(self) -> Any:
+        raise NotImplementedError
+
+    def _refresh(self) -> None:
+        raise NotImplementedError
+
+    def _add_binding(self, defaults: Any, prefix: str = "") -> ParameterBinding:
+        self._bindings.append(ParameterBinding(self.logic.getParameterNode, defaults, prefix))
+        return self._bindings[-1]
+
+    def _connect(self, button: qt.QAbstractButton, action: Callable[[], object]) -> None:
+        def act() -> None:
+            try:
+                action()
+            except VesselSuiteError as error:
+                self.show_error(error)
+
+        button.connect("clicked()", act)

@@ -6,7 +6,7 @@ from VesselSuiteLib.progress import Progress
 from VesselSuiteSlicer.found_vessels import FoundVessels
 
 SEGMENT_TASK = f"{__name__}:find_vessels"
-CORRECT_TASK = f"{__name__}:correct"
+CORRECT_TASK = "VesselSuiteLib.segmentation.segmenter:correct"
 
 
 def find_vessels(
@@ -24,12 +24,3 @@ def find_vessels(
         # Whether there are vessels depends on the slider, so the panel says that itself.
         tuple(note for note in result.notes if "No vessels" not in note),
     )
-
-
-def correct(volume: Volume, parameters: SegmentationParameters, *, progress: Progress) -> Volume:
-    """Take the steps that come before segmenting, as far as they are switched on."""
-    if parameters.correct_slabs:
-        volume = VesselSuiteLib.correct_slabs(volume, parameters, progress=progress)
-    if parameters.uses_diffusion:
-        volume = VesselSuiteLib.diffuse(volume, parameters, progress=progress)
-    return volume

@@ -10,21 +10,26 @@ import slicer
 from VesselSuiteLib import InputError
 
 
-def read_settings(node: slicer.vtkMRMLScriptedModuleNode, defaults: Any) -> Any:
-    """Return `defaults`, a frozen dataclass, with each usable value that the node holds."""
+def read_settings(node: slicer.vtkMRMLScriptedModuleNode, defaults: Any, prefix: str = "") -> Any:
+    """Return `defaults`, a frozen dataclass, with each usable value that the node holds.
+
+    A `prefix` keeps apart two dataclasses whose fields share names.
+    """
     settings = defaults
     # Twice, because a value may be usable only together with a later one.
     for field in 2 * dataclasses.fields(defaults):
         # A value that is missing, or that another version wrote, must not lock the panel.
         with contextlib.suppress(InputError, TypeError, ValueError):
-            value = json.loads(node.GetParameter(field.name))
+            value = json.loads(node.GetParameter(prefix + field.name))
             settings = dataclasses.replace(settings, **{field.name: value})
     return settings
 
 
-def write_settings(node: slicer.vtkMRMLScriptedModuleNode, **values: Any) -> None:
+def write_settings(
+    node: slicer.vtkMRMLScriptedModuleNode, prefix: str = "", /, **values: Any
+) -> None:
     """Store values under the names of their fields."""
     was_modifying = node.StartModify()
     for name, value in values.items():
-        node.SetParameter(name, json.dumps(value))
+        node.SetParameter(prefix + name, json.dumps(value))
     node.EndModify(was_modifying)
