@@ -1,0 +1,131 @@
+"""Xue's method: seeds from depth buffers, ridge traversal, and composition into trees."""
+
+import numpy as np
+
+from VesselSuiteLib.centerlines.graph import Graph
+from VesselSuiteLib.extraction.composition import compose_trees
+from VesselSuiteLib.extraction.parameters import CenterlineParameters
+from VesselSuiteLib.extraction.ridge_walk import Demands, read_point, walk
+from VesselSuiteLib.extraction.ridgeness import Pyramid, climb_seeds, pyramid_of
+from VesselSuiteLib.extraction.zbs import zbs_seeds
+from VesselSuiteLib.filters.scale_space import levels
+from VesselSuiteLib.kernels import announcing_compilation
+from VesselSuiteLib.network import arc_lengths_mm
+from VesselSuiteLib.progress import Progress, no_progress
+from VesselSuiteLib.segmentation import lumens
+from VesselSuiteLib.segmentation.linking import CONVICTION_NEEDED, WEAKEST_SHARE
+from VesselSuiteLib.segmentation.ridges import AXIS, EVIDENCE
+from VesselSuiteLib.segmentation.scan_levels import measure_tissue
+from VesselSuiteLib.tracking.field import (
+    COLUMNS,
+    CONVICTION,
+    RADIUS,
+    TANGENT,
+    Field,
+    claim_at,
+    claim_points,
+    empty_field,
+)
+from VesselSuiteLib.vectors import Floats, as_vector
+from VesselSuiteLib.volume import Volume
+
+_MOST_POINTS = 20_000  # Of one segment. Another seed goes on from where it stops.
+_LEAST_EVIDENCE = 0.5  # In units of the noise.
+
+
+def traversal_graph(
+    volume: Volume, parameters: CenterlineParameters, *, progress: Progress = no_progress
+) -> Graph:
+    """Find the vessels of an image as trees, after Xue et al.
+
+    Parameters
+    ----------
+    volume : Volume
+        An image with bright vessels, or a mask of 0 and 1.
+    parameters : CenterlineParameters
+    progress : Progress, optional
+
+    Returns
+    -------
+    Graph
+        Rough lines with radii, and no loops.
+    """
+    tissue = measure_tissue(volume)
+    if tissue is None:
+        return Graph()
+    needed = CONVICTION_NEEDED / parameters.sensitivity
+    demands = Demands(tissue, float(parameters.ridge_tolerance), WEAKEST_SHARE * needed)
+    with announcing_compilation(progress):
+        pyramid, seeds = _find_seeds(volume, parameters, demands, progress)
+        seeds = seeds[seeds[:, lumens.CONVICTION] > needed]
+        segments = _traverse(volume, pyramid, seeds, demands, progress)
+        progress("Composing trees", None)
+        lines = [np.column_stack([rows[:, :4], np.zeros(len(rows))]) for rows in segments]
+        evidence = [_evidence(rows, needed, volume.voxel_mm) for rows in segments]
+        return compose_trees(lines, evidence, volume, parameters)
+
+
+def _find_seeds(
+    volume: Volume, parameters: CenterlineParameters, demands: Demands, progress: Progress
+) -> tuple[Pyramid, Floats]:
+    """Seed at every scale, as depths are rough inside a lumen that is much wider than the blur."""
+    progress("Finding seeds", 0.0)
+    tissue, stack = demands.tissue, list(levels(volume, parameters.scales_mm))
+    pyramid, image, found = pyramid_of(stack), empty_field(volume), []
+    for index, level in enumerate(stack):
+        seeds_mm = zbs_seeds(level.volume, tissue.level + tissue.noise, parameters.max_roughness)
+        ridges = climb_seeds(pyramid, index, seeds_mm, demands.tolerance)
+        ridges = ridges[ridges[:, EVIDENCE] > _LEAST_EVIDENCE * tissue.noise]
+        voxels = np.rint(level.volume.to_ijk(ridges[:, :3])).astype(np.int64)
+        ridges = ridges[np.unique(voxels, axis=0, return_index=True)[1]]
+        read = lumens.read_lumens(image, ridges, tissue)
+        found.append(read[read[:, lumens.DOUBTFUL] == 0])
+        progress("Finding seeds", (index + 1) / len(stack))
+    return pyramid, np.concatenate(found)
+
+
+def _traverse(
+    volume: Volume, pyramid: Pyramid, seeds: Floats, demands: Demands, progress: Progress
+) -> list[Floats]:
+    """Walk both ways from each seed outside the vessels so far. Wide, clear ones go first."""
+    image, taken = empty_field(volume), empty_field(volume)
+    room, segments, claimed = np.zeros((_MOST_POINTS, COLUMNS)), [], 1
+    ranks = seeds[:, lumens.RADIUS] ** 2 * seeds[:, lumens.CONVICTION]
+    for done, seed in enumerate(seeds[np.argsort(-ranks, kind="stable")]):
+        if done % 500 == 0:
+            progress("Traversing ridges", done / len(seeds))
+        if claim_at(taken, as_vector(seed[:3])):
+            continue
+        rows = _segment_through(seed, pyramid, image, taken, demands, room)
+        if len(rows) > 2 and arc_lengths_mm(rows[:, :3])[-1] > 1.5 * rows[:, RADIUS].mean():
+            segments.append(rows)
+            taken, claimed = _with_claims(taken, claimed, rows), claimed + len(rows)
+    return segments
+
+
+def _segment_through(
+    seed: Floats, pyramid: Pyramid, image: Field, taken: Field, demands: Demands, room: Floats
+) -> Floats:
+    point_mm, axis = as_vector(seed[:3]), as_vector(seed[AXIS : AXIS + 3])
+    if not read_point(image, demands, point_mm, axis, seed[lumens.RADIUS], room, 0):
+        return room[:0]
+    count = walk(pyramid, image, taken, demands, room, 1)
+    room[:count] = room[:count][::-1]
+    room[:count, TANGENT:] *= -1.0
+    return room[: walk(pyramid, image, taken, demands, room, count)].copy()
+
+
+def _with_claims(taken: Field, first: int, rows: Floats) -> Field:
+    after = first + len(rows)
+    if after > len(taken.claims):
+        taken = taken._replace(claims=np.pad(taken.claims, ((0, after), (0, 0))))
+    taken.claims[first:after] = rows
+    claim_points(taken, first, after)
+    return taken
+
+
+def _evidence(rows: Floats, needed: float, voxel_mm: float) -> float:
+    """Sum how far a segment is beyond doubt, over its length. A wide one must be longer."""
+    steps_mm = np.gradient(arc_lengths_mm(rows[:, :3]))
+    beyond = np.clip(rows[:, CONVICTION] / needed - 1.0, 0.0, 1.0)
+    return float(np.sum(beyond * steps_mm / (4.0 * voxel_mm + 4.0 * rows[:, RADIUS])))
