@@ -45,12 +45,13 @@ def tracking_options() -> list[click.Parameter]:
 
 
 def field_options(table: OptionTable, defaults: object) -> list[click.Parameter]:
-    """Make options that are passed under their fields' names."""
+    """Make options that are passed under their fields' names. That of a tuple is repeatable."""
     return [
         click.Option(
             [flag, field],
             type=kind,
             is_flag=kind is bool,
+            multiple=isinstance(getattr(defaults, field), tuple),
             default=getattr(defaults, field),
             show_default=True,
             help=text,

@@ -15,9 +15,15 @@ RESULT_NAMES = ("network.json", "network.vtp", "branches.csv", "mask.nii.gz", "p
 
 
 def write_results(
-    folder: Path, volume: Volume, network: Network, seeds: Sequence[Seed], progress: Progress
+    folder: Path,
+    volume: Volume,
+    network: Network,
+    seeds: Sequence[Seed],
+    progress: Progress,
+    *,
+    of_mask: bool = False,
 ) -> None:
-    """Write the files of `RESULT_NAMES`."""
+    """Write the files of `RESULT_NAMES`. `of_mask` says that the volume is a mask."""
     progress("Writing the results", None)
     # Late, so that bad input is reported without a wait for numba, VTK and matplotlib.
     from VesselSuiteLib.centerlines.mask import lumen_mask
@@ -32,7 +38,7 @@ def write_results(
     write_vtp(network, vtp_path)
     write_branch_table(network, table_path)
     write_volume(lumen_mask(network, volume), mask_path)
-    write_preview(volume, network, preview_path, seeds)
+    write_preview(volume, network, preview_path, seeds, of_mask=of_mask)
 
 
 def print_summary(

@@ -15,6 +15,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 from numpy.typing import NDArray
 
+from VesselSuiteLib.extraction.masks import vessel_voxels
 from VesselSuiteLib.io.files import PathLike, staged_file
 from VesselSuiteLib.network import Network, PointFlag
 from VesselSuiteLib.report.projection import Projection, maximum_projection, nearness_of_points
@@ -48,7 +49,12 @@ _VIEWS = (
 
 
 def write_preview(
-    volume: Volume, network: Network, path: PathLike, seeds: Sequence[Seed] = ()
+    volume: Volume,
+    network: Network,
+    path: PathLike,
+    seeds: Sequence[Seed] = (),
+    *,
+    of_mask: bool = False,
 ) -> None:
     """Draw the lines, coloured by radius, over three maximum projections, and save a PNG.
 
@@ -61,8 +67,10 @@ def write_preview(
     path : path-like
     seeds : sequence of Seed
         Shown as numbered rings.
+    of_mask : bool
+        Whether the volume is a mask. It is then shaded by depth, as its projection would be flat.
     """
-    _save(draw_preview(volume, network, seeds), path)
+    _save(draw_preview(volume, network, seeds, of_mask=of_mask), path)
 
 
 def write_mask_preview(volume: Volume, mask: Volume, path: PathLike) -> None:
@@ -85,17 +93,25 @@ def _save(figure: Figure, path: PathLike) -> None:
         )
 
 
-def draw_preview(volume: Volume, network: Network, seeds: Sequence[Seed] = ()) -> Figure:
+def draw_preview(
+    volume: Volume, network: Network, seeds: Sequence[Seed] = (), *, of_mask: bool = False
+) -> Figure:
     """Make the figure of `write_preview`. Its first three axes are the views, in millimetres."""
     figure, panels = _lay_out(volume)
     radius_scale = _radius_scale(network)
+    inside_mm = volume.to_ras(vessel_voxels(volume)) if of_mask else None
     for view, panel in zip(_VIEWS, panels, strict=True):
         projection = maximum_projection(volume, view.screen_axes)
-        _draw_picture(panel, projection, _in_greys(projection))
+        if inside_mm is None:
+            picture = _in_greys(projection)
+        else:
+            nearness = nearness_of_points(projection, inside_mm, view.screen_axes)
+            picture = np.asarray(_GREYS(np.nan_to_num(0.5 + 0.5 * nearness), bytes=True))
+        _draw_picture(panel, projection, picture)
         _draw_lines(panel, view, network, radius_scale)
         _draw_seeds(panel, view, seeds)
         _label_sides(panel, view)
-    _draw_key(figure, network, radius_scale)
+    _draw_key(figure, network, radius_scale, bool(seeds))
     return figure
 
 
@@ -245,10 +261,11 @@ def _write_footer(figure: Figure, text: str) -> None:
     figure.text(x, y, text, color=_INK, size=14, va="center")
 
 
-def _draw_key(figure: Figure, network: Network, radius_scale: LogNorm) -> None:
-    _write_footer(figure, f"Length {network.length_mm:,.0f} mm, branches {len(network.branches):,}")
+def _draw_key(figure: Figure, network: Network, radius_scale: LogNorm, seeded: bool) -> None:
     if not network.branches:
+        _write_footer(figure, "No vessels")
         return
+    _write_footer(figure, f"Length {network.length_mm:,.0f} mm, branches {len(network.branches):,}")
     height_px = figure.bbox.height
     middle = _KEY_PX / height_px
     bar = figure.add_axes((0.35, middle - 2 / height_px, 0.3, 16 / height_px))
@@ -258,5 +275,6 @@ def _draw_key(figure: Figure, network: Network, radius_scale: LogNorm) -> None:
     bar.set_xticks(ticks_mm, [f"{radius:.2f}" for radius in ticks_mm])
     bar.tick_params(colors=_INK, labelsize=12)
     bar.set_xlabel("Radius (mm)", color=_INK, size=13, labelpad=1)
-    for x, text, colour in ((0.7, "○ seed", _SEED_COLOUR), (0.8, "▬ bridged gap", _BRIDGED_COLOUR)):
-        figure.text(x, middle, text, color=colour, size=14, va="center")
+    if seeded:
+        figure.text(0.7, middle, "○ seed", color=_SEED_COLOUR, size=14, va="center")
+    figure.text(0.8, middle, "▬ bridged gap", color=_BRIDGED_COLOUR, size=14, va="center")
