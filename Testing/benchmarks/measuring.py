@@ -24,15 +24,19 @@ def track_warm(volume: Volume, seeds, repeats: int) -> tuple[Network, float]:
             print(stage, file=sys.stderr)
         stages.add(stage)
 
-    network = track(volume, seeds, progress=announce_compiling)
-    seconds = []
+    return run_warm(lambda v: track(v, seeds, progress=announce_compiling), volume, repeats)
+
+
+def run_warm(run, volume: Volume, repeats: int):
+    """Call `run` once to load its kernels, then return its result and the median seconds."""
+    result, seconds = run(volume), []
     for _ in range(repeats):
         # A new Volume has converted no voxels yet, as when a user opens a scan.
         fresh = Volume(volume.array, volume.ijk_to_ras)
         start = time.perf_counter()
-        network = track(fresh, seeds)
+        result = run(fresh)
         seconds.append(time.perf_counter() - start)
-    return network, statistics.median(seconds)
+    return result, statistics.median(seconds)
 
 
 def peak_memory_gb(path: Path, seeds) -> float | None:
@@ -53,3 +57,12 @@ def report_target(what: str, value: str, target: str, met: bool) -> bool:
     """Print a figure beside its target, and pass on whether it was met."""
     print(f"  {what:<44}{value:>9}  {target:<11}{'met' if met else 'MISSED'}")
     return met
+
+
+def report_figures(title: str, figures) -> bool:
+    """Print each `Figure` beside its target, and tell whether all are met."""
+    print(title)
+    for figure in figures:
+        target = f"{figure.relation} {figure.target:g}"
+        report_target(figure.name, f"{figure.ours:.3f}", target, figure.passed)
+    return all(figure.passed for figure in figures)

@@ -9,19 +9,23 @@ import click
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
+from Testing.benchmarks.centerline_accuracy import run_trees
+from Testing.benchmarks.centerline_speed import run_grey_speed, run_mask_speed
 from Testing.benchmarks.krissian import COLUMNS, run_krissian
 from Testing.benchmarks.panel import run_panel
 from Testing.benchmarks.real_scans import SCANS, run_scans, scan_options
 from Testing.benchmarks.segment_accuracy import run_accuracy, write_previews
 from Testing.benchmarks.segment_speed import run_segment_speed
 from Testing.benchmarks.speed import run_speed
+from Testing.benchmarks.topcow import run_topcow
 from Testing.benchmarks.vmtk_environment import PeerError, vmtk_python
 
-PARTS = ("speed", "scans", "panel", "segment", "krissian")
+PHANTOM_PARTS = ("speed", "krissian", "trees")
+SCAN_PARTS = ("scans", "panel", "segment", "topcow", "centerline-speed")
 
 
 @click.command()
-@click.option("--only", type=click.Choice(PARTS), help="Run one part.")
+@click.option("--only", type=click.Choice(PHANTOM_PARTS + SCAN_PARTS), help="Run one part.")
 @click.option(
     "--method",
     "methods",
@@ -43,31 +47,39 @@ PARTS = ("speed", "scans", "panel", "segment", "krissian")
 def main(only, methods, details, given_python, trees, repeats, previews, data):
     """Run the benchmarks. Exit 1 if a target is missed, or could not be measured."""
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    head = data / SCANS["head_tof"].file_name
+    seedless = [method for method in methods if method != "tracker"]
+
+    def segmenter():
+        accurate = run_accuracy(data, trees)
+        if previews:
+            write_previews(data, previews)
+        return run_segment_speed(head, repeats) and accurate
+
+    def centerline_speed():
+        from_grey = run_grey_speed(head, repeats)
+        return run_mask_speed(vmtk_python(given_python), data, trees, repeats) and from_grey
+
+    parts = {
+        "speed": lambda: run_speed(vmtk_python(given_python), trees, repeats),
+        "krissian": lambda: run_krissian(methods, trees, details),
+        "trees": lambda: run_trees(seedless),
+        "scans": lambda: run_scans(SCANS, data, previews, repeats),
+        "panel": lambda: run_panel(data, repeats),
+        "segment": segmenter,
+        "topcow": lambda: run_topcow(seedless, data.resolve().parent / "pairs", previews),
+        "centerline-speed": centerline_speed,
+    }
     met = []
-    if only in (None, "speed"):
+    for name in [only] if only else parts:
+        if name in SCAN_PARTS and not data.is_dir():
+            sys.exit(f"The real scans were NOT MEASURED: {data} is missing. Give --data.")
         try:
-            met.append(run_speed(vmtk_python(given_python), trees, repeats))
+            met.append(parts[name]())
         except PeerError as error:
             print(f"Speed was NOT MEASURED. {error}")
             met.append(False)
         print()
-    if only in (None, "krissian"):
-        met.append(run_krissian(methods, trees, details))
-        print()
-    if only not in ("speed", "krissian"):
-        if not data.is_dir():
-            sys.exit(f"The real scans were NOT MEASURED: {data} is missing. Give --data.")
-        if only in (None, "scans"):
-            met.append(run_scans(SCANS, data, previews, repeats))
-            print()
-        if only in (None, "panel"):
-            met.append(run_panel(data, repeats))
-            print()
-        if only in (None, "segment"):
-            met.append(run_accuracy(data, trees))
-            if previews:
-                write_previews(data, previews)
-            met.append(run_segment_speed(data / SCANS["head_tof"].file_name, repeats))
     sys.exit(0 if all(met) else 1)
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from Testing.benchmarks import mask_figures
-from Testing.benchmarks.measuring import report_target
+from Testing.benchmarks.measuring import report_figures
 from Testing.benchmarks.real_scans import SCANS
 from VesselSuiteLib import Segmentation, Volume, read_volume, segment
 from VesselSuiteLib.phantoms.catalog import shaded_tree_with_sheet
@@ -47,21 +47,13 @@ def run_accuracy(folder: Path, tree_count: int) -> bool:
     """Print the table, and tell whether every target is met."""
     volume, label = read_head(folder)
     result = segment(volume)
-    met = [_report("head_tof against its label", head_targets(volume, label, result))]
+    met = [report_figures("head_tof against its label", head_targets(volume, label, result))]
     before, after = mask_figures.head_slab_steps(volume, result.corrected, centre_only=True)
     print(f"  In the middle of the brain alone, the steps go from {before:.1%} to {after:.1%}.")
     for random_seed in range(tree_count):
         title = f"Tree {random_seed} with slab shading and a sheet of fat"
-        met.append(_report(title, phantom_targets(random_seed)))
+        met.append(report_figures(title, phantom_targets(random_seed)))
     return all(met)
-
-
-def _report(title, figures):
-    print(title)
-    for figure in figures:
-        target = f"{figure.relation} {figure.target:g}"
-        report_target(figure.name, f"{figure.ours:.3f}", target, figure.passed)
-    return all(figure.passed for figure in figures)
 
 
 def write_previews(folder: Path, previews: Path) -> None:

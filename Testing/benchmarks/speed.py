@@ -35,7 +35,7 @@ def run_speed(python: Path, tree_count: int, repeats: int) -> bool:
         phantom = scanner_tree(random_seed)
         results = {
             "ours": track_warm(phantom.volume, phantom.seeds, repeats),
-            "VMTK": run_vmtk(python, phantom),
+            "VMTK": run_vmtk(python, phantom, above_wall(phantom)),
         }
         for tool, (network, seconds) in results.items():
             totals[tool] += seconds
@@ -49,14 +49,19 @@ def run_speed(python: Path, tree_count: int, repeats: int) -> bool:
     return report_target("VMTK's time over ours", f"{ratio:.1f}", target, ratio >= TARGET_RATIO)
 
 
-def run_vmtk(python: Path, phantom: Phantom) -> tuple[Network, float]:
-    """Return VMTK's lines and the seconds of its faster run of two. The surface is not timed."""
+def above_wall(phantom: Phantom) -> np.ndarray:
+    """Lower a scanner phantom's grey values until only the lumen is positive."""
     grey = phantom.volume.grey
+    return grey - np.median(grey) - _WALL_LEVEL * CONTRAST
+
+
+def run_vmtk(python: Path, phantom: Phantom, lumen: np.ndarray) -> tuple[Network, float]:
+    """Return VMTK's lines and the seconds of its faster run of two. The surface is not timed."""
     with tempfile.TemporaryDirectory() as folder:
         job, lines = Path(folder, "job.npz"), Path(folder, "lines.vtp")
         np.savez(
             job,
-            lumen=grey - np.median(grey) - _WALL_LEVEL * CONTRAST,
+            lumen=lumen,
             ijk_to_ras=phantom.volume.ijk_to_ras,
             ends_mm=_cap_tips_mm(phantom.truth),
             repeats=2,

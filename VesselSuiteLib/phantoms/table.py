@@ -141,6 +141,20 @@ _TUBES = [
     *(partial(catalog.lissajous, i, d) for i in range(LISSAJOUS_COUNT) for d in _DIAMETERS_MM),
 ]
 
+SCANNER_TREES = Case(
+    "3 scanner trees",
+    [partial(catalog.scanner_tree, random_seed) for random_seed in range(3)],
+    [
+        _found("≥", _LEAST_FOUND),
+        _stray("≤", _MOST_STRAY),
+        _position("≤", 0.06),
+        _tangent("≤", 1.5),
+        _radius("≤", 0.03),
+        _miscounted("≤", 2),
+    ],
+)
+"""The targets of the tracker, and of the "auto" method with no seed."""
+
 CASES = (
     Case(
         "24 tubes",
@@ -170,18 +184,7 @@ CASES = (
         [partial(catalog.touching_vessels, angle_deg) for angle_deg in (90, 45)],
         [_in_other("≤", 0.05), _found("≥", _LEAST_FOUND)],
     ),
-    Case(
-        "3 scanner trees",
-        [partial(catalog.scanner_tree, random_seed) for random_seed in range(3)],
-        [
-            _found("≥", _LEAST_FOUND),
-            _stray("≤", _MOST_STRAY),
-            _position("≤", 0.06),
-            _tangent("≤", 1.5),
-            _radius("≤", 0.03),
-            _miscounted("≤", 2),
-        ],
-    ),
+    SCANNER_TREES,
     _paper_trial("helix", catalog.helix, 0.4, 1.45),
     _paper_trial("gaps and fading", catalog.gap_and_fading, 0.74, 2.01),
     _paper_trial("noise 5%", partial(catalog.noisy_tube, 0.05), 0.68, 1.49),
