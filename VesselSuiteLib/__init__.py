@@ -23,8 +23,12 @@ _NAMES_BY_MODULE = {
         "rename_branch",
     ),
     "errors": ("Cancelled", "InputError", "NoRouteError", "SeedError", "VesselSuiteError"),
+    "extraction.finder": ("find_centerlines",),
+    "extraction.parameters": ("CenterlineParameters",),
+    "io.export": ("export_network",),
     "io.images": ("read_volume", "write_volume"),
-    "io.network_json": ("read_network", "write_network"),
+    "io.network_json": ("write_network",),
+    "io.networks": ("read_network",),
     "io.seeds": ("read_seeds",),
     "network": ("Branch", "EndReason", "Network", "Node", "PointFlag"),
     "segmentation.diffusion": ("diffuse",),
@@ -55,10 +59,13 @@ if TYPE_CHECKING:
     from VesselSuiteLib.errors import NoRouteError as NoRouteError
     from VesselSuiteLib.errors import SeedError as SeedError
     from VesselSuiteLib.errors import VesselSuiteError as VesselSuiteError
+    from VesselSuiteLib.extraction.finder import find_centerlines as find_centerlines
+    from VesselSuiteLib.extraction.parameters import CenterlineParameters as CenterlineParameters
+    from VesselSuiteLib.io.export import export_network as export_network
     from VesselSuiteLib.io.images import read_volume as read_volume
     from VesselSuiteLib.io.images import write_volume as write_volume
-    from VesselSuiteLib.io.network_json import read_network as read_network
     from VesselSuiteLib.io.network_json import write_network as write_network
+    from VesselSuiteLib.io.networks import read_network as read_network
     from VesselSuiteLib.io.seeds import read_seeds as read_seeds
     from VesselSuiteLib.network import Branch as Branch
     from VesselSuiteLib.network import EndReason as EndReason

@@ -12,41 +12,28 @@ from VesselSuiteLib.centerlines.narrow_forks import unzip_narrow_forks
 from VesselSuiteLib.network import arc_lengths_mm
 
 
-def clean_up(graph: Graph, voxel_mm: float) -> None:
-    """Simplify a graph in place. Every size is judged against the local radius."""
+def clean_up(graph: Graph, voxel_mm: float, prune_below_mm: float | None = None) -> None:
+    """Simplify a graph in place. Sizes are judged against the local radius, unless one is given."""
     for node in list(graph.edges_at):
         graph.dissolve(node)
     _drop_doubles(graph, voxel_mm)
     while True:
-        changed = _prune_spurs(graph, voxel_mm)
+        changed = _prune_spurs(graph, voxel_mm, prune_below_mm)
         changed |= _open_little_loops(graph, voxel_mm)
         if not changed and not _merge_junctions(graph, voxel_mm):
             break
     unzip_narrow_forks(graph, voxel_mm)
 
 
-def _radius_at_mm(graph: Graph, node: int) -> float:
-    return float(max(edge.leaving(node)[0, 3] for edge in graph.edges_at[node]))
-
-
-def _is_present(graph: Graph, edge: Edge) -> bool:
-    return edge in graph.edges_at.get(edge.start, ())
-
-
-def _drop(graph: Graph, edge: Edge) -> None:
-    graph.remove_edge(edge)
-    graph.dissolve(edge.start)
-    graph.dissolve(edge.end)
-
-
-def _prune_spurs(graph: Graph, voxel_mm: float) -> bool:
+def _prune_spurs(graph: Graph, voxel_mm: float, below_mm: float | None) -> bool:
     changed = False
     for edge in sorted(graph.edges, key=lambda edge: edge.length_mm):
         tip, base = sorted((edge.start, edge.end), key=graph.degree)
-        if graph.degree(tip) != 1 or graph.degree(base) < 3 or not _is_present(graph, edge):
+        if graph.degree(tip) != 1 or graph.degree(base) < 3 or not graph.holds(edge):
             continue
-        if edge.length_mm < 2.0 * _radius_at_mm(graph, base) + 2.0 * voxel_mm:
-            _drop(graph, edge)
+        usual_mm = 2.0 * graph.radius_at_mm(base) + 2.0 * voxel_mm
+        if edge.length_mm < (usual_mm if below_mm is None else below_mm):
+            graph.drop(edge)
             changed = True
     return changed
 
@@ -94,12 +81,12 @@ def _open_little_loops(graph: Graph, voxel_mm: float) -> bool:
     """Cut, at its thinnest edge, each loop too short to have tissue in its middle."""
     changed = False
     for edge in sorted(graph.edges, key=lambda edge: edge.line[:, 3].mean()):
-        if not _is_present(graph, edge) or min(map(graph.degree, (edge.start, edge.end))) < 3:
+        if not graph.holds(edge) or min(map(graph.degree, (edge.start, edge.end))) < 3:
             continue
-        radius_mm = max(_radius_at_mm(graph, edge.start), _radius_at_mm(graph, edge.end))
+        radius_mm = max(graph.radius_at_mm(edge.start), graph.radius_at_mm(edge.end))
         shortest_loop_mm = 2.0 * math.pi * (radius_mm + voxel_mm)
         if _has_detour(graph, edge, shortest_loop_mm - edge.length_mm):
-            _drop(graph, edge)
+            graph.drop(edge)
             changed = True
     return changed
 
@@ -125,7 +112,7 @@ def _merge_junctions(graph: Graph, voxel_mm: float) -> bool:
         kept, gone = edge.start, edge.end
         if kept == gone or min(graph.degree(kept), graph.degree(gone)) < 3:
             continue
-        if not _is_present(graph, edge) or edge.length_mm > max(edge.line[:, 3].max(), voxel_mm):
+        if not graph.holds(edge) or edge.length_mm > max(edge.line[:, 3].max(), voxel_mm):
             continue
         graph.remove_edge(edge)
         middle_mm = edge.line[[0, -1], :3].mean(axis=0)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.cluster.hierarchy import DisjointSet
 
 from VesselSuiteLib.network import Branch, EndReason, Network, Node, arc_lengths_mm
 
@@ -34,6 +35,13 @@ class Edge:
         """Return the line as it runs away from `node`."""
         return self.line if node == self.start else self.line[::-1]
 
+    def heading(self, node: int, reach_mm: float) -> NDArray[np.float64]:
+        """Return the direction in which the line leaves a node, over `reach_mm`."""
+        line = self.leaving(node)
+        far = np.searchsorted(arc_lengths_mm(line[:, :3])[:-1], reach_mm)
+        chord = line[far, :3] - line[0, :3]
+        return np.asarray(chord / (np.linalg.norm(chord) + 1e-9))
+
 
 class Graph:
     """Edges by node. A node is where its edges' lines end, and exists while it has any."""
@@ -51,6 +59,23 @@ class Graph:
         """Count the edge ends at a node."""
         return len(self.edges_at.get(node, ()))
 
+    def radius_at_mm(self, node: int) -> float:
+        """Return the radius of the widest edge at a node."""
+        return float(max(edge.leaving(node)[0, 3] for edge in self.edges_at[node]))
+
+    def holds(self, edge: Edge) -> bool:
+        """Tell whether an edge is still there."""
+        return edge in self.edges_at.get(edge.start, ())
+
+    def pieces(self) -> list[list[Edge]]:
+        """Group the edges that are connected."""
+        nodes, pieces = DisjointSet(self.edges_at), defaultdict(list)
+        for edge in self.edges:
+            nodes.merge(edge.start, edge.end)
+        for edge in self.edges:
+            pieces[nodes[edge.start]].append(edge)
+        return list(pieces.values())
+
     def add_edge(self, start: int, end: int, line: Line) -> Edge:
         """Join two nodes, new or not, by a line."""
         edge = Edge(start, end, line)
@@ -64,6 +89,12 @@ class Graph:
             self.edges_at[node].remove(edge)
             if not self.edges_at[node]:
                 del self.edges_at[node]
+
+    def drop(self, edge: Edge) -> None:
+        """Remove an edge, and the junctions that only it made."""
+        self.remove_edge(edge)
+        self.dissolve(edge.start)
+        self.dissolve(edge.end)
 
     def dissolve(self, node: int) -> None:
         """If just two edges meet at a node, make them one."""

@@ -8,7 +8,6 @@ import math
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from VesselSuiteLib.centerlines.graph import Edge, Graph, Line
 from VesselSuiteLib.network import arc_lengths_mm
@@ -24,17 +23,10 @@ def unzip_narrow_forks(graph: Graph, voxel_mm: float) -> None:
         if len(edges) != 3 or len(set(edges)) != 3:
             continue
         reach_mm = 8.0 * max(edge.leaving(node)[0, 3] for edge in edges)
-        headings = [_heading(edge, node, reach_mm) for edge in edges]
+        headings = [edge.heading(node, reach_mm) for edge in edges]
         cosine, a, b = max((headings[a] @ headings[b], a, b) for a, b in combinations(range(3), 2))
         if cosine > _NARROW:
             _unzip(graph, node, edges[3 - a - b], (edges[a], edges[b]), voxel_mm)
-
-
-def _heading(edge: Edge, node: int, reach_mm: float) -> NDArray[np.float64]:
-    line = edge.leaving(node)
-    far = np.searchsorted(arc_lengths_mm(line[:, :3])[:-1], reach_mm)
-    chord = line[far, :3] - line[0, :3]
-    return np.asarray(chord / (np.linalg.norm(chord) + 1e-9))
 
 
 def _unzip(

@@ -21,9 +21,9 @@ from VesselSuiteLib.tracking.field import empty_field
 from VesselSuiteLib.tracking.parameters import Seed, TrackingParameters
 from VesselSuiteLib.tracking.rules import make_rules
 from VesselSuiteLib.tracking.seeding import Snap, snaps_for
+from VesselSuiteLib.units import check_millimetres
 from VesselSuiteLib.volume import Volume
 
-_METRES_BELOW_MM = 0.005
 _TRIES_A_SEED = 4
 _PARTIAL_EVERY_S = 0.5
 
@@ -143,11 +143,7 @@ def _showing(
 def _check_input(volume: Volume, seeds: dict[str, Seed]) -> None:
     if not seeds:
         raise SeedError("There is no seed. Give a point in a vessel.")
-    if (widest_mm := volume.spacing_mm.max()) < _METRES_BELOW_MM:
-        raise InputError(
-            f"The voxels are {widest_mm:g} mm wide, which looks like metres. "
-            "Save the image with its spacing in millimetres."
-        )
+    check_millimetres(volume)
     for name, seed in seeds.items():
         if not volume.contains(seed.position_mm):
             corners = np.indices((2, 2, 2)).reshape(3, -1).T * volume.array.shape[::-1] - 0.5

@@ -1,0 +1,51 @@
+"""The method "auto": a skeleton that follows the ridges, and is parted at the valleys."""
+
+import numpy as np
+from scipy import ndimage
+
+from VesselSuiteLib.centerlines.cleanup import clean_up
+from VesselSuiteLib.centerlines.graph import Graph
+from VesselSuiteLib.extraction.contacts import cut_contacts
+from VesselSuiteLib.extraction.linking import attach_ends, link_ends
+from VesselSuiteLib.extraction.parameters import CenterlineParameters
+from VesselSuiteLib.extraction.region import Region
+from VesselSuiteLib.extraction.thinning import thin
+from VesselSuiteLib.extraction.tips import straighten_tips
+from VesselSuiteLib.extraction.valleys import seam_voxels
+from VesselSuiteLib.extraction.voxel_graph import skeleton_graph
+from VesselSuiteLib.filters.distance import local_means
+from VesselSuiteLib.vectors import Floats
+from VesselSuiteLib.volume import Volume
+
+
+def combined_graph(
+    region: Region, grey: Volume | None, parameters: CenterlineParameters, *, is_given: bool
+) -> Graph:
+    """Thin a mask to a rough graph, with the help of its grey image if there is one."""
+    heights = local_means(region.distances_mm, region.voxels, region.mask.spacing_mm)
+    if grey is not None:
+        heights *= _brightness(region, grey)
+    kept = ~seam_voxels(region, heights)
+    skeleton = thin(region.mask.array.shape, region.voxels[kept], heights[kept])
+    graph, voxel_mm = skeleton_graph(region, skeleton), region.mask.voxel_mm
+    clean_up(graph, voxel_mm, parameters.prune_below_mm)
+    straighten_tips(graph, region)
+    if grey is not None:
+        cut_contacts(graph, grey)
+        link_ends(graph, grey, parameters)
+        attach_ends(graph, grey, parameters)
+        clean_up(graph, voxel_mm, parameters.prune_below_mm)
+    return graph
+
+
+def _brightness(region: Region, grey: Volume) -> Floats:
+    """Read the grey values in a region, above those of the tissue just outside it."""
+    points_mm = region.positions_mm(region.voxels)
+    around = np.concatenate([region.voxels - 3, region.voxels + 3])
+    around = around[region.mask.array.ravel()[around] == 0]
+    values, outside = (
+        ndimage.map_coordinates(grey.grey, grey.to_ijk(at_mm).T[::-1], order=1, mode="nearest")
+        for at_mm in (points_mm, region.positions_mm(around))
+    )
+    above = values.astype(float) - np.median(outside)
+    return np.asarray(np.maximum(above / max(np.abs(above).max(), 1e-30), 0.01))

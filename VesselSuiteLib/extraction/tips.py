@@ -1,0 +1,62 @@
+"""Redraw the tips of a skeleton, which stop short and turn into the corners of a blunt end."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from VesselSuiteLib.centerlines.graph import Graph, Line
+from VesselSuiteLib.extraction.region import Region
+from VesselSuiteLib.kernels import inner_kernel, kernel
+from VesselSuiteLib.network import arc_lengths_mm
+from VesselSuiteLib.sampling import Grid, grid_of, nearest_voxel, transformed
+from VesselSuiteLib.vectors import Vector, as_vector, moved, normal_axes
+
+
+def straighten_tips(graph: Graph, region: Region) -> None:
+    """Cut each tip back to where the lumen is whole, and lead it straight on to the mask's end."""
+    grid = grid_of(region.mask)
+    for node in [node for node in graph.edges_at if graph.degree(node) == 1]:
+        edge = graph.edges_at[node][0]
+        line = _straightened(edge.leaving(node), region.mask.array, grid)
+        graph.remove_edge(edge)
+        graph.add_edge(node, edge.other(node), line)
+
+
+def _straightened(line: Line, inside: NDArray[np.uint8], grid: Grid) -> Line:
+    arc_mm = arc_lengths_mm(line[:, :3])
+    # The tip's own radius says little in a corner, so the lumen is the widest that reaches it.
+    radius_mm = line[arc_mm <= np.minimum(3 * line[:, 3], 0.5 * arc_mm[-1]), 3].max()
+    whole = int(np.argmax(line[:, 3] >= 0.85 * radius_mm))
+    cut_mm = min(arc_mm[whole] + 0.5 * radius_mm + 0.5 * grid.voxel_mm, 0.45 * arc_mm[-1])
+    cut, back = np.searchsorted(arc_mm[:-1], [cut_mm, cut_mm + 1.5 * radius_mm + 2 * grid.voxel_mm])
+    if back <= cut:
+        return line
+    heading = line[cut, :3] - line[back, :3]
+    heading /= np.linalg.norm(heading) + 1e-12
+    reach_mm = _reach_mm(inside, grid, as_vector(line[cut, :3]), as_vector(heading), line[cut, 3])
+    if reach_mm < arc_mm[cut] - 2 * radius_mm:  # A bend, not a corner.
+        return line
+    reach_mm = min(reach_mm, arc_mm[cut] + 3 * radius_mm)
+    tip = line[cut].copy()
+    tip[:3] += heading * reach_mm
+    return np.vstack([tip, line[cut:]]) if reach_mm > 0.1 * grid.voxel_mm else line[cut:]
+
+
+@kernel
+def _reach_mm(
+    inside: NDArray[np.uint8], grid: Grid, start_mm: Vector, heading: Vector, radius_mm: float
+) -> float:
+    """Measure how far the axis goes on: to a flat end, or to the centre of a round one."""
+    middle_mm, rim_mm = _ray_mm(inside, grid, start_mm, heading), 0.0
+    for across in normal_axes(heading):
+        for side_mm in (-0.65 * radius_mm, 0.65 * radius_mm):
+            rim_mm += 0.25 * _ray_mm(inside, grid, moved(start_mm, across, side_mm), heading)
+    roundness = min(max((middle_mm - rim_mm) / (0.24 * radius_mm), 0.0), 1.0)
+    return float(middle_mm - max(roundness * radius_mm, 0.5 * grid.voxel_mm))
+
+
+@inner_kernel
+def _ray_mm(inside: NDArray[np.uint8], grid: Grid, start_mm: Vector, heading: Vector) -> float:
+    way_mm, step_mm = 0.0, 0.2 * grid.voxel_mm
+    while inside[nearest_voxel(grid, transformed(grid.to_ijk, moved(start_mm, heading, way_mm)))]:
+        way_mm += step_mm
+    return way_mm

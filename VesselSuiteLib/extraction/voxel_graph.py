@@ -1,0 +1,72 @@
+"""Link the voxels of a skeleton into lines and junctions."""
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+from VesselSuiteLib.centerlines.graph import Graph, Line
+from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.extraction.region import Region
+from VesselSuiteLib.filters.distance import NEIGHBOURS, strides_of
+from VesselSuiteLib.vectors import Integers
+
+_MOST_JUNCTION_VOXELS = 60_000  # A whole head has about 500.
+
+
+def skeleton_graph(region: Region, skeleton: Integers) -> Graph:
+    """Trace the rising flat indices of a skeleton. Junction voxels that touch are one node."""
+    offsets = NEIGHBOURS[14:] @ strides_of(region.mask.array.shape)
+    wanted = skeleton[:, None] + offsets
+    slots = np.minimum(np.searchsorted(skeleton, wanted), len(skeleton) - 1)
+    touching = skeleton[slots] == wanted
+    one, other = np.nonzero(touching)[0], slots[touching]
+    one, other = np.concatenate([one, other]), np.concatenate([other, one])
+    shape = len(skeleton), len(skeleton)
+    links = csr_array((np.ones(len(one)), (one, other)), shape=shape)
+    degrees = np.diff(links.indptr)
+    if (degrees > 2).sum() > _MOST_JUNCTION_VOXELS:
+        raise InputError(
+            "The mask is a sponge or noise rather than vessels: it forks at "
+            f"{(degrees > 2).sum()} voxels. Check the threshold that made it."
+        )
+    joint = (degrees[one] > 2) & (degrees[other] > 2)
+    nodes = csgraph.connected_components(
+        csr_array((np.ones(joint.sum()), (one[joint], other[joint])), shape=shape)
+    )[1]
+    rows = np.column_stack(
+        [region.positions_mm(skeleton), region.radii_mm(skeleton), np.zeros(len(skeleton))]
+    )
+    centres = np.column_stack([np.bincount(nodes, column) for column in rows.T])
+    rows = (centres / np.bincount(nodes)[:, None])[nodes]
+
+    graph, node_of = Graph(), nodes.tolist()
+    for chain in _chains(links, degrees, node_of):
+        graph.add_edge(node_of[chain[0]], node_of[chain[-1]], _smoothed(rows[chain]))
+    return graph
+
+
+def _chains(links: csr_array, degrees: Integers, node_of: list[int]) -> list[list[int]]:
+    starts, near = links.indptr.tolist(), links.indices.tolist()
+    passes, seen = (degrees == 2).tolist(), [False] * len(degrees)
+    chains = []
+    # A ring with no junction is met last, and starts anywhere.
+    for first in np.argsort(degrees == 2, kind="stable").tolist():
+        if seen[first]:
+            continue
+        seen[first] = True
+        for second in near[starts[first] : starts[first + 1]]:
+            if seen[second] or node_of[second] == node_of[first]:
+                continue
+            chain = [first, second]
+            while passes[here := chain[-1]] and not seen[here]:
+                seen[here] = True
+                chain.append(near[starts[here]] + near[starts[here] + 1] - chain[-2])
+            chains.append(chain)
+    return chains
+
+
+def _smoothed(line: Line) -> Line:
+    """Take out the voxels' staircase by the heat equation, held to the data and at the ends."""
+    smooth = line.copy()
+    for _ in range(3):
+        smooth[1:-1] = 0.25 * (smooth[:-2] + smooth[2:]) + 0.4 * smooth[1:-1] + 0.1 * line[1:-1]
+    return smooth
