@@ -1,8 +1,7 @@
 """Krissian's table in numbers, for the five methods with no seed and the seeded tracker."""
 
-import VesselSuiteLib
 from Testing.benchmarks.measuring import report_target
-from VesselSuiteLib.errors import InputError
+from VesselSuiteLib import InputError, find_centerlines, track
 from VesselSuiteLib.extraction.parameters import METHODS, CenterlineParameters
 from VesselSuiteLib.network import Network
 from VesselSuiteLib.phantoms.comparison import DIFFICULTIES
@@ -17,12 +16,10 @@ def outcome_of(method: str, phantom: Phantom) -> Outcome:
     """Run one of `COLUMNS` with its default settings. Only the tracker gets the seeds."""
     if method == "tracker":
         try:
-            network = VesselSuiteLib.track(phantom.volume, phantom.seeds)
+            network = track(phantom.volume, phantom.seeds)
         except InputError:  # It saw no vessel at a seed.
             network = Network((), ())
     else:
-        from VesselSuiteLib.extraction.finder import find_centerlines
-
         network = find_centerlines(phantom.volume, CenterlineParameters(method=method))
     return Outcome(phantom, network, score(network, phantom))
 

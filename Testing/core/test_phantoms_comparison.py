@@ -28,9 +28,8 @@ def test_the_truth_is_perfect_and_finding_nothing_is_not(difficulty):
     phantom = difficulty.phantoms[-1](random_seed=1)
     perfect, nothing = outcome(phantom, phantom.truth.branches), outcome(phantom, [])
     for criterion in difficulty.criteria:
-        assert criterion.measure([perfect]) == pytest.approx(
-            float(criterion.higher_is_better), abs=0.01
-        )
+        best = float(criterion.higher_is_better)
+        assert criterion.measure([perfect]) == pytest.approx(best, abs=criterion.near / 5)
     first = difficulty.criteria[0]
     assert not first.is_near_best(first.measure([nothing]), [first.measure([perfect])])
 

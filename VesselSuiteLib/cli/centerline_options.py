@@ -15,7 +15,7 @@ _TABLE: OptionTable = {
     "is_mask": (
         "--is-mask/--is-grey",
         bool,
-        "What IMAGE is.  [default: told from its values]",
+        "What IMAGE is, or MASK if there is one.  [default: told from its values]",
     ),
     "labels": (
         "--label",

@@ -36,21 +36,17 @@ def centerlines(image: Path, mask_path: Path | None, output: Path, **settings: A
     """
     from VesselSuiteLib.cli.results import RESULT_NAMES, print_summary, write_results
     from VesselSuiteLib.extraction.masks import is_mask
-    from VesselSuiteLib.extraction.parameters import CenterlineParameters
 
-    parameters = CenterlineParameters(**settings)
-    if mask_path and parameters.is_mask:
-        raise click.UsageError("--mask goes with a grey IMAGE. Leave out --mask or --is-mask.")
+    parameters = VesselSuiteLib.CenterlineParameters(**settings)
     inputs = [image, mask_path] if mask_path else [image]
     refuse_overwriting(inputs, [output / name for name in RESULT_NAMES])
     with staged_folder(output) as folder, terminal_progress() as progress:
         progress("Reading the image", None)
         volume = VesselSuiteLib.read_volume(image)
         mask = VesselSuiteLib.read_volume(mask_path) if mask_path else None
-        of_mask = is_mask(volume) if parameters.is_mask is None else parameters.is_mask
-        from VesselSuiteLib.extraction.finder import find_centerlines  # Loads numba.
-
-        network = find_centerlines(volume, parameters, mask=mask, progress=progress)
+        stated = False if mask else parameters.is_mask
+        of_mask = is_mask(volume) if stated is None else stated
+        network = VesselSuiteLib.find_centerlines(volume, parameters, mask=mask, progress=progress)
         if mask:
             network = replace(network, notes=(*(f"Mask: {n}" for n in mask.notes), *network.notes))
         write_results(folder, volume, network, (), progress, of_mask=of_mask)
