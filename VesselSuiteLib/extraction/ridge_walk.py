@@ -60,7 +60,7 @@ def _step(
     radius_mm = points[last, RADIUS]
     step_mm = max(_STEP_RADII * radius_mm, _LEAST_STEP_VOXELS * voxel_mm)
     dark = points[last, BACKGROUND] + _DARK_SHARE * points[last, CONTRAST]
-    fitting = np.argmin(np.abs(np.log(pyramid.sigmas_mm / (_SCALE_RADII * radius_mm))))
+    fitting = int(np.argmin(np.abs(np.log(pyramid.sigmas_mm / (_SCALE_RADII * radius_mm)))))
     for steps in range(1, int((3.0 * radius_mm + 2.0 * voxel_mm) / step_mm) + 1):
         reach_mm = steps * step_mm
         guess_mm = moved(from_mm, heading, reach_mm)

@@ -4,6 +4,7 @@ import numpy as np
 
 from VesselSuiteLib.centerlines.graph import Graph
 from VesselSuiteLib.extraction.composition import compose_trees
+from VesselSuiteLib.extraction.masks import is_mask
 from VesselSuiteLib.extraction.parameters import CenterlineParameters
 from VesselSuiteLib.extraction.ridge_walk import Demands, read_point, walk
 from VesselSuiteLib.extraction.ridgeness import Pyramid, climb_seeds, pyramid_of
@@ -18,6 +19,7 @@ from VesselSuiteLib.segmentation.ridges import AXIS, EVIDENCE
 from VesselSuiteLib.segmentation.scan_levels import measure_tissue
 from VesselSuiteLib.tracking.field import (
     COLUMNS,
+    CONTRAST,
     CONVICTION,
     RADIUS,
     TANGENT,
@@ -30,6 +32,7 @@ from VesselSuiteLib.vectors import Floats, as_vector
 from VesselSuiteLib.volume import Volume
 
 _MOST_POINTS = 20_000  # Of one segment. Another seed goes on from where it stops.
+_CAP_SHARE = 0.75  # Of contrast times radius, just before an end.
 _LEAST_EVIDENCE = 0.5  # In units of the noise.
 
 
@@ -50,9 +53,13 @@ def traversal_graph(
     Graph
         Rough lines with radii, and no loops.
     """
+    progress("Finding seeds", 0.0)
     tissue = measure_tissue(volume)
     if tissue is None:
         return Graph()
+    if is_mask(volume) if parameters.is_mask is None else parameters.is_mask:
+        # A mask has no tissue to outshine, and blur leaves little of a thin vessel.
+        tissue = tissue._replace(level=float(volume.grey.min()))
     needed = CONVICTION_NEEDED / parameters.sensitivity
     demands = Demands(tissue, float(parameters.ridge_tolerance), WEAKEST_SHARE * needed)
     with announcing_compilation(progress):
@@ -69,7 +76,6 @@ def _find_seeds(
     volume: Volume, parameters: CenterlineParameters, demands: Demands, progress: Progress
 ) -> tuple[Pyramid, Floats]:
     """Seed at every scale, as depths are rough inside a lumen that is much wider than the blur."""
-    progress("Finding seeds", 0.0)
     tissue, stack = demands.tissue, list(levels(volume, parameters.scales_mm))
     pyramid, image, found = pyramid_of(stack), empty_field(volume), []
     for index, level in enumerate(stack):
@@ -109,10 +115,21 @@ def _segment_through(
     point_mm, axis = as_vector(seed[:3]), as_vector(seed[AXIS : AXIS + 3])
     if not read_point(image, demands, point_mm, axis, seed[lumens.RADIUS], room, 0):
         return room[:0]
-    count = walk(pyramid, image, taken, demands, room, 1)
-    room[:count] = room[:count][::-1]
-    room[:count, TANGENT:] *= -1.0
-    return room[: walk(pyramid, image, taken, demands, room, count)].copy()
+    count = 1
+    for _ in range(2):
+        count = walk(pyramid, image, taken, demands, room, count)
+        count = _before_cap(room[:count], image.grid.voxel_mm)
+        room[:count] = room[:count][::-1]
+        room[:count, TANGENT:] *= -1.0
+    return room[:count].copy()
+
+
+def _before_cap(rows: Floats, voxel_mm: float) -> int:
+    """Count the rows up to where the lumen closes. A blurred ridge runs on, and strays there."""
+    arcs_mm = arc_lengths_mm(rows[:, :3])
+    last = arcs_mm[-1] - arcs_mm < 2.0 * rows[:, RADIUS] + 2.0 * voxel_mm
+    fullness = np.where(last, rows[:, CONTRAST] * rows[:, RADIUS], 0.0)
+    return int(np.flatnonzero(fullness >= _CAP_SHARE * fullness.max())[-1]) + 1
 
 
 def _with_claims(taken: Field, first: int, rows: Floats) -> Field:

@@ -44,8 +44,7 @@ def zbs_seeds(volume: Volume, floor: float, max_roughness: float) -> Floats:
             peaks = np.ascontiguousarray(rays[:, :, first : first + _SLAB_VOXELS].max(axis=2))
             depths = _depth_buffer(rays, peaks, first, min(first + _SLAB_VOXELS, length), floor)
             smooth = np.nonzero(_smooth_crests(peaks, depths, max_roughness))
-            kji = list(smooth)
-            kji.insert(axis, depths[smooth])
+            kji = (*smooth[:axis], depths[smooth], *smooth[axis:])
             found.append(np.column_stack(kji[::-1]))
     return volume.to_ras(np.concatenate(found))
 
