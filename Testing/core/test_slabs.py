@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from VesselSuiteLib import InputError, SegmentationParameters, Volume, correct_slabs, read_volume
+from VesselSuiteLib import SegmentationParameters, Volume, correct_slabs, read_volume
 from VesselSuiteLib.phantoms.catalog import scanner_tree, shaded_tree_with_sheet
-from VesselSuiteLib.segmentation.slabs import slab_steps
 
 HEAD_BOUNDARIES = np.arange(30, 205, 29)
 SHADINGS = {
@@ -105,10 +104,3 @@ def test_the_anatomy_of_a_head_is_kept(head, corrected_head):
 def test_scale_and_offset_do_not_matter(head, corrected_head):
     shifted = correct_slabs(Volume(head.grey * 8 - 1024, head.ijk_to_ras))
     assert np.abs((shifted.array[::5] + 1024) / 8 - corrected_head.array[::5]).max() < 0.1
-
-
-def test_steps_are_measured_as_a_share_of_the_tissue(tree):
-    volume = shaded(tree, "one step", axis=2)
-    assert slab_steps(volume, [20, 50], axis=2, reach=2) == pytest.approx([0, 2 / 3], abs=0.02)
-    with pytest.raises(InputError, match="either side"):
-        slab_steps(volume, [0])

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation.parameters import SegmentationParameters
 from VesselSuiteLib.segmentation.tissue import Grey, air_threshold, black_level
@@ -85,38 +84,6 @@ def correct_slabs(
         f"with gains from {gains[:, 1].min():.2f} to {gains[:, 1].max():.2f}."
     )
     return Volume(corrected, volume.ijk_to_ras, (*volume.notes, note))
-
-
-def slab_steps(
-    volume: Volume, boundaries: Sequence[int], *, axis: int = 0, reach: int = 1
-) -> Floats:
-    """Measure how much the tissue's brightness jumps between slabs.
-
-    Parameters
-    ----------
-    volume : Volume
-    boundaries : sequence of int
-        The first slice of each slab but the first.
-    axis : int
-        The array axis along which the slabs follow each other.
-    reach : int
-        How many slices on each side are averaged.
-
-    Returns
-    -------
-    steps : (len(boundaries),) ndarray
-        The size of each jump in the slices' median tissue level, as a share of that level.
-    """
-    slices = np.moveaxis(volume.grey, axis, 0)
-    if reach < 1 or not all(reach <= first <= len(slices) - reach for first in boundaries):
-        raise InputError(f"Each boundary needs {reach} of the {len(slices)} slices on either side.")
-    air = air_threshold(volume.grey)
-    black = black_level(volume.grey, air)
-    steps = []
-    for first in boundaries:
-        sides = slices[first - reach : first + reach].reshape(2, reach, -1).mean(axis=1) - black
-        steps.append(_histogram_steps(sides, max(air - black, 0.0), [50.0])[0][0, 0])
-    return np.asarray(np.expm1(np.abs(np.nan_to_num(steps))))
 
 
 def _spread(values: NDArray[np.floating]) -> float:
