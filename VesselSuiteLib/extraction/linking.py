@@ -80,7 +80,7 @@ def free_ends(graph: Graph, voxel_mm: float) -> list[End]:
     for node, edges in graph.edges_at.items():
         if len(edges) == 1:
             line = edges[0].leaving(node)
-            back = np.searchsorted(arc_lengths_mm(line[:, :3]), 1.5 * line[0, 3] + 2.5 * voxel_mm)
+            back = np.searchsorted(arc_lengths_mm(line[:, :3]), 2.5 * line[0, 3] + 2.5 * voxel_mm)
             chord_mm = line[0, :3] - line[min(int(back), len(line) - 1), :3]
             ends.append(End(node, edges[0], line[0], chord_mm / (math.hypot(*chord_mm) + 1e-12)))
     return ends
@@ -117,7 +117,7 @@ def facing_links(graph: Graph, volume: Volume, parameters: CenterlineParameters)
             continue
         line, light = straight_line(volume, one.point, other.point)
         if light < DARK_SHARE:
-            too_far = gap_mm > 2.0 * line[:, 3].min() + 4.0 * voxel_mm
+            too_far = gap_mm > 3.0 * line[:, 3].mean() + 4.0 * voxel_mm
             if not face[pair] or (too_far and parameters.max_gap_mm is None):
                 continue
         cost_mm = gap_mm * (2.0 - opposed[pair]) * (2.0 - min(light, 1.0))
@@ -181,14 +181,20 @@ def straight_line(volume: Volume, start: Floats, stop: Floats) -> tuple[Line, fl
     voxel_mm = float(volume.spacing_mm.min())
     steps = max(math.ceil(2.0 * math.dist(start[:3], stop[:3]) / voxel_mm), 2)
     line = np.linspace(start, stop, steps + 1)
-    around_mm = (start[:3] + stop[:3]) / 2 + _AROUND * (2.0 * line[:, 3].max() + 3.0 * voxel_mm)
-    places = volume.to_ijk(np.vstack([line[:, :3], around_mm]))[:, ::-1].T
-    grey = ndimage.map_coordinates(volume.grey, places, np.float64, order=1, mode="nearest")
-    contrasts = grey[: len(line)] - np.sort(grey[len(line) :])[len(_AROUND) // 3]
-    fainter = min(contrasts[0], contrasts[-1])
-    shares = contrasts / fainter if fainter > 0 else np.zeros(len(line))
+    shares = light_along(volume, line[:, :3], line[:, 3].max())
     line[1:-1, 4] = np.where(shares[1:-1] < DARK_SHARE, int(PointFlag.BRIDGED), 0)
     return line, max(float(shares.min()), 0.0)
+
+
+def light_along(volume: Volume, path_mm: Floats, radius_mm: float) -> Floats:
+    """Measure the contrast along a short path, as a share of that at its fainter end."""
+    reach_mm = 2.0 * radius_mm + 3.0 * float(volume.spacing_mm.min())
+    around_mm = (path_mm[0] + path_mm[-1]) / 2 + _AROUND * reach_mm
+    places = volume.to_ijk(np.vstack([path_mm, around_mm]))[:, ::-1].T
+    grey = ndimage.map_coordinates(volume.grey, places, np.float64, order=1, mode="nearest")
+    contrasts = grey[: len(path_mm)] - np.sort(grey[len(path_mm) :])[len(_AROUND) // 3]
+    fainter = min(contrasts[0], contrasts[-1])
+    return np.asarray(contrasts / fainter if fainter > 0 else np.zeros(len(path_mm)))
 
 
 def add_links(graph: Graph, links: Iterable[Link]) -> None:

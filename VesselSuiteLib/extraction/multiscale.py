@@ -33,6 +33,7 @@ from VesselSuiteLib.vectors import (
     Floats,
     Integers,
     Vector,
+    distance,
     moved,
     normal_axes,
     set_row,
@@ -42,6 +43,7 @@ from VesselSuiteLib.volume import Volume
 
 _STAGE = "Measuring medialness"
 _FINEST_VOXELS, _RATIO, _WIDEST_RADIUS_MM = 0.6, 1.5, 20.0
+_BLUR_VOXELS = 0.7
 _LEAST_MEDIALNESS = 0.4  # In units of the noise.
 
 
@@ -79,12 +81,15 @@ def medial_graph(
         points = medial_points(volume, tissue, parameters, progress=progress)
         progress("Linking the maxima", None)
         radii_mm = points[:, SIGMA] * radius_a_scale(parameters.offset_ratio)
+        # The voxels' own blur makes a thin tube respond at a wider scale.
+        blur_mm = _BLUR_VOXELS * volume.voxel_mm
+        radii_mm = np.sqrt(np.maximum(radii_mm**2 - blur_mm**2, blur_mm**2))
         points[:, SIGMA] = radii_mm / RADIUS_A_SIGMA  # Where the lumen is then looked for.
-        rows = np.flatnonzero(
-            np.isfinite(lumen_radii_mm(volume, points, tissue, parameters.sensitivity))
-        )
         steps_mm = np.maximum(volume.voxel_mm, 0.5 * radii_mm)
-        rows = rows[_strongest(points[rows], 0.9 * steps_mm[rows])]
+        rows = _strongest(points, 0.7 * steps_mm)
+        rows = rows[
+            np.isfinite(lumen_radii_mm(volume, points[rows], tissue, parameters.sensitivity))
+        ]
         chains = thread(len(rows), slots_in_line(points[rows], 3.2 * steps_mm[rows]))
         return joined_graph(volume, points[rows], radii_mm[rows], chains, parameters)
 
@@ -160,28 +165,19 @@ def _find_maxima(
     after: int,
 ) -> None:
     grid, sigma_mm = circle.grid, circle.sigma_mm
-    per_mm, step_mm = voxels_per_mm(grid), max(grid.voxel_mm, 0.7 * sigma_mm)
+    per_mm = voxels_per_mm(grid)
     for index in range(first, after):
         i, j, k = voxels[index, 0], voxels[index, 1], voxels[index, 2]
         values, frame = tube_frame(voxel_hessian(circle.grey, i, j, k, per_mm))
         if not is_tubular(values, sigma_mm, tissue):
             continue
-        voxel_mm, axis = voxel_centre_mm(grid, i, j, k), in_ras(grid, frame[2], per_mm)
-        here = _medialness(circle, voxel_mm, axis)
+        start_mm, axis = voxel_centre_mm(grid, i, j, k), in_ras(grid, frame[2], per_mm)
+        here = _medialness(circle, start_mm, axis)
         if here < _LEAST_MEDIALNESS * tissue.noise:
             continue
-        centre_mm, is_peak = voxel_mm, True
-        for side in range(2):
-            across = in_ras(grid, frame[side], per_mm)
-            before = _medialness(circle, moved(centre_mm, across, -step_mm), axis)
-            beyond = _medialness(circle, moved(centre_mm, across, step_mm), axis)
-            shift_mm = _vertex(-step_mm, before - here, step_mm, beyond - here)
-            is_peak = abs(shift_mm) < 0.5 * grid.voxel_mm + grid.elongation_mm + 0.1 * step_mm
-            if not is_peak:
-                break
-            centre_mm = moved(centre_mm, across, shift_mm)
-            here = _medialness(circle, centre_mm, axis)
-        if not is_peak:
+        section = in_ras(grid, frame[0], per_mm), in_ras(grid, frame[1], per_mm)
+        centre_mm, here = _climb(circle, start_mm, here, section, axis)
+        if here == 0.0:
             continue
         below, above = _medialness(finer, centre_mm, axis), _medialness(coarser, centre_mm, axis)
         if max(below, above) > 1.02 * here:  # A near tie must not fall between two scales.
@@ -192,6 +188,30 @@ def _find_maxima(
         set_row(points[:, AXIS:], index, axis)
         points[index, SIGMA] = sigma_mm * math.exp(growth if down < growth < up else 0.0)
         points[index, EVIDENCE] = here
+
+
+@inner_kernel
+def _climb(
+    circle: _Circle, start_mm: Vector, here: float, section: tuple[Vector, Vector], axis: Vector
+) -> tuple[Vector, float]:
+    """Find the section's maximum and its medialness, which is 0 if another voxel is nearer."""
+    step_mm, centre_mm = 0.6 * circle.sigma_mm, start_mm
+    reach_mm = 0.8 * circle.grid.voxel_mm + 0.7 * circle.grid.elongation_mm
+    for _ in range(3):
+        is_peak = True
+        for across in section:
+            before = _medialness(circle, moved(centre_mm, across, -step_mm), axis)
+            beyond = _medialness(circle, moved(centre_mm, across, step_mm), axis)
+            shift_mm = _vertex(-step_mm, before - here, step_mm, beyond - here)
+            if not abs(shift_mm) < step_mm:
+                shift_mm, is_peak = math.copysign(step_mm, beyond - before), False
+            centre_mm = moved(centre_mm, across, shift_mm)
+            if distance(centre_mm, start_mm) > reach_mm:
+                return centre_mm, 0.0
+            here = _medialness(circle, centre_mm, axis)
+        if is_peak:
+            return centre_mm, here
+    return centre_mm, 0.0
 
 
 @inner_kernel

@@ -14,7 +14,13 @@ from scipy.spatial import KDTree
 
 from VesselSuiteLib.centerlines.graph import Graph, Line
 from VesselSuiteLib.extraction.chains import runs
-from VesselSuiteLib.extraction.linking import attach_ends, free_ends, link_ends
+from VesselSuiteLib.extraction.linking import (
+    DARK_SHARE,
+    attach_ends,
+    free_ends,
+    light_along,
+    link_ends,
+)
 from VesselSuiteLib.extraction.parameters import CenterlineParameters
 from VesselSuiteLib.network import EndReason, arc_lengths_mm
 from VesselSuiteLib.segmentation.linking import least_sensitivities
@@ -24,6 +30,8 @@ from VesselSuiteLib.segmentation.scan_levels import Tissue
 from VesselSuiteLib.tracking.field import empty_field
 from VesselSuiteLib.vectors import Floats, Integers
 from VesselSuiteLib.volume import Volume
+
+_MARGIN_SHARE = 0.85
 
 
 def lumen_radii_mm(volume: Volume, points: Floats, tissue: Tissue, sensitivity: float) -> Floats:
@@ -62,7 +70,7 @@ def joined_graph(
     stretches = [
         stretch
         for rows in chains
-        for stretch in _vessel_stretches(points[rows], radii_mm[rows], voxel_mm)
+        for stretch in _vessel_stretches(volume, points[rows], radii_mm[rows])
     ]
     stretches.sort(key=lambda stretch: -stretch[0])
     for number, line in enumerate(_one_a_lumen([line for _, line in stretches], voxel_mm)):
@@ -80,16 +88,14 @@ def joined_graph(
 
 
 def _vessel_stretches(
-    points: Floats, radii_mm: Floats, voxel_mm: float
+    volume: Volume, points: Floats, radii_mm: Floats
 ) -> Iterator[tuple[float, Line]]:
     """Yield a chain's stretches in vessels, smoothed, each after its merit."""
-    known = np.flatnonzero(np.isfinite(radii_mm))
-    if len(known) < 2:
+    if np.isfinite(radii_mm).sum() < 2:
         return
-    arc_mm = arc_lengths_mm(points[:, :3])
-    # The ridge carries on through a fork, where no lumen is closed.
-    breaks = np.diff(arc_mm[known]) > 4.0 * (radii_mm[known[1:]] + voxel_mm)
-    for rows in np.split(known, np.flatnonzero(breaks) + 1):
+    arc_mm, voxel_mm = arc_lengths_mm(points[:, :3]), volume.voxel_mm
+    for whole in _split_at_gaps(volume, points, radii_mm, arc_mm):
+        rows = _without_hook(_without_hook(whole, arc_mm, radii_mm)[::-1], arc_mm, radii_mm)[::-1]
         length_mm, radius_mm = arc_mm[rows[-1]] - arc_mm[rows[0]], radii_mm[rows].mean()
         if length_mm < voxel_mm:
             continue
@@ -101,6 +107,36 @@ def _vessel_stretches(
         line[1:-1, :3] = (line[:-2, :3] + line[1:-1, :3] + line[2:, :3]) / 3.0
         line[:, 3] = ndimage.uniform_filter1d(np.interp(even_mm, arc_mm[rows], radii_mm[rows]), 5)
         yield points[rows, EVIDENCE].mean() * length_mm / (length_mm + 4.0 * radius_mm), line
+
+
+def _split_at_gaps(
+    volume: Volume, points: Floats, radii_mm: Floats, arc_mm: Floats
+) -> list[Integers]:
+    """Split a chain's rows in vessels where a long or dark stretch lies between them.
+
+    A ridge carries on through a fork, where no lumen is closed. Blur carries it through a gap too,
+    which is for the linking to judge and flag.
+    """
+    known = np.flatnonzero(np.isfinite(radii_mm))
+    holes_mm, lit = np.diff(arc_mm[known]), np.ones(len(points), bool)
+    breaks = holes_mm > 4.0 * (radii_mm[known[1:]] + volume.voxel_mm)
+    for hole in np.flatnonzero(~breaks & (holes_mm > 1.5 * volume.voxel_mm)):
+        # A gap's own margins are dim, so it is judged from a little farther out.
+        rows = known[max(hole - 2, 0) : hole + 4]
+        even_mm = np.linspace(arc_mm[rows[0]], arc_mm[rows[-1]], 24)
+        path_mm = np.column_stack([np.interp(even_mm, arc_mm, axis) for axis in points.T[:3]])
+        shares = light_along(volume, path_mm, radii_mm[rows[0]])
+        if shares.min() < DARK_SHARE:
+            breaks[hole] = True
+            lit[rows] &= np.interp(arc_mm[rows], even_mm, shares) > _MARGIN_SHARE
+    parts = np.split(known, np.flatnonzero(breaks) + 1)
+    return [rows[lit[rows]] for rows in parts if lit[rows].any()]
+
+
+def _without_hook(rows: Integers, arc_mm: Floats, radii_mm: Floats) -> Integers:
+    """Drop the first rows where, at a blunt end, finer scales lead the line off to the rim."""
+    wide_mm = radii_mm[rows[np.abs(arc_mm[rows] - arc_mm[rows[0]]) <= 2.0 * radii_mm[rows]]].max()
+    return rows[np.argmax(radii_mm[rows] >= 0.87 * wide_mm) :]
 
 
 def _one_a_lumen(lines: list[Line], voxel_mm: float) -> Iterator[Line]:

@@ -72,6 +72,8 @@ def ridge_graph(
         progress("Linking the ridges", None)
         points = np.vstack(tables)
         radii_mm = lumen_radii_mm(volume, points, tissue, parameters.sensitivity)
+        # Blur draws neighbours together, so of two scales that fit the finer is preferred.
+        points[:, EVIDENCE] /= np.sqrt(points[:, SIGMA])
         return joined_graph(volume, points, radii_mm, chains, parameters)
 
 
