@@ -197,3 +197,17 @@ def test_the_layers_of_a_segmentation_are_merged(tmp_path):
     image.SetMetaData("Segment0_ID", "first")
     sitk.WriteImage(image, str(path := tmp_path / "lumen.seg.nrrd"))
     assert np.argwhere(read_volume(path).array).tolist() == [[1, 2, 3], [2, 2, 2]]
+
+
+def test_segments_in_different_layers_keep_different_labels(tmp_path):
+    layers = np.zeros((2, 2, 5, 2), np.uint8)
+    layers[0, 0, :, 0], layers[0, 0, :, 1] = [1, 1, 2, 0, 0], [0, 1, 0, 3, 0]
+    image = sitk.GetImageFromArray(layers, isVector=True)
+    image.SetMetaData("Segment0_ID", "first")
+    sitk.WriteImage(image, str(path := tmp_path / "lumen.seg.nrrd"))
+    assert read_volume(path).array[0, 0].tolist() == [1, 4, 2, 3, 0]
+
+
+def test_a_real_segmentation_is_a_label_volume(shared_data):
+    labels = read_volume(shared_data / "pairs" / "IXI002-PD.seg.nrrd").array
+    assert (labels.shape, labels.dtype, labels.max()) == ((130, 256, 256), np.uint8, 5)

@@ -1,6 +1,7 @@
 """NRRD and MetaImage files, and compressed DICOM pixels, through SimpleITK."""
 
 import contextlib
+import itertools
 import os
 import re
 import sys
@@ -88,7 +89,22 @@ def _read(path: Path, image_io: str) -> Volume:
     notes = []
     if not _STATES_SPACING.search(header):
         notes.append("The image states no voxel size. 1 mm was assumed, so all sizes may be wrong.")
-    return Volume(array.max(axis=3) if layers > 1 else array[..., 0], matrix, tuple(notes))
+    return Volume(_as_labels(array) if layers > 1 else array[..., 0], matrix, tuple(notes))
+
+
+def _as_labels(layers: NDArray[Any]) -> NDArray[Any]:
+    """Merge a segmentation's layers, later ones on top. Each counts its segments from 1."""
+    labels = np.zeros(layers.shape[:3], np.uint16)
+    taken = {0}
+    for layer in np.moveaxis(layers, 3, 0):
+        inside = layer != 0
+        values, which = np.unique(layer[inside], return_inverse=True)
+        own = [int(value) for value in values]
+        free = (label for label in itertools.count(1) if label not in taken and label not in own)
+        new = [next(free) if label in taken else label for label in own]
+        labels[inside] = np.array(new, np.uint16)[which]
+        taken.update(new)
+    return labels.astype(np.min_scalar_type(max(taken)), copy=False)
 
 
 def _verify_checksum(path: Path, offset: int) -> None:

@@ -3,37 +3,24 @@
 import contextlib
 import json
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.io.files import PathLike, reading, staged_file
+from VesselSuiteLib.io.files import PathLike, staged_file
 from VesselSuiteLib.io.grids import signs_to_ras
-from VesselSuiteLib.io.text import parse_json, read_text
+from VesselSuiteLib.io.text import parse_json
 from VesselSuiteLib.network import Branch, EndReason, Network, Node, PointFlag
 
 _FORMAT = "vesselsuite-network"
 _VERSION = 1
 _DECIMALS = 5
-_STRETCH_KEYS = {
+STRETCH_KEYS = {
     PointFlag.BRIDGED: "bridged",
     PointFlag.TIGHT_STENOSIS: "tightStenosis",
     PointFlag.UNRESOLVED: "unresolved",
 }
-
-
-def read_network(path: PathLike) -> Network:
-    """Read a network.json. Keys that this version does not know are ignored.
-
-    Raises
-    ------
-    InputError
-        If the file is missing, malformed or from a newer version.
-    """
-    with reading(Path(path)):
-        return network_from_json(read_text(Path(path)))
 
 
 def write_network(network: Network, path: PathLike) -> None:
@@ -58,7 +45,11 @@ def network_to_json(network: Network) -> str:
 
 def network_from_json(text: str) -> Network:
     """Parse the text of network.json."""
-    document = parse_json(text)
+    return network_from_document(parse_json(text))
+
+
+def network_from_document(document: Any) -> Network:
+    """Check a parsed network.json. Keys that this version does not know are ignored."""
     if not isinstance(document, dict) or document.get("format") != _FORMAT:
         raise InputError(f'it is not a network: "format" must be "{_FORMAT}".')
     with _checking("the file"):
@@ -87,7 +78,7 @@ def _node_record(node: Node) -> dict[str, Any]:
 
 
 def _branch_record(branch: Branch) -> dict[str, Any]:
-    stretches = {key: branch.stretches(flag) for flag, key in _STRETCH_KEYS.items()}
+    stretches = {key: branch.stretches(flag) for flag, key in STRETCH_KEYS.items()}
     return {
         "id": int(branch.id),
         "start": int(branch.start),
@@ -113,7 +104,7 @@ def _branch(record: Any, signs: Any) -> Branch:
     with _checking(f"branch {branch_id}"):
         points_mm = _positions(record["points"], signs)
         flags = np.zeros(len(points_mm), np.uint8)
-        for flag, key in _STRETCH_KEYS.items():
+        for flag, key in STRETCH_KEYS.items():
             for first, last in (record.get("stretches") or {}).get(key) or ():
                 if not 0 <= first <= last < len(flags):
                     raise InputError(f'a "{key}" stretch of branch {branch_id} is off its points.')

@@ -49,6 +49,20 @@ def seeds_from_points(points_mm: Any, *, is_line: bool) -> list[Seed]:
     return [Seed(points_mm[0], np.subtract(points_mm[1], points_mm[0]).tolist())]
 
 
+def mm_per_markup_unit(markup: Any) -> float:
+    """Return the size of the unit that a markup states."""
+    unit = markup.get("coordinateUnits", "mm")
+    unit = (unit[0] if isinstance(unit, list) else unit).strip().lower()  # A list is a UCUM code.
+    if unit not in _MM_PER_UNIT:
+        raise InputError(f"its unit is {unit!r}. Save it in millimetres.")
+    return _MM_PER_UNIT[unit]
+
+
+def is_placed(point: Any) -> bool:
+    """Tell whether a control point of a markup has a position."""
+    return _IS_PLACED[point.get("positionStatus", "defined").strip().lower()]
+
+
 def _seeds_from_markups_file(document: Any) -> list[Seed]:
     try:
         return [seed for markup in document["markups"] for seed in _seeds_from_markup(markup)]
@@ -64,14 +78,10 @@ def _seeds_from_markup(markup: Any) -> list[Seed]:
     kind = markup.get("type", "Fiducial").strip().lower()
     if kind not in ("fiducial", "line", "curve", "closedcurve"):
         raise InputError(f"a markup of type {markup['type']} is not a seed. Use points or lines.")
-    unit = markup.get("coordinateUnits", "mm")
-    unit = (unit[0] if isinstance(unit, list) else unit).strip().lower()  # A list is a UCUM code.
-    if unit not in _MM_PER_UNIT:
-        raise InputError(f"its unit is {unit!r}. Save it in millimetres.")
-    to_ras_mm = signs_to_ras(markup.get("coordinateSystem", "LPS")) * _MM_PER_UNIT[unit]
+    to_ras_mm = signs_to_ras(markup.get("coordinateSystem", "LPS")) * mm_per_markup_unit(markup)
     points_mm = [
         (np.array(point["position"], dtype=np.float64).reshape(3) * to_ras_mm).tolist()
         for point in markup.get("controlPoints", ())
-        if _IS_PLACED[point.get("positionStatus", "defined").strip().lower()]
+        if is_placed(point)
     ]
     return seeds_from_points(points_mm, is_line=kind == "line")

@@ -1,0 +1,83 @@
+"""Writing a network for other programs."""
+
+from pathlib import Path
+
+from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.io.files import PathLike
+from VesselSuiteLib.io.network_json import write_network
+from VesselSuiteLib.io.spaces import system_name
+from VesselSuiteLib.network import Network
+from VesselSuiteLib.progress import Progress, no_progress
+
+SUFFIXES = (".mrk.json", ".swc", ".vtp", ".stl", ".json")
+"""The formats. Plain .json is network.json."""
+
+
+def format_suffix(path: PathLike) -> str | None:
+    """Return which of `SUFFIXES` a file's name ends in, in any case."""
+    return next(filter(Path(path).name.lower().endswith, SUFFIXES), None)
+
+
+def export_network(
+    network: Network,
+    path: PathLike,
+    *,
+    coordinate_system: str | None = None,
+    surface_step_mm: float | None = None,
+    progress: Progress = no_progress,
+) -> tuple[str, ...]:
+    """Write a network in the format that a name ends in. The file appears whole or not at all.
+
+    Parameters
+    ----------
+    network : Network
+    path : path-like
+        Ends in .mrk.json, .swc, .vtp, .stl, or .json for network.json.
+    coordinate_system : {"RAS", "LPS"}, optional
+        The file states it. By default .mrk.json and .stl are LPS, as Slicer writes them, and the
+        others RAS. network.json is always RAS.
+    surface_step_mm : float, optional
+        About the side of a triangle of .stl. By default it follows the thin vessels.
+    progress : callable, optional
+
+    Returns
+    -------
+    notes : tuple of str
+        What the format changed, such as where a loop was cut. Show them to the user.
+
+    Raises
+    ------
+    InputError
+        If the format is unknown, there is nothing to export, or the file cannot be written.
+    """
+    system = None if coordinate_system is None else system_name(coordinate_system)
+    if (suffix := format_suffix(path)) is None:
+        raise InputError(f"Cannot write {path}: its name must end in one of {', '.join(SUFFIXES)}.")
+    if not network.branches:
+        raise InputError("The network has no branches, so there is nothing to export.")
+    progress(f"Writing {suffix}", None)
+    # Each format's libraries take a noticeable time to import.
+    if suffix == ".swc":
+        from VesselSuiteLib.io.swc import write_swc
+
+        return write_swc(network, path, system or "RAS")
+    if suffix == ".stl":
+        from VesselSuiteLib.io.stl import write_stl
+        from VesselSuiteLib.io.tube_surface import tube_surface
+
+        surface = tube_surface(network, surface_step_mm, progress=progress)
+        write_stl(surface, path, system or "LPS")
+        return surface.notes
+    if suffix == ".mrk.json":
+        from VesselSuiteLib.io.markups import write_markups
+
+        write_markups(network, path, system or "LPS")
+    elif suffix == ".vtp":
+        from VesselSuiteLib.io.polydata import write_vtp
+
+        write_vtp(network, path, system or "RAS")
+    else:
+        write_network(network, path)
+        if system == "LPS":
+            return (f"{Path(path).name} is in RAS, as that format always is.",)
+    return ()
