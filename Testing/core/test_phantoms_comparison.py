@@ -36,7 +36,7 @@ def test_the_truth_is_perfect_and_finding_nothing_is_not(difficulty):
 
 def test_the_trunk_earns_nothing_among_the_thin_vessels():
     phantom = difficulties.thin_vessels()
-    for least_mm, share in ((1.0, 0.0), (0.28, 0.5)):
+    for least_mm, share in ((1.0, 0.0), (0.24, 0.5)):
         found = [branch for branch in phantom.truth.branches if branch.radii_mm[0] > least_mm]
         assert comparison.thin_found(outcome(phantom, found)) == pytest.approx(share, abs=0.01)
 

@@ -29,7 +29,7 @@ def _settings() -> list[click.Parameter]:
 )
 @output_option()
 def centerlines(image: Path, mask_path: Path | None, output: Path, **settings: Any) -> None:
-    """Find every centreline of an angiogram or a mask, with no seeds.
+    """Find every centreline of an image or a mask, with no seeds.
 
     IMAGE is NIfTI, NRRD, MetaImage or a DICOM folder; a label image or .seg.nrrd counts as a mask.
     Writes network.json, network.vtp, branches.csv, mask.nii.gz and preview.png.

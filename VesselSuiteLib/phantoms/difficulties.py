@@ -15,7 +15,7 @@ from VesselSuiteLib.phantoms import shapes
 from VesselSuiteLib.phantoms.phantom import Phantom, generator_for, make_phantom, seed_in
 from VesselSuiteLib.phantoms.shapes import Points, network_of, oblique, tube
 
-THIN_RADII_MM = (0.4, 0.35, 0.3, 0.25, 0.2, 0.15)
+THIN_RADII_MM = (0.35, 0.3, 0.27, 0.25, 0.23, 0.21, 0.19, 0.15)
 """The peak of the last is about twice the noise."""
 
 # Place along the trunk in mm, angle from it and turn about it in degrees, and radius in mm.
