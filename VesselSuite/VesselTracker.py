@@ -1,4 +1,4 @@
-"""The Vessel Tracker panel: pick a volume, click in a vessel, and edit the network."""
+"""The Vessel Tracker panel: click in a vessel or find them all, and edit the network."""
 
 import importlib
 from collections.abc import Callable
@@ -15,12 +15,14 @@ import VesselSuiteSlicer  # noqa: F401  In a checkout, this puts VesselSuiteLib 
 
 # isort: split
 from VesselSuiteLib import Network, SeedError, TrackingParameters, VesselSuiteError
+from VesselSuiteLib.extraction.parameters import CenterlineParameters
 from VesselSuiteSlicer.branch_list import BranchList
 from VesselSuiteSlicer.clicks import ClickTools, end_stray_place_mode
 from VesselSuiteSlicer.drawing import branch_name
+from VesselSuiteSlicer.network_dialogs import NetworkOpener, NetworkSaver
 from VesselSuiteSlicer.panel import ListeningPanel
 from VesselSuiteSlicer.session import Point, Session
-from VesselSuiteSlicer.tracker_logic import VesselTrackerLogic
+from VesselSuiteSlicer.tracker_logic import FINDING_PREFIX, SEGMENT_ROLE, VesselTrackerLogic
 from VesselSuiteSlicer.views import look_at_branch, show_volume
 from VesselSuiteSlicer.volume_logic import VOLUME_ROLE
 
@@ -36,7 +38,8 @@ class VesselTracker(ScriptedLoadableModule):
         parent.contributors = ["VesselSuite contributors"]
         parent.helpText = _(
             "Choose an angiogram and click in a vessel. The network that is joined to it appears "
-            "as centrelines with radii, a segmentation, a table and curves, and can be edited."
+            "as centrelines with radii, a segmentation, a table and curves, and can be edited. "
+            "Find all vessels needs no click, and also takes a segment."
         )
         parent.acknowledgementText = _("The tracker builds on the method of Flasque et al. (2001).")
 
@@ -53,7 +56,10 @@ class VesselTrackerWidget(ListeningPanel):
         self._has_shown_network = False
         self.branches = BranchList(self.ui.branchTable, self._on_row_selected)
         self.tools = ClickTools(self.ui.hintLabel)
+        self.opener = NetworkOpener(self.ui.systemBox, self.ui.unitBox)
+        self.saver = NetworkSaver(self.ui.formatBox)
         self._bind_settings()
+        self._bind_finding()
         self._add_tools()
         self._connect_buttons()
         self._refresh()
@@ -84,6 +90,7 @@ class VesselTrackerWidget(ListeningPanel):
                 show_volume(session.volume_node)
                 self._await_first_seed()
         elif session is not None and session.network and not self._has_shown_network:
+            self.tools.stop()
             slicer.util.resetThreeDViews()
         self._has_shown_network = session is not None and session.network is not None
 
@@ -120,6 +127,21 @@ class VesselTrackerWidget(ListeningPanel):
         binding.bind_number("direction_gain", ui.gainBox)
         binding.bind_number("horizon_radii", ui.horizonBox)
 
+    def _bind_finding(self) -> None:
+        ui = self.ui
+        binding = self._add_binding(CenterlineParameters(), FINDING_PREFIX)
+        binding.bind_segment(SEGMENT_ROLE, ui.segmentSelector)
+        methods = {
+            "auto": _("Combined (auto)"),
+            "skeleton": _("Skeleton"),
+            "ridges": _("Ridges"),
+            "multiscale": _("Multiscale"),
+            "traversal": _("Traversal"),
+        }
+        binding.bind_choice("method", ui.findMethodBox, methods)
+        binding.bind_number("sensitivity", ui.findSensitivityBox)
+        binding.bind_optional_number("prune_below_mm", ui.pruneBox)
+
     def _add_tools(self) -> None:
         ui = self.ui
         for button, count, action, hint in (
@@ -152,6 +174,9 @@ class VesselTrackerWidget(ListeningPanel):
         ui.nameEdit.connect("returnPressed()", lambda: self._act(self._rename))
         connect(ui.labelsBox, self._show_end_labels)
         self._connect(ui.sampleButton, self._make_sample)
+        self._connect(ui.findButton, self._find)
+        self._connect(ui.loadButton, self._load)
+        self._connect(ui.exportButton, self._export)
 
     def _act(self, action: Callable[..., None], *points_mm: Point) -> None:
         try:
@@ -162,6 +187,19 @@ class VesselTrackerWidget(ListeningPanel):
     def _make_sample(self) -> None:
         self.tools.stop()
         self.logic.make_sample()
+
+    def _find(self) -> None:
+        self.tools.stop()
+        self.logic.find_centerlines()
+
+    def _load(self) -> None:
+        if path := self.opener.ask():
+            self.tools.stop()
+            self.logic.load_network(path, self.opener.coordinate_system, self.opener.swc_unit_mm)
+
+    def _export(self) -> None:
+        if path := self.saver.ask():
+            self.logic.start_export(path)
 
     def _await_first_seed(self) -> None:
         session = self.logic.session
@@ -200,6 +238,7 @@ class VesselTrackerWidget(ListeningPanel):
         ui.editPanel.setEnabled(session is not None and not is_tracking)
         for button in (ui.selectButton, ui.cutButton, ui.joinButton, ui.goOnButton, ui.labelsBox):
             button.setEnabled(network is not None)
+        ui.exportButton.setEnabled(network is not None)
         ui.selectedPanel.setEnabled(selected_id is not None)
         branch = None if network is None or selected_id is None else network.branch(selected_id)
         ui.nameEdit.setText(branch.name if branch else "")

@@ -246,6 +246,58 @@ class qMRMLNodeComboBox(Listed, QtWidgets.QWidget):
         self._scene.RemoveNode(self._current)
 
 
+class qMRMLSegmentSelectorWidget(qMRMLWidget):
+    """One segment. With `noneEnabled`, choosing a segmentation chooses none of its segments."""
+
+    noneEnabled, horizontalLayout, selectNodeUponCreation = False, False, True
+
+    def __init__(self, parent=None):
+        super().__init__(parent)
+        self._segment_id = ""
+        self._nodes, self._box = qMRMLNodeComboBox(), QtWidgets.QComboBox()
+        self._nodes.nodeTypes = ("vtkMRMLSegmentationNode",)
+        self._nodes.fire = self._on_node
+        self._box.activated.connect(lambda row: self.setCurrentSegmentID(self._choices()[row]))
+        _fill_with_row(self, self._nodes, self._box)
+
+    def setMRMLScene(self, scene):
+        super().setMRMLScene(scene)
+        self._nodes.noneEnabled = self.noneEnabled
+        self._nodes.setMRMLScene(scene)
+
+    def currentNode(self):
+        return self._nodes.currentNode()
+
+    def setCurrentNode(self, node):
+        self._nodes.setCurrentNode(node)
+
+    def segmentIDs(self):
+        node = self.currentNode()
+        return list(node.GetSegmentation().GetSegmentIDs()) if node else []
+
+    def currentSegmentID(self):
+        return self._segment_id if self._segment_id in self.segmentIDs() else ""
+
+    def setCurrentSegmentID(self, segment_id):
+        ids = self.segmentIDs()
+        segment_id = segment_id if segment_id in ids else next(iter(self._choices()), "")
+        names = [self.currentNode().GetSegmentation().GetSegment(one).GetName() for one in ids]
+        self._box.clear()
+        self._box.addItems(["None"] * self.noneEnabled + names)
+        self._box.setCurrentIndex(self._choices().index(segment_id) if ids else 0)
+        if segment_id != self._segment_id:
+            self._segment_id = segment_id
+            self.fire("currentSegmentChanged(QString)", segment_id)
+
+    def _choices(self):
+        return [""] * self.noneEnabled + self.segmentIDs()
+
+    def _on_node(self, signal, value):
+        if signal == "currentNodeChanged(vtkMRMLNode*)":
+            self.setCurrentSegmentID("")
+            self.fire(signal, value)
+
+
 class qSlicerMarkupsPlaceWidget(Listed, QtWidgets.QWidget):
     placeMultipleMarkups = 0
     buttonsVisible = deleteAllControlPointsOptionVisible = True
@@ -343,6 +395,7 @@ class qSlicerMarkupsPlaceWidget(Listed, QtWidgets.QWidget):
 WIDGETS = (
     qMRMLWidget,
     qMRMLNodeComboBox,
+    qMRMLSegmentSelectorWidget,
     qSlicerMarkupsPlaceWidget,
     ctkCollapsibleButton,
     ctkSliderWidget,

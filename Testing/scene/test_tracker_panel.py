@@ -19,9 +19,8 @@ from Testing.scene.nodes import (
     labels_of,
     moved,
     put_under_transform,
-    scene_state,
-    segment_array,
 )
+from Testing.scene.tracker_user import User, lasting_state
 from VesselSuiteLib import InputError, PointFlag, SeedError, TrackingParameters, read_volume
 from VesselSuiteSlicer import install, jobs
 
@@ -29,68 +28,6 @@ ROOT = Path(__file__).resolve().parents[2]
 CAROTID_MM = np.array([-88.8, -78.8, 31.2])
 ARM_MM, OTHER_ARM_MM = (FORK_MM + TIPS_MM[1:]) / 2
 LONE_MM = LONE_TUBE_MM.mean(axis=0)
-
-
-class User:
-    def __init__(self, desktop):
-        self.desktop = desktop
-        self.widget = desktop.open_module("VesselTracker")
-        self.ui, self.logic = self.widget.ui, self.widget.logic
-
-    @property
-    def session(self):
-        return self.logic.session
-
-    @property
-    def network(self):
-        return self.session.network
-
-    @property
-    def message(self):
-        return self.widget.status.label.text
-
-    def settle(self):
-        self.desktop.wait_until(lambda: not self.logic.busy, 300)
-
-    def choose(self, volume_node):
-        self.ui.volumeSelector.setCurrentNode(volume_node)
-        self.settle()
-
-    def press(self, name, *points_mm, settle=True):
-        button = getattr(self.ui, f"{name}Button")
-        assert button.enabled
-        if not button.checked:
-            button.click()
-        self.click(*points_mm, settle=settle)
-
-    def click(self, *points_mm, settle=True):
-        for point_mm in points_mm:
-            self.desktop.red.click(point_mm)
-        self.desktop.wait_until(lambda: True)
-        if settle:
-            self.settle()
-
-    def seed_positions_mm(self):
-        return np.array(self.session.seeds.places().points)
-
-    def assert_nodes_show_the_network(self):
-        folder, network = self.session.folder, self.network
-        np.testing.assert_allclose(
-            slicer.util.arrayFromModelPoints(folder.node("centrelines")),
-            samples.all_points_mm(network),
-            atol=1e-3,
-        )
-        assert folder.node("table").GetNumberOfRows() == len(network.branches)
-        assert self.ui.branchTable.rowCount == len(network.branches)
-        assert folder.stored_network().length_mm == pytest.approx(network.length_mm, abs=0.01)
-        assert folder.has_lumen_of(network)
-        assert len(labels_of(folder.node("ends"))) == len(network.ends)
-        for branch_id, curve in folder.curves.items():
-            radii_mm = network.branch(branch_id).radii_mm
-            np.testing.assert_allclose(curve_radii_mm(curve), radii_mm, atol=1e-4)
-
-    def lumen(self):
-        return segment_array(self.session.folder.node("lumen"), self.session.volume_node) > 0
 
 
 @pytest.fixture
@@ -104,11 +41,6 @@ def tracked(user, volume_node):
     user.click(SEED_MM)
     assert len(user.network.branches) == 3
     return user
-
-
-def lasting_state(user):
-    user.widget.tools.stop()
-    return scene_state(slicer.mrmlScene)
 
 
 def middle_mm(branch):
@@ -522,7 +454,7 @@ def test_the_script_in_the_docs_runs(desktop, volume_node):
 
 def test_the_panel_needs_no_package_that_slicer_lacks(desktop):
     script = """
-import sys
+import sys, tempfile
 from Testing.desktop import Desktop
 with Desktop() as desktop:
     for name in list(sys.modules):
@@ -539,5 +471,9 @@ with Desktop() as desktop:
     session.add_route(*samples.TIPS_MM[:2])
     session.delete_beyond(session.branch_at(samples.TIPS_MM[1]))
     logic.wait()
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ("a.swc", "a.vtp", "a.mrk.json", "a.json"):
+            logic.export_network(f"{folder}/{name}")
+            logic.load_network(f"{folder}/{name}")
 """
     subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)

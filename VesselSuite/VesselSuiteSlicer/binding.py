@@ -8,7 +8,7 @@ import slicer
 import slicer.util
 import vtk
 
-from VesselSuiteSlicer.settings import read_settings, write_settings
+from VesselSuiteSlicer.settings import read_settings, write_segment, write_settings
 
 
 class ParameterBinding(slicer.util.VTKObservationMixin):
@@ -41,6 +41,19 @@ class ParameterBinding(slicer.util.VTKObservationMixin):
         widget.connect("valueChanged(double)", lambda value: self._store(name, value))
         self._add(lambda settings: widget.setValue(getattr(settings, name)))
 
+    def bind_optional_number(self, name: str, box: qt.QDoubleSpinBox) -> None:
+        """Link a field to a spin box whose values below 0 stand for None."""
+
+        def show(settings: Any) -> None:
+            value = getattr(settings, name)
+            box.setValue(box.minimum if value is None else value)
+
+        box.connect(
+            "valueChanged(double)",
+            lambda value: self._store(name, None if value < 0 else value),
+        )
+        self._add(show)
+
     def bind_flag(self, name: str, box: qt.QCheckBox) -> None:
         """Link a field to a check box."""
         box.connect("toggled(bool)", lambda value: self._store(name, value))
@@ -64,6 +77,25 @@ class ParameterBinding(slicer.util.VTKObservationMixin):
         selector.setMRMLScene(slicer.mrmlScene)
         selector.connect("currentNodeChanged(vtkMRMLNode*)", store)
         self._add(lambda _: selector.setCurrentNode(self._parameter_node().GetNodeReference(role)))
+
+    def bind_segment(self, role: str, selector: Any) -> None:
+        """Link a node reference, and the segment id under its name, to a segment selector."""
+
+        def store(*_: Any) -> None:
+            if self._is_users_change():
+                node = self._parameter_node()
+                write_segment(node, role, selector.currentNode(), selector.currentSegmentID())
+
+        def show(_settings: Any) -> None:
+            node = self._parameter_node()
+            selector.setCurrentNode(node.GetNodeReference(role))
+            if segment_id := node.GetParameter(role):
+                selector.setCurrentSegmentID(segment_id)
+
+        selector.setMRMLScene(slicer.mrmlScene)
+        selector.connect("currentNodeChanged(vtkMRMLNode*)", store)
+        selector.connect("currentSegmentChanged(QString)", store)
+        self._add(show)
 
     def _add(self, shower: Callable[[Any], None]) -> None:
         self._showers.append(shower)

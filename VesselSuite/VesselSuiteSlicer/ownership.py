@@ -40,6 +40,11 @@ def owned_nodes(
     ]
 
 
+def owner_of(node: slicer.vtkMRMLNode) -> slicer.vtkMRMLVolumeNode | None:
+    """Return the volume that a node belongs to, if that is still there."""
+    return node.GetNodeReference(_VOLUME_REFERENCE)
+
+
 def follow_volume(volume_node: slicer.vtkMRMLVolumeNode, role: str | None = None) -> bool:
     """Put a volume's nodes under its present transform, and tell whether any had to be let go.
 

@@ -33,12 +33,21 @@ def end_near(network: Network, point_mm: Sequence[float], taken: int | None = No
     return min(candidates)[1]
 
 
+def seed_positions_mm(network: Network) -> list[Sequence[float]]:
+    """List the seeds that a network was tracked from. A file may hold anything under that key."""
+    try:
+        seeds = [seed["position"] for seed in network.provenance["seeds"]]
+        return [(float(r), float(a), float(s)) for r, a, s in seeds]
+    except (KeyError, TypeError, ValueError):
+        return []
+
+
 def root_of(network: Network, branch_id: int) -> Sequence[float]:
     """Return the first seed that a branch is joined to, or else the widest point joined to it."""
     piece = next(one for one in network.pieces if network.branch(branch_id).start in one)
-    for seed in network.provenance.get("seeds", ()):
-        if network.branch(nearest_point(network, seed["position"])[0]).start in piece:
-            return tuple(seed["position"])
+    for seed_mm in seed_positions_mm(network):
+        if network.branch(nearest_point(network, seed_mm)[0]).start in piece:
+            return seed_mm
     joined = (branch for branch in network.branches if branch.start in piece)
     widest = max(joined, key=lambda branch: branch.radii_mm.max())
     return tuple(widest.points_mm[widest.radii_mm.argmax()])

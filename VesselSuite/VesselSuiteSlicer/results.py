@@ -15,7 +15,14 @@ from VesselSuiteLib.editing import nearest_point
 from VesselSuiteLib.io.network_json import network_from_json, network_to_json
 from VesselSuiteLib.io.polydata import network_polydata
 from VesselSuiteSlicer import drawing
-from VesselSuiteSlicer.ownership import ROLE_ATTRIBUTE, add_owned_node, owned_nodes, remove_node
+from VesselSuiteSlicer.ownership import (
+    ROLE_ATTRIBUTE,
+    add_owned_node,
+    owned_nodes,
+    owner_of,
+    remove_node,
+)
+from VesselSuiteSlicer.picking import seed_positions_mm
 
 MOST_CURVES = 50
 """A network with more branches gets only chosen curves: hundreds make Slicer slow."""
@@ -75,13 +82,18 @@ class ResultFolder:
     @classmethod
     def latest(cls, volume_node: slicer.vtkMRMLVolumeNode) -> "ResultFolder":
         """Find a volume's newest results in the scene, or else begin without any."""
+        folders = map(cls.holding, reversed(owned_nodes(volume_node)))
+        return next(filter(None, folders), None) or cls(volume_node)
+
+    @classmethod
+    def holding(cls, node: slicer.vtkMRMLNode) -> "ResultFolder | None":
+        """Find the results that a node is one of. Their volume is None if it has gone."""
         hierarchy = slicer.mrmlScene.GetSubjectHierarchyNode()
-        for node in reversed(owned_nodes(volume_node)):
-            if item := hierarchy.GetItemByDataNode(node):
-                parent = hierarchy.GetItemParent(item)
-                if hierarchy.HasItemAttribute(parent, _FOLDER_ATTRIBUTE):
-                    return cls(volume_node, parent)
-        return cls(volume_node)
+        if item := hierarchy.GetItemByDataNode(node):
+            parent = hierarchy.GetItemParent(item)
+            if hierarchy.HasItemAttribute(parent, _FOLDER_ATTRIBUTE):
+                return cls(owner_of(node), parent)
+        return None
 
     def nodes(self, role: str) -> list[slicer.vtkMRMLNode]:
         """List the nodes of a role, such as "route"."""
@@ -214,8 +226,7 @@ def default_curve_ids(network: Network) -> set[int]:
     """Choose all branches of a small network, and those of a large one in which a seed lies."""
     if len(network.branches) <= MOST_CURVES:
         return {branch.id for branch in network.branches}
-    seeds = network.provenance.get("seeds", ())
-    return {nearest_point(network, seed["position"])[0] for seed in seeds}
+    return {nearest_point(network, seed_mm)[0] for seed_mm in seed_positions_mm(network)}
 
 
 def add_results(

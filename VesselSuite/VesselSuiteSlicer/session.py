@@ -17,9 +17,11 @@ from VesselSuiteLib import (
     SeedError,
     TrackingParameters,
     VesselSuiteError,
+    Volume,
     editing,
     find_route,
 )
+from VesselSuiteLib.extraction.parameters import CenterlineParameters
 from VesselSuiteSlicer import install, jobs, picking
 from VesselSuiteSlicer.history import History
 from VesselSuiteSlicer.inputs import VolumeCache, from_world, seeds_from_markups
@@ -96,6 +98,11 @@ class Session:
         return self.history.current.network
 
     @property
+    def volume(self) -> Volume:
+        """The voxels of `volume_node`. Raises `InputError` if they cannot be used."""
+        return self._volumes.get()
+
+    @property
     def is_tracking(self) -> bool:
         """Whether a job is running that `cancel` would stop."""
         return self._job is not None and self._job.running
@@ -116,6 +123,12 @@ class Session:
         error, self._error = self._error, None
         if error is not None:
             raise error
+
+    def require_network(self) -> Network:
+        """Return `network`, or raise `InputError` if there is none."""
+        if self.network is None:
+            raise InputError(_("There is no network yet. Place a seed, or find all vessels."))
+        return self.network
 
     def warm_up(self) -> None:
         """Check the volume, and have the worker get ready for it."""
@@ -138,6 +151,22 @@ class Session:
             self._take_back()
             raise
 
+    def find(self, parameters: CenterlineParameters, mask: Volume | None = None) -> None:
+        """Find every centreline, with no seeds. A mask is in the volume's own RAS."""
+        self._begin_action()
+        self._start(
+            "find", mask, parameters, on_done=lambda found: self.replace(_("finding"), found)
+        )
+
+    def replace(self, action: str, network: Network) -> None:
+        """Put a network that did not grow from the seeds in place of the present one and them."""
+        self._begin_action()
+        had_network = self.network is not None
+        self.select(None)
+        self._push(action, network=network, seeds=SeedPlaces(), chosen_curve_ids=frozenset())
+        self.seeds.restore(SeedPlaces())
+        self._listener.show_message(_replaced_text() if had_network else "")
+
     def add_route(self, start_mm: Point, end_mm: Point) -> None:
         """Add the way between two points as a curve: on the network if both lie on it."""
 
@@ -152,16 +181,18 @@ class Session:
             with contextlib.suppress(SeedError):
                 add(find_route(self.network, *ends_mm))
                 return
-        self._start("route", *map(Seed, ends_mm), on_done=add)
+        self._start("route", *map(Seed, ends_mm), self._parameters(), on_done=add)
 
     def select(self, branch_id: int | None) -> None:
         """Highlight a branch in the views, or none."""
-        self._painter.highlight(None if branch_id is None else self._tracked().branch(branch_id))
+        self._painter.highlight(
+            None if branch_id is None else self.require_network().branch(branch_id)
+        )
         self.selected_id = branch_id
 
     def branch_at(self, point_mm: Point) -> int:
         """Return the id of the branch at a point."""
-        return picking.branch_near(self._tracked(), self._own(point_mm))
+        return picking.branch_near(self.require_network(), self._own(point_mm))
 
     def delete(self, branch_id: int) -> None:
         """Delete one branch."""
@@ -169,7 +200,7 @@ class Session:
 
     def delete_beyond(self, branch_id: int) -> None:
         """Delete a branch and all that only it joins to the seed."""
-        root_mm = picking.root_of(self._tracked(), branch_id)
+        root_mm = picking.root_of(self.require_network(), branch_id)
         self._edit(_("delete beyond"), editing.delete_beyond, branch_id, root_mm)
 
     def cut(self, point_mm: Point) -> None:
@@ -178,8 +209,8 @@ class Session:
 
     def join(self, point_mm: Point, other_point_mm: Point) -> None:
         """Join the free ends at two points."""
-        node_id = picking.end_near(self._tracked(), self._own(point_mm))
-        other_id = picking.end_near(self._tracked(), self._own(other_point_mm), node_id)
+        node_id = picking.end_near(self.require_network(), self._own(point_mm))
+        other_id = picking.end_near(self.require_network(), self._own(other_point_mm), node_id)
         self._edit(_("join"), editing.join_ends, node_id, other_id)
 
     def rename(self, branch_id: int, name: str) -> None:
@@ -188,7 +219,7 @@ class Session:
 
     def go_on(self, point_mm: Point) -> None:
         """Track onward from the free end at a point, and keep the rest as it is."""
-        before = self._tracked()
+        before = self.require_network()
         node_id = picking.end_near(before, self._own(point_mm))
 
         def keep(network: Network) -> None:
@@ -197,11 +228,13 @@ class Session:
             self._listener.show_message(text.format(length=network.length_mm - before.length_mm))
 
         self._begin_action()
-        self._start("onward", before, node_id, on_done=keep)
+        self._start("onward", before, node_id, self._parameters(), on_done=keep)
 
     def add_curve(self, branch_id: int) -> None:
         """Give a branch of a large network a markups curve."""
-        chosen = self.history.current.chosen_curve_ids | {self._tracked().branch(branch_id).id}
+        chosen = self.history.current.chosen_curve_ids | {
+            self.require_network().branch(branch_id).id
+        }
         self._begin_action()
         self._push(_("make curve"), chosen_curve_ids=chosen)
         self._listener.show_message(_("The curve is in the results folder."))
@@ -236,11 +269,6 @@ class Session:
     def _own(self, world_mm: Point) -> list[float]:
         return from_world(self.volume_node, world_mm)
 
-    def _tracked(self) -> Network:
-        if self.network is None:
-            raise InputError(_("There is no network yet. Place a seed in a vessel."))
-        return self.network
-
     def _start(self, task: str, *arguments: Any, **callbacks: Any) -> None:
         volume = self._volumes.get()
         require_packages()
@@ -249,7 +277,6 @@ class Session:
             task,
             volume,
             *arguments,
-            self._parameters(),
             on_error=self._on_job_failed,
             on_progress=self._listener.show_progress,
             **callbacks,
@@ -262,6 +289,7 @@ class Session:
         self._start(
             "track",
             seeds,
+            self._parameters(),
             on_done=lambda network: self._keep_tracked(network, places),
             on_partial=self._painter.preview,
         )
@@ -269,6 +297,7 @@ class Session:
 
     def _keep_tracked(self, network: Network | None, seeds: SeedPlaces) -> None:
         was_edited = self.network is not None and _EDITED in self.network.provenance
+        was_seedless = self.network is not None and self.history.current.seeds == SeedPlaces()
         self._pending_seeds.clear()
         self.select(None)
         self._push(_("tracking"), network=network, seeds=seeds, chosen_curve_ids=frozenset())
@@ -276,6 +305,8 @@ class Session:
             self._listener.show_error(self._error)
         elif network is None:
             self._listener.show_message(_("No seed is left. Undo brings the network back."))
+        elif was_seedless:
+            self._listener.show_message(_replaced_text())
         elif was_edited:
             text = _("Tracked again, without your edits. Undo brings them back.")
             self._listener.show_message(text)
@@ -333,7 +364,7 @@ class Session:
         self._seed_review.stop()
 
     def _edit(self, name: str, edit: Callable[..., Network], *arguments: Any) -> None:
-        network = edit(self._tracked(), *arguments)
+        network = edit(self.require_network(), *arguments)
         require_packages()  # The worker draws the lumen.
         self._begin_action()
         if edit in (editing.delete_branch, editing.delete_beyond):
@@ -366,6 +397,10 @@ def require_packages() -> None:
     """Offer to install the worker's packages if they are missing, and raise on refusal."""
     if not install.ensure_installed():
         raise InputError(_("Nothing was done: VesselSuite needs its Python packages for this."))
+
+
+def _replaced_text() -> str:
+    return str(_("This replaced the earlier network. Undo brings it back."))
 
 
 def _marked_as_edited(network: Network) -> Network:

@@ -33,3 +33,16 @@ def write_settings(
     for name, value in values.items():
         node.SetParameter(prefix + name, json.dumps(value))
     node.EndModify(was_modifying)
+
+
+def write_segment(
+    node: slicer.vtkMRMLScriptedModuleNode,
+    role: str,
+    segmentation_node: slicer.vtkMRMLSegmentationNode | None,
+    segment_id: str,
+) -> None:
+    """Store a segment as a node reference and a parameter, both named `role`."""
+    was_modifying = node.StartModify()
+    node.SetParameter(role, segment_id)
+    node.SetNodeReferenceID(role, segmentation_node and segmentation_node.GetID())
+    node.EndModify(was_modifying)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 import VesselSuiteLib
-from VesselSuiteLib import Network, Seed, TrackingParameters, Volume
+from VesselSuiteLib import InputError, Network, Seed, TrackingParameters, Volume
+from VesselSuiteLib.extraction.parameters import CenterlineParameters
 from VesselSuiteLib.progress import Progress
 
 _kernels_loaded = False
@@ -56,6 +57,18 @@ def onward(
     return VesselSuiteLib.track_onward(volume, network, node_id, parameters, progress=progress)
 
 
+def find(
+    volume: Volume, mask: Volume | None, parameters: CenterlineParameters, *, progress: Progress
+) -> Network:
+    """Run `find_centerlines`. Finding nothing is an error, so that it replaces no network."""
+    from VesselSuiteLib.extraction.finder import find_centerlines
+
+    network = find_centerlines(volume, parameters, mask=mask, progress=progress)
+    if not network.branches:
+        raise InputError(" ".join(network.notes))
+    return network
+
+
 def lumen(volume: Volume, network: Network, *, progress: Progress) -> Lumen:
     """Draw a network's lumen, cropped to its bounding box. An empty one is a single voxel of 0."""
     progress("Drawing the lumen", None)
@@ -94,6 +107,7 @@ TASKS: dict[str, Callable[..., Any]] = {
     "track": track,
     "route": route,
     "onward": onward,
+    "find": find,
     "lumen": lumen,
     "warm up": warm_up,
 }

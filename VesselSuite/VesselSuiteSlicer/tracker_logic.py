@@ -1,16 +1,43 @@
 """What VesselTracker does, without its panel."""
 
+import dataclasses
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
 import numpy as np
 import slicer
 from slicer.i18n import tr as _
 
-from VesselSuiteLib import Cancelled, InputError, Seed, TrackingParameters, VesselSuiteError, Volume
+from VesselSuiteLib import (
+    Cancelled,
+    InputError,
+    Network,
+    Seed,
+    TrackingParameters,
+    VesselSuiteError,
+    Volume,
+)
+from VesselSuiteLib.extraction.parameters import CenterlineParameters
+from VesselSuiteLib.io.files import PathLike
+from VesselSuiteLib.io.spaces import ASSUMED_NOTE, ASSUMED_UNIT_NOTE
+from VesselSuiteSlicer import holders
 from VesselSuiteSlicer.inputs import ijk_to_ras
 from VesselSuiteSlicer.jobs import Job, start_job
+from VesselSuiteSlicer.networks import pick_network
 from VesselSuiteSlicer.ownership import follow_volume
 from VesselSuiteSlicer.sample import SAMPLE_TASK
+from VesselSuiteSlicer.segments import mask_from_segment, segment_named
 from VesselSuiteSlicer.session import Listener, Session, require_packages
-from VesselSuiteSlicer.volume_logic import VolumeLogic, add_sample_node
+from VesselSuiteSlicer.settings import read_settings, write_segment, write_settings
+from VesselSuiteSlicer.volume_logic import VOLUME_ROLE, VolumeLogic, add_sample_node
+
+SEGMENT_ROLE = "Segment"
+FINDING_PREFIX = "finding."
+
+_EXPORT_TASK = "VesselSuiteLib.io.export:export_network"
+_LEAST_SHARE_INSIDE = 0.9
 
 
 class VesselTrackerLogic(VolumeLogic[TrackingParameters]):
@@ -25,19 +52,32 @@ class VesselTrackerLogic(VolumeLogic[TrackingParameters]):
     def __init__(self, listener: Listener | None = None) -> None:
         super().__init__(TrackingParameters(), listener)
         self.session: Session | None = None
-        self._sample_job: Job | None = None
+        self._volume_job: Job | None = None  # It ends by choosing a volume.
+        self._export_jobs: list[Job] = []
         self._grid = np.eye(4)
 
     @property
+    def finding_parameters(self) -> CenterlineParameters:
+        """The settings of `find_centerlines`, which are saved with the scene."""
+        node, defaults = self.getParameterNode(), CenterlineParameters()
+        settings: CenterlineParameters = read_settings(node, defaults, FINDING_PREFIX)
+        return settings
+
+    def set_finding_parameters(self, **values: Any) -> None:
+        """Change some fields of `finding_parameters`."""
+        dataclasses.replace(self.finding_parameters, **values)  # Refuses a bad name or value.
+        write_settings(self.getParameterNode(), FINDING_PREFIX, **values)
+
+    @property
     def busy(self) -> bool:
-        """Whether the scene is still going to change."""
+        """Whether the scene is still going to change, or a file is being written."""
         is_session_busy = self.session is not None and self.session.busy
-        return self._review.pending or self._is_making_sample() or is_session_busy
+        return self._review.pending or bool(self._running_jobs()) or is_session_busy
 
     def wait(self) -> None:
         """Block until the scene is up to date, and raise the error of a job that failed."""
-        if self._sample_job is not None and self._sample_job.running:
-            self._sample_job.wait()
+        for job in self._running_jobs():
+            job.wait()
         self._review.finish()
         if self.session is not None:
             self.session.wait()
@@ -46,6 +86,13 @@ class VesselTrackerLogic(VolumeLogic[TrackingParameters]):
         """Choose the volume to work on, and return its session."""
         self._choose(volume_node)
         return self.require_session()
+
+    def select_segment(
+        self, segmentation_node: slicer.vtkMRMLSegmentationNode | None, segment: str = ""
+    ) -> None:
+        """Choose the segment for `find_centerlines`, by id or name, or choose none."""
+        segment_id = segment_named(segmentation_node, segment) if segmentation_node else ""
+        write_segment(self.getParameterNode(), SEGMENT_ROLE, segmentation_node, segment_id)
 
     def require_session(self) -> Session:
         """Return the session of the chosen volume, or raise `InputError` if there is none."""
@@ -56,20 +103,94 @@ class VesselTrackerLogic(VolumeLogic[TrackingParameters]):
 
     def make_sample(self) -> None:
         """Make a sample angiogram in the background, choose it, and track it from a seed."""
-        require_packages()
-        self.cancel()
-        self._sample_job = start_job(
-            SAMPLE_TASK,
-            on_done=self._add_sample,
-            on_error=self._listener.show_error,
-            on_progress=self._listener.show_progress,
-        )
-        self._listener.show_progress(_("Starting"), None)
+        self._start_volume_job(SAMPLE_TASK, on_done=self._add_sample)
+
+    def find_centerlines(self) -> None:
+        """Find every centreline in the background, with no seeds. The result replaces the network.
+
+        It takes the chosen volume, the chosen segment, or both if the volume is no label map. The
+        results of a segment alone belong to a label map of it, which becomes the chosen volume.
+        """
+        node, parameters = self.getParameterNode(), self.finding_parameters
+        volume_node, segmentation = map(node.GetNodeReference, (VOLUME_ROLE, SEGMENT_ROLE))
+        if volume_node is None and segmentation is None:
+            raise InputError(_("Choose a volume or a segment."))
+        if volume_node is None or holders.is_label_map(volume_node):
+            parameters = dataclasses.replace(parameters, is_mask=True)
+        mask = None
+        if segmentation is not None:
+            segment_id = segment_named(segmentation, node.GetParameter(SEGMENT_ROLE))
+            if parameters.is_mask:
+                self._find_in_segment(segmentation, segment_id, parameters)
+                return
+            self.require_session().warm_up()  # Refuses a volume without voxels.
+            mask = mask_from_segment(segmentation, segment_id, volume_node)
+        self._stop_volume_job()
+        self.require_session().find(parameters, mask)
+
+    def load_network(
+        self, path: PathLike, coordinate_system: str | None = None, swc_unit_mm: float | None = None
+    ) -> Session:
+        """Read a network.json, .swc, .mrk.json or .vtp file as the chosen volume's network.
+
+        With no volume, an empty label map is made to hold it. The options are those of
+        `pick_network`. Warnings are shown and logged.
+        """
+        picked = pick_network(path, coordinate_system=coordinate_system, swc_unit_mm=swc_unit_mm)
+        network = picked.network
+        require_packages()  # The worker draws the lumen.
+        self._stop_volume_job()
+        volume_node = self.getParameterNode().GetNodeReference(VOLUME_ROLE)
+        if volume_node is None or holders.is_file_holder(volume_node):
+            self._choose(holders.add_file_holder(network, picked.name))
+        session = self.require_session()
+        share = _share_inside(network, session.volume)
+        session.replace(_("loading"), network)
+        # A network that is turned or scaled looks fine, so its warning must not be missed.
+        warnings = [note for note in network.notes if note in (ASSUMED_NOTE, ASSUMED_UNIT_NOTE)]
+        if share < _LEAST_SHARE_INSIDE:
+            text = _("{share:.0%} of it lies outside the volume. Check the volume, and RAS or LPS.")
+            warnings.append(text.format(share=1 - share))
+        if warnings:
+            logging.warning("%s: %s", picked.name, " ".join(warnings))
+            self._listener.show_error(VesselSuiteError("\n".join(warnings)))
+        return session
+
+    def start_export(self, path: PathLike) -> Job:
+        """Begin `export_network` in the background. The listener hears its notes."""
+        session, path = self.require_session(), Path(path).absolute()
+        network = session.require_network()
+        ending = []
+        if session.volume_node.GetParentTransformNode() is not None:
+            ending = [_("As in the volume's own file, its parent transform is not applied.")]
+
+        def tell(notes: tuple[str, ...]) -> None:
+            first = _("Wrote '{name}'.").format(name=path.name)
+            self._listener.show_message("\n".join([first, *notes, *ending]))
+
+        job = self._start_job(_EXPORT_TASK, network, path, on_done=tell)
+        self._export_jobs = [job, *(one for one in self._export_jobs if one.running)]
+        return job
+
+    def export_network(self, path: PathLike) -> tuple[str, ...]:
+        """Write the network in the volume's own RAS, and block until that is done.
+
+        Parameters
+        ----------
+        path : path
+            Its suffix sets the format: .mrk.json, .swc, .vtp, .stl, or .json for network.json.
+
+        Returns
+        -------
+        notes : tuple of str
+            What the format could not hold, such as where a loop was cut.
+        """
+        return tuple(self.start_export(path).wait())
 
     def cancel(self) -> None:
-        """Stop the job that is running. The scene is then as it was before."""
-        if self._sample_job is not None and self._sample_job.running:
-            self._sample_job.cancel()
+        """Stop the jobs that are running. The scene is then as it was before."""
+        for job in self._running_jobs():
+            job.cancel()
             self._listener.show_error(Cancelled())
         if self.session is not None:
             self.session.cancel()
@@ -82,16 +203,53 @@ class VesselTrackerLogic(VolumeLogic[TrackingParameters]):
             self.session.close()
         self.session = None
 
-    def _is_making_sample(self) -> bool:
-        return self._sample_job is not None and self._sample_job.running
+    def _running_jobs(self) -> list[Job]:
+        return [job for job in (self._volume_job, *self._export_jobs) if job and job.running]
+
+    def _start_job(self, task: str, *arguments: Any, on_done: Callable[[Any], None]) -> Job:
+        require_packages()
+        listener = self._listener
+        listener.show_progress(_("Starting"), None)
+        return start_job(
+            task,
+            *arguments,
+            on_done=on_done,
+            on_error=listener.show_error,
+            on_progress=listener.show_progress,
+        )
+
+    def _start_volume_job(self, task: str, *arguments: Any, on_done: Callable[[Any], None]) -> None:
+        self._review.finish()
+        self._stop_volume_job()
+        if self.session is not None:
+            self.session.cancel()
+        self._volume_job = self._start_job(task, *arguments, on_done=on_done)
+
+    def _stop_volume_job(self) -> None:
+        if self._volume_job is not None:
+            self._volume_job.cancel()
+
+    def _find_in_segment(
+        self,
+        node: slicer.vtkMRMLSegmentationNode,
+        segment_id: str,
+        parameters: CenterlineParameters,
+    ) -> None:
+        mask = mask_from_segment(node, segment_id)
+        name = f"{node.GetName()} {node.GetSegmentation().GetSegment(segment_id).GetName()}"
+
+        def keep(network: Network) -> None:
+            holder = holders.hold_segment(mask, node, segment_id, name)
+            self.select_volume(holder).replace(_("finding"), network)
+
+        self._start_volume_job("find", mask, None, parameters, on_done=keep)
 
     def _add_sample(self, sample: tuple[Volume, Seed]) -> None:
         volume, seed = sample
         self.select_volume(add_sample_node(volume)).add_seed(seed.position_mm)
 
     def _on_closing(self, *_event: object) -> None:
-        if self._sample_job is not None:
-            self._sample_job.cancel()
+        self._stop_volume_job()
         if self.session is not None:
             self.session.abandon()
         self.session = None
@@ -104,6 +262,7 @@ class VesselTrackerLogic(VolumeLogic[TrackingParameters]):
         if is_same and np.allclose(ijk_to_ras(node), self._grid, atol=1e-3):
             follow_volume(node)
             return
+        self._stop_volume_job()
         if self.session is not None:
             self.session.close()
         self.session, message = None, ""
@@ -121,3 +280,8 @@ class VesselTrackerLogic(VolumeLogic[TrackingParameters]):
             self._listener.show_error(error)
         else:
             self._listener.show_message(message)
+
+
+def _share_inside(network: Network, volume: Volume) -> float:
+    ijk = volume.to_ijk(np.concatenate([branch.points_mm for branch in network.branches]))
+    return float(((ijk > -1) & (ijk < volume.array.shape[::-1])).all(axis=1).mean())
