@@ -1,8 +1,9 @@
 """A network under construction: one that can be cut, pruned and joined in place."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import count, pairwise
 from typing import Any
 
 import numpy as np
@@ -89,6 +90,18 @@ class Graph:
             self.edges_at[node].remove(edge)
             if not self.edges_at[node]:
                 del self.edges_at[node]
+
+    def cut_at(self, places: Sequence[tuple[Edge, int]]) -> list[int]:
+        """Return a node for each (edge, row of its line), splitting edges where there is none."""
+        new_nodes = count(max(self.edges_at, default=0) + 1)
+        cuts = {edge: {0: edge.start, len(edge.line) - 1: edge.end} for edge, _ in places}
+        found = [cuts[edge].setdefault(row, next(new_nodes)) for edge, row in places]
+        for edge, nodes in cuts.items():
+            if len(nodes) > 2:
+                self.remove_edge(edge)
+                for first, last in pairwise(sorted(nodes)):
+                    self.add_edge(nodes[first], nodes[last], edge.line[first : last + 1])
+        return found
 
     def drop(self, edge: Edge) -> None:
         """Remove an edge, and the junctions that only it made."""

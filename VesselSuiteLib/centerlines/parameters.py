@@ -15,10 +15,13 @@ class RefinementParameters:
         Rounds of fitting, from 3 to 50. Lines more than a radius off their axis need more.
     blur_voxels : float, optional
         The scan's blur as a standard deviation, partial volume included, if it is known.
+    is_binary : bool
+        The image is a mask of 0 and 1, so that contrast and background need no fitting.
     """
 
     iterations: int = 6
     blur_voxels: float | None = None
+    is_binary: bool = False
 
     def __post_init__(self) -> None:
         if self.iterations not in range(3, 51):

@@ -23,7 +23,7 @@ from VesselSuiteLib.centerlines.smoothing import (
 )
 from VesselSuiteLib.centerlines.start import first_stations
 from VesselSuiteLib.centerlines.stations import Stations, resample
-from VesselSuiteLib.centerlines.weighing import weigh_evidence
+from VesselSuiteLib.centerlines.weighing import hold_levels, weigh_evidence
 from VesselSuiteLib.kernels import announcing_compilation, run_in_shares
 from VesselSuiteLib.network import Branch, EndReason, Network, PointFlag
 from VesselSuiteLib.progress import Progress, no_progress
@@ -68,7 +68,7 @@ def refine(
     if not network.branches:
         return network
     with announcing_compilation(progress):
-        scan, stations = first_stations(volume, network)
+        scan, stations = first_stations(volume, network, parameters.is_binary)
         stations, optics = _fit(scan, stations, network, parameters, progress)
         blur_mm = _mean_blur_mm(optics, volume.voxel_mm)
         resolution_mm = max(_FWHM * blur_mm, 1.5 * volume.voxel_mm)
@@ -122,6 +122,8 @@ def _fit(
             gather_evidence, stations.bounds, scan, optics, stations, neighbours, evidence
         )
         weigh_evidence(stations, neighbours, blind_mm, rough, evidence)
+        if parameters.is_binary:
+            hold_levels(evidence)
         if parameters.blur_voxels is None and done in _BLUR_ROUNDS:
             optics = learn_blur(optics, stations, neighbours, evidence, voxel_mm)
         solution = empty_solution(stations)

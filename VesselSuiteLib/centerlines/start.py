@@ -30,7 +30,7 @@ from VesselSuiteLib.volume import Volume
 _AROUND = 12
 
 
-def first_stations(volume: Volume, network: Network) -> tuple[Scan, Stations]:
+def first_stations(volume: Volume, network: Network, is_binary: bool) -> tuple[Scan, Stations]:
     """Lay stations along a network, and scale the image so that its usual contrast is one."""
     voxel_mm, grid = volume.voxel_mm, grid_of(volume)
     bounds = np.cumsum([0, *(len(branch.points_mm) for branch in network.branches)], dtype=np.int64)
@@ -45,6 +45,9 @@ def first_stations(volume: Volume, network: Network) -> tuple[Scan, Stations]:
     stations = resample(Stations(table, bounds), voxel_mm, 0)
 
     table = stations.table
+    table[:, MISFIT] = 0.1**2
+    if is_binary:
+        return Scan(volume.grey, grid, 0.0, 1.0), stations
     peaks, backgrounds = _levels(volume.grey, grid, table).T
     zero, usual = float(np.median(backgrounds)), float(np.quantile(peaks - backgrounds, 0.85))
     if not usual > 0:
@@ -53,7 +56,6 @@ def first_stations(volume: Volume, network: Network) -> tuple[Scan, Stations]:
     # Blur takes this much from the middle of a thin tube.
     kept = 1 - np.exp(-1.2 * np.exp(2 * table[:, LOG_RADIUS]) / voxel_mm**2)
     table[:, LOG_CONTRAST] = np.log(np.maximum((peaks - backgrounds) / (usual * kept), 0.1))
-    table[:, MISFIT] = 0.1**2
     return Scan(volume.grey, grid, zero, 1 / usual), stations
 
 

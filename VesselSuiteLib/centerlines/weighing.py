@@ -2,7 +2,7 @@
 
 import math
 
-from VesselSuiteLib.centerlines.evidence import BY_BACKGROUND, RESIDUAL, SHIFT_BINORMAL
+from VesselSuiteLib.centerlines.evidence import BY_BACKGROUND, BY_CONTRAST, RESIDUAL, SHIFT_BINORMAL
 from VesselSuiteLib.centerlines.neighbours import MOST_NEIGHBOURS
 from VesselSuiteLib.centerlines.stations import BRIDGED, LOG_RADIUS, MISFIT, STEP, Stations
 from VesselSuiteLib.kernels import inner_kernel, kernel
@@ -47,6 +47,13 @@ def weigh_evidence(
                     hidden = at_tip and min(a, b) > SHIFT_BINORMAL
                     hidden |= at_tip and SHIFT_BINORMAL < max(a, b) < RESIDUAL
                     evidence[station, a, b] *= 0.0 if hidden else trust / table[station, MISFIT]
+
+
+def hold_levels(evidence: Floats) -> None:
+    """Change weighed evidence so that contrast and background stay as they are."""
+    for level in (BY_CONTRAST, BY_BACKGROUND):
+        evidence[:, level, :] = evidence[:, :, level] = 0.0
+        evidence[:, level, level] = 1e6
 
 
 @inner_kernel

@@ -1,37 +1,49 @@
-"""The method "auto": a skeleton that follows the ridges, and is parted at the valleys."""
+"""The method "auto": a skeleton for the topology, mended by grey values and medialness."""
 
 import numpy as np
 from scipy import ndimage
 
 from VesselSuiteLib.centerlines.cleanup import clean_up
 from VesselSuiteLib.centerlines.graph import Graph
-from VesselSuiteLib.extraction.contacts import cut_contacts
+from VesselSuiteLib.extraction.contacts import splice_contacts
+from VesselSuiteLib.extraction.fins import prune_fins
 from VesselSuiteLib.extraction.linking import attach_ends, link_ends
+from VesselSuiteLib.extraction.multiscale import medial_graph
+from VesselSuiteLib.extraction.necks import add_necks
 from VesselSuiteLib.extraction.parameters import CenterlineParameters
 from VesselSuiteLib.extraction.region import Region
 from VesselSuiteLib.extraction.thinning import thin
 from VesselSuiteLib.extraction.tips import straighten_tips
-from VesselSuiteLib.extraction.valleys import seam_voxels
+from VesselSuiteLib.extraction.rungs import cut_rungs
 from VesselSuiteLib.extraction.voxel_graph import skeleton_graph
 from VesselSuiteLib.filters.distance import local_means
+from VesselSuiteLib.progress import Progress
 from VesselSuiteLib.vectors import Floats
 from VesselSuiteLib.volume import Volume
 
 
 def combined_graph(
-    region: Region, grey: Volume | None, parameters: CenterlineParameters, *, is_given: bool
+    region: Region, grey: Volume | None, parameters: CenterlineParameters, progress: Progress
 ) -> Graph:
     """Thin a mask to a rough graph, with the help of its grey image if there is one."""
+    voxel_mm = region.mask.voxel_mm
     heights = local_means(region.distances_mm, region.voxels, region.mask.spacing_mm)
     if grey is not None:
         heights *= _brightness(region, grey)
-    kept = ~seam_voxels(region, heights)
-    skeleton = thin(region.mask.array.shape, region.voxels[kept], heights[kept])
-    graph, voxel_mm = skeleton_graph(region, skeleton), region.mask.voxel_mm
+    graph = skeleton_graph(region, thin(region.mask.array.shape, region.voxels, heights))
     clean_up(graph, voxel_mm, parameters.prune_below_mm)
+    if parameters.prune_below_mm is None:
+        prune_fins(graph, region)
     straighten_tips(graph, region)
-    if grey is not None:
-        cut_contacts(graph, grey)
+    if grey is None:
+        cut_rungs(graph, voxel_mm)
+    else:
+        link_ends(graph, grey, parameters)
+        attach_ends(graph, grey, parameters)
+        add_necks(graph, grey)
+        medial = medial_graph(grey, parameters, progress=progress)
+        clean_up(medial, grey.voxel_mm)
+        splice_contacts(graph, medial, grey.voxel_mm)
         link_ends(graph, grey, parameters)
         attach_ends(graph, grey, parameters)
         clean_up(graph, voxel_mm, parameters.prune_below_mm)

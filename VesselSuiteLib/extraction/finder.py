@@ -29,7 +29,7 @@ from VesselSuiteLib.volume import Volume
 
 _RIDGE_METHODS = {"ridges": ridge_graph, "multiscale": medial_graph, "traversal": traversal_graph}
 # A mask's only blur is that of its voxels, so there is none to learn.
-_MASK_REFINEMENT = RefinementParameters(iterations=4, blur_voxels=0.4)
+_MASK_REFINEMENT = RefinementParameters(iterations=3, blur_voxels=0.5, is_binary=True)
 
 
 class _Inputs(NamedTuple):
@@ -72,6 +72,8 @@ def find_centerlines(
     with announcing_compilation(progress):
         graph, region = _rough_graph(inputs, parameters, progress)
     notes = volume.notes + drop_lumps(graph, (inputs.mask or volume).voxel_mm)
+    if parameters.method == "traversal":
+        notes += ("This method gives trees, so any loop is left open. The method auto keeps them.",)
     mark_image_edges(graph, volume)
     source = " and ".join(name for name, given in inputs._asdict().items() if given)
     provenance = {"centerlines": dataclasses.asdict(parameters) | {"source": source}}
@@ -125,7 +127,7 @@ def _rough_graph(
     progress("Thinning", None)
     if parameters.method == "skeleton":
         return flux_graph(region, parameters), region
-    return combined_graph(region, grey, parameters, is_given=inputs.mask is not None), region
+    return combined_graph(region, grey, parameters, progress), region
 
 
 def _region_in(mask: Volume, grey: Volume | None, labels: tuple[int, ...]) -> Region | None:

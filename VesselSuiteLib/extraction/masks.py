@@ -13,8 +13,10 @@ _MOST_UNLIKE = 0.25  # Of the vessel voxels that follow another. Grey values sel
 def is_mask(volume: Volume) -> bool:
     """Tell whether an image holds two values only, or whole numbers that are even in patches."""
     values = _finite(volume).ravel()
-    sample = values[:: max(len(values) // 20_000, 1) | 1]
-    if len(np.unique(sample)) > _MOST_LABELS + 1:
+    sample = np.arange(0, len(values) - 1, max(len(values) // 20_000, 1) | 1)
+    here, onward = values[sample], values[sample + 1]
+    kinds = len(np.unique(here))
+    if kinds > _MOST_LABELS + 1 or (kinds > 2 and np.mean(here != onward) > _MOST_UNLIKE):
         return False
     least = values.min()
     voxels = np.flatnonzero(values != least)

@@ -1,11 +1,10 @@
 """Decide which lines of a rough graph are kept, and why they end."""
 
-from itertools import count
-
 import numpy as np
 from scipy.spatial import KDTree
 
 from VesselSuiteLib.centerlines.graph import Graph
+from VesselSuiteLib.extraction.graph_points import graph_points, keep_points
 from VesselSuiteLib.extraction.region import Region
 from VesselSuiteLib.network import EndReason, PointFlag, runs
 from VesselSuiteLib.volume import Volume
@@ -29,21 +28,14 @@ def drop_lumps(graph: Graph, voxel_mm: float) -> tuple[str, ...]:
 
 def keep_within(graph: Graph, region: Region) -> None:
     """Cut a graph down to the stretches that lie in a mask, and the gaps bridged between them."""
+    if not graph.edges_at:
+        return
+    rows = graph_points(graph).rows
     voxels = KDTree(region.positions_mm(region.voxels))
-    new_nodes = count(max(graph.edges_at, default=0) + 1)
-    reach_mm = float(region.mask.spacing_mm.max())
-    for edge in graph.edges:
-        inside = np.isfinite(voxels.query(edge.line[:, :3], distance_upper_bound=reach_mm)[0])
-        for first, last in runs(~inside & (edge.line[:, 4] == PointFlag.BRIDGED)):
-            inside[first : last + 1] = inside[max(first - 1, 0)] & inside[(last + 1) % len(inside)]
-        if inside.all():
-            continue
-        graph.remove_edge(edge)
-        for first, last in runs(inside):
-            if last > first:
-                start = edge.start if first == 0 else next(new_nodes)
-                end = edge.end if last == len(inside) - 1 else next(new_nodes)
-                graph.add_edge(start, end, edge.line[first : last + 1])
+    inside = voxels.query(rows[:, :3])[0] < region.mask.spacing_mm.max()
+    for first, last in runs(~inside & (rows[:, 4] == PointFlag.BRIDGED)):
+        inside[first : last + 1] = inside[first - 1] & inside[(last + 1) % len(inside)]
+    keep_points(graph, inside)
 
 
 def mark_image_edges(graph: Graph, volume: Volume) -> None:

@@ -7,10 +7,12 @@ from itertools import permutations
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
-from VesselSuiteLib.filters.distance import distance_map_mm, strides_of
+from VesselSuiteLib.filters.distance import NEIGHBOURS, distance_map_mm, strides_of
 from VesselSuiteLib.kernels import inner_kernel, kernel
-from VesselSuiteLib.vectors import Floats, Integers
+from VesselSuiteLib.sampling import Grid, nearest_voxel, transformed
+from VesselSuiteLib.vectors import Floats, Integers, Vector, moved
 from VesselSuiteLib.volume import Volume
 
 _MARGIN = 4
@@ -60,6 +62,16 @@ def region_of(ijk: Integers, ijk_to_ras: Floats) -> Region:
     return Region(Volume(inside.reshape(shape), ijk_to_ras @ to_old), voxels)
 
 
+def touching_voxels(voxels: Integers, shape: tuple[int, ...]) -> csr_array:
+    """Tell which of some rising flat indices are among each other's 26 neighbours."""
+    wanted = voxels[:, None] + NEIGHBOURS[14:] @ strides_of(shape)
+    slots = np.minimum(np.searchsorted(voxels, wanted), len(voxels) - 1)
+    touching = voxels[slots] == wanted
+    one, other = np.nonzero(touching)[0], slots[touching]
+    pairs = np.r_[one, other], np.r_[other, one]
+    return csr_array((np.ones(2 * len(one)), pairs), shape=(len(voxels), len(voxels)))
+
+
 @kernel
 def _fill_cavities(inside: NDArray[np.uint8], voxels: Integers, strides: Integers) -> Integers:
     """Fill and list enclosed background, around which thinning would leave a shell."""
@@ -98,3 +110,12 @@ def _is_walled_in(inside: NDArray[np.uint8], voxel: int, strides: Integers) -> b
             if inside[at] == _INSIDE:
                 break
     return True
+
+
+@inner_kernel
+def ray_mm(inside: NDArray[np.uint8], grid: Grid, start_mm: Vector, heading: Vector) -> float:
+    """Measure how far a ray runs in a region's mask."""
+    way_mm, step_mm = 0.0, 0.2 * grid.voxel_mm
+    while inside[nearest_voxel(grid, transformed(grid.to_ijk, moved(start_mm, heading, way_mm)))]:
+        way_mm += step_mm
+    return way_mm

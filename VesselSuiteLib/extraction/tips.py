@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from VesselSuiteLib.centerlines.graph import Graph, Line
-from VesselSuiteLib.extraction.region import Region
-from VesselSuiteLib.kernels import inner_kernel, kernel
+from VesselSuiteLib.extraction.region import Region, ray_mm
+from VesselSuiteLib.kernels import kernel
 from VesselSuiteLib.network import arc_lengths_mm
-from VesselSuiteLib.sampling import Grid, grid_of, nearest_voxel, transformed
+from VesselSuiteLib.sampling import Grid, grid_of
 from VesselSuiteLib.vectors import Vector, as_vector, moved, normal_axes
 
 
@@ -46,17 +46,9 @@ def _reach_mm(
     inside: NDArray[np.uint8], grid: Grid, start_mm: Vector, heading: Vector, radius_mm: float
 ) -> float:
     """Measure how far the axis goes on: to a flat end, or to the centre of a round one."""
-    middle_mm, rim_mm = _ray_mm(inside, grid, start_mm, heading), 0.0
+    middle_mm, rim_mm = ray_mm(inside, grid, start_mm, heading), 0.0
     for across in normal_axes(heading):
         for side_mm in (-0.65 * radius_mm, 0.65 * radius_mm):
-            rim_mm += 0.25 * _ray_mm(inside, grid, moved(start_mm, across, side_mm), heading)
+            rim_mm += 0.25 * ray_mm(inside, grid, moved(start_mm, across, side_mm), heading)
     roundness = min(max((middle_mm - rim_mm) / (0.24 * radius_mm), 0.0), 1.0)
     return float(middle_mm - max(roundness * radius_mm, 0.5 * grid.voxel_mm))
-
-
-@inner_kernel
-def _ray_mm(inside: NDArray[np.uint8], grid: Grid, start_mm: Vector, heading: Vector) -> float:
-    way_mm, step_mm = 0.0, 0.2 * grid.voxel_mm
-    while inside[nearest_voxel(grid, transformed(grid.to_ijk, moved(start_mm, heading, way_mm)))]:
-        way_mm += step_mm
-    return way_mm

@@ -5,7 +5,7 @@ from scipy.sparse import csgraph, csr_array
 
 from VesselSuiteLib.centerlines.graph import Graph, Line
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.extraction.region import Region
+from VesselSuiteLib.extraction.region import Region, touching_voxels
 from VesselSuiteLib.filters.distance import NEIGHBOURS, strides_of
 from VesselSuiteLib.vectors import Integers
 
@@ -14,14 +14,8 @@ _MOST_JUNCTION_VOXELS = 60_000  # A whole head has about 500.
 
 def skeleton_graph(region: Region, skeleton: Integers) -> Graph:
     """Trace the rising flat indices of a skeleton. Junction voxels that touch are one node."""
-    offsets = NEIGHBOURS[14:] @ strides_of(region.mask.array.shape)
-    wanted = skeleton[:, None] + offsets
-    slots = np.minimum(np.searchsorted(skeleton, wanted), len(skeleton) - 1)
-    touching = skeleton[slots] == wanted
-    one, other = np.nonzero(touching)[0], slots[touching]
-    one, other = np.concatenate([one, other]), np.concatenate([other, one])
-    shape = len(skeleton), len(skeleton)
-    links = csr_array((np.ones(len(one)), (one, other)), shape=shape)
+    links = touching_voxels(skeleton, region.mask.array.shape)
+    one, other = links.nonzero()
     degrees = np.diff(links.indptr)
     if (degrees > 2).sum() > _MOST_JUNCTION_VOXELS:
         raise InputError(
@@ -30,7 +24,7 @@ def skeleton_graph(region: Region, skeleton: Integers) -> Graph:
         )
     joint = (degrees[one] > 2) & (degrees[other] > 2)
     nodes = csgraph.connected_components(
-        csr_array((np.ones(joint.sum()), (one[joint], other[joint])), shape=shape)
+        csr_array((np.ones(joint.sum()), (one[joint], other[joint])), shape=links.shape)
     )[1]
     rows = np.column_stack(
         [region.positions_mm(skeleton), region.radii_mm(skeleton), np.zeros(len(skeleton))]
