@@ -243,8 +243,7 @@ class VesselTrackerWidget(ListeningPanel):
         branch = None if network is None or selected_id is None else network.branch(selected_id)
         ui.nameEdit.setText(branch.name if branch else "")
         ui.nameEdit.setPlaceholderText(branch_name(branch) if branch else "")
-        ends = session.folder.node("ends") if session else None
-        ui.labelsBox.setChecked(ends is None or bool(ends.GetDisplayVisibility()))
+        ui.labelsBox.setChecked(not (session and network) or session.folder.shows_ends_of(network))
         for button, text, name in (
             (ui.undoButton, _("Undo {action}"), session and session.history.undo_name),
             (ui.redoButton, _("Redo {action}"), session and session.history.redo_name),

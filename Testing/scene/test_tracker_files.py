@@ -114,6 +114,16 @@ def test_a_file_needs_no_volume_and_reopens_editable(user, fork_file, tmp_path):
     user.assert_nodes_show_the_network()
 
 
+def test_the_labels_of_very_many_ends_start_hidden(user, fork_file, monkeypatch):
+    monkeypatch.setattr("VesselSuiteSlicer.results.MOST_LABELLED_ENDS", 2)
+    use_file(user, "load", fork_file)
+    ends = user.session.folder.node("ends")
+    assert not ends.GetDisplayVisibility() and not user.ui.labelsBox.checked
+    user.ui.labelsBox.click()
+    user.press("cut", ARM_MM)
+    assert ends.GetDisplayVisibility() and user.ui.labelsBox.checked
+
+
 def test_another_programs_seeds_do_not_stop_an_edit(user, fork_file):
     network = dataclasses.replace(samples.fork_network(), provenance={"seeds": [1, 2]})
     write_network(network, fork_file)

@@ -5,14 +5,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import slicer
 from slicer.i18n import tr as _
 
-from VesselSuiteLib import InputError, Network
+from VesselSuiteLib import InputError, Network, Volume
 from VesselSuiteLib.io.files import PathLike
 from VesselSuiteLib.io.networks import read_network
+from VesselSuiteLib.io.spaces import ASSUMED_NOTE, ASSUMED_UNIT_NOTE
 from VesselSuiteSlicer.ownership import ROLE_ATTRIBUTE
 from VesselSuiteSlicer.results import ResultFolder
+
+_MOST_SHARE_OUTSIDE = 0.1
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,17 @@ def pick_network(
         raise InputError(text.format(name=source.GetName()))
     name = slicer.mrmlScene.GetSubjectHierarchyNode().GetItemName(folder.item)
     return PickedNetwork(stored, name, folder.node("centrelines"), folder.volume_node)
+
+
+def placement_warnings(network: Network, volume: Volume) -> list[str]:
+    """List why a network may not lie on its vessels. One that is turned or scaled looks fine."""
+    warnings = [note for note in network.notes if note in (ASSUMED_NOTE, ASSUMED_UNIT_NOTE)]
+    ijk = volume.to_ijk(np.concatenate([branch.points_mm for branch in network.branches]))
+    share = ((ijk < -1) | (ijk > volume.array.shape[::-1])).any(axis=1).mean()
+    if share > _MOST_SHARE_OUTSIDE:
+        text = _("{share:.0%} of it lies outside the volume. Check the volume, and RAS or LPS.")
+        warnings.append(text.format(share=share))
+    return warnings
 
 
 def offer_networks(selector: Any) -> None:

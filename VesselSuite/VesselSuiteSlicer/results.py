@@ -27,6 +27,9 @@ from VesselSuiteSlicer.picking import seed_positions_mm
 MOST_CURVES = 50
 """A network with more branches gets only chosen curves: hundreds make Slicer slow."""
 
+MOST_LABELLED_ENDS = 100
+"""The end labels of a network with more start hidden: they would cover the vessels."""
+
 BRANCH_ID_ATTRIBUTE = "VesselSuite.BranchId"
 
 _FOLDER_ATTRIBUTE = "VesselSuite.Results"
@@ -139,7 +142,10 @@ class ResultFolder:
         """Draw the table, the labels and the curves, a little at each step."""
         drawing.fill_table(self._ensure("table"), network)
         yield
-        drawing.fill_labels(self._ensure("ends"), drawing.end_labels(network))
+        if self.node("ends") is None:
+            is_shown = self.shows_ends_of(network)
+            self._add("ends").SetDisplayVisibility(is_shown)
+        drawing.fill_labels(self.node("ends"), drawing.end_labels(network))
         yield
         sleeves, labels = drawing.uncertain_stretches(network)
         if labels:
@@ -163,6 +169,13 @@ class ResultFolder:
             curve.SetAttribute(_FINGERPRINT_ATTRIBUTE, _curve_fingerprint(branch))
             drawing.fill_curve(curve, branch)
             yield
+
+    def shows_ends_of(self, network: Network) -> bool:
+        """Tell whether the end labels are on display, or will be once they are drawn."""
+        ends = self.node("ends")
+        return bool(
+            ends.GetDisplayVisibility() if ends else len(network.ends) <= MOST_LABELLED_ENDS
+        )
 
     def has_lumen_of(self, network: Network) -> bool:
         """Tell whether the segmentation was drawn from lines with this very course."""

@@ -21,11 +21,10 @@ from VesselSuiteLib import (
 )
 from VesselSuiteLib.extraction.parameters import CenterlineParameters
 from VesselSuiteLib.io.files import PathLike
-from VesselSuiteLib.io.spaces import ASSUMED_NOTE, ASSUMED_UNIT_NOTE
 from VesselSuiteSlicer import holders
 from VesselSuiteSlicer.inputs import ijk_to_ras
 from VesselSuiteSlicer.jobs import Job, start_job
-from VesselSuiteSlicer.networks import pick_network
+from VesselSuiteSlicer.networks import pick_network, placement_warnings
 from VesselSuiteSlicer.ownership import follow_volume
 from VesselSuiteSlicer.sample import SAMPLE_TASK
 from VesselSuiteSlicer.segments import mask_from_segment, segment_named
@@ -37,7 +36,6 @@ SEGMENT_ROLE = "Segment"
 FINDING_PREFIX = "finding."
 
 _EXPORT_TASK = "VesselSuiteLib.io.export:export_network"
-_LEAST_SHARE_INSIDE = 0.9
 
 
 class VesselTrackerLogic(VolumeLogic[TrackingParameters]):
@@ -144,13 +142,8 @@ class VesselTrackerLogic(VolumeLogic[TrackingParameters]):
         if volume_node is None or holders.is_file_holder(volume_node):
             self._choose(holders.add_file_holder(network, picked.name))
         session = self.require_session()
-        share = _share_inside(network, session.volume)
+        warnings = placement_warnings(network, session.volume)
         session.replace(_("loading"), network)
-        # A network that is turned or scaled looks fine, so its warning must not be missed.
-        warnings = [note for note in network.notes if note in (ASSUMED_NOTE, ASSUMED_UNIT_NOTE)]
-        if share < _LEAST_SHARE_INSIDE:
-            text = _("{share:.0%} of it lies outside the volume. Check the volume, and RAS or LPS.")
-            warnings.append(text.format(share=1 - share))
         if warnings:
             logging.warning("%s: %s", picked.name, " ".join(warnings))
             self._listener.show_error(VesselSuiteError("\n".join(warnings)))
@@ -280,8 +273,3 @@ class VesselTrackerLogic(VolumeLogic[TrackingParameters]):
             self._listener.show_error(error)
         else:
             self._listener.show_message(message)
-
-
-def _share_inside(network: Network, volume: Volume) -> float:
-    ijk = volume.to_ijk(np.concatenate([branch.points_mm for branch in network.branches]))
-    return float(((ijk > -1) & (ijk < volume.array.shape[::-1])).all(axis=1).mean())
