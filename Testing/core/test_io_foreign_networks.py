@@ -103,6 +103,13 @@ def test_lines_from_one_inlet_become_a_tree(tmp_path, kind):
     assert "overlap" in network.notes[-1]
 
 
+def test_coarse_lines_that_cut_a_thin_vessels_bends_make_no_loops(tmp_path):
+    zigzag = [[n % 2 * 1.5, 0, 2.0 * n] for n in range(12)]
+    routes = [line(*zigzag, [x, 0, 35], step_mm=0.02) for x in (-9, 12)]
+    network = read_lines(tmp_path, [routes[0][::47], routes[1][::61]], radius_mm=0.4)
+    assert counts(network) == {"branches": 3, "forks": 1, "loops": 0, "pieces": 1}
+
+
 def test_lines_that_vmtk_has_split_into_tracts_become_the_same_tree(tmp_path):
     lines = [line(*route) for route in ROUTES]
     tracts = [one[a:b] for one in lines for a, b in ((0, 37), (36, 46), (45, None))]
@@ -174,7 +181,7 @@ def test_a_curve_that_was_moved_away_is_no_longer_joined(tmp_path):
     ],
 )
 def test_swc_as_people_save_it(tmp_path, text):
-    (tmp_path / "a.swc").write_text("# Coordinates are in RAS\n" + text, "utf-16")
+    (tmp_path / "a.swc").write_text("# Coordinates\xa0are in RAS\n" + text, "utf-16")
     network = read_network(tmp_path / "a.swc")
     assert [node.position_mm.tolist() for node in network.junctions] == [[10, 20, 35.5]]
     assert sorted(branch.radii_mm.min() for branch in network.branches) == [0.5, 1, 1.25]

@@ -118,7 +118,7 @@ class _Joiner:
                 continue
             allowed = numbers < number if is_cut else numbers != number
             row = self._stretches[number].rows[end]
-            (distance_mm,), (host,), (place,) = index.feet(row[None], allowed)
+            (distance_mm,), (host,), (place,), _ = index.feet(row[None], allowed, wide=is_cut)
             if not np.isfinite(distance_mm):
                 continue
             target = self._resolved(self._point_at(int(host), float(place), row))
@@ -163,8 +163,8 @@ class _Joiner:
         # A node close by is shared, so that no branch is a sliver.
         node = min([points[0], points[-1], *self._forks[host]], key=away_mm)
         if away_mm(node) <= reach_mm(row[3]):
-            return node
-        point = points[round(place)]
+            return int(node)
+        point: int = points[round(place)]
         if away_mm(point) > 1e-3:
             point = len(self._rows)
             self._rows.append(foot)

@@ -15,7 +15,7 @@ _SAME_AXIS_RADII = 0.3
 _SAME_AXIS_MM = 0.02
 # Two branches also stay close for a while after their fork, but not for this long.
 _SHORTEST_OVERLAP_RADII = 2.0
-_PARTED_RADII = 0.03
+_PARTED_RADII = 0.1
 _MOST_SAMPLES = 500_000
 
 
@@ -27,6 +27,8 @@ class Feet(NamedTuple):
     line: NDArray[np.intp]
     place: NDArray[np.float64]
     """The index of the point before it, plus the share of the way to the next."""
+    beside: NDArray[np.bool_]
+    """Whether a line passes the point, and does not stop short of it."""
 
 
 class Stretch(NamedTuple):
@@ -52,6 +54,7 @@ class LineIndex:
         self._steps = np.concatenate([np.diff(line[:, :3], axis=0) for line in lines])
         self._line = np.repeat(np.arange(len(lines)), [len(line) - 1 for line in lines])
         self._index = np.concatenate([np.arange(len(line) - 1) for line in lines])
+        self._last = np.array([len(line) - 1 for line in lines])
         lengths_mm = np.linalg.norm(self._steps, axis=1)
         self._step_mm = max(np.median(lengths_mm), lengths_mm.sum() / _MOST_SAMPLES, 1e-6)
         counts = np.maximum(np.ceil(lengths_mm / self._step_mm), 1).astype(int)
@@ -60,9 +63,14 @@ class LineIndex:
         shares = ((within + 0.5) / counts[self._segment])[:, None]
         self._tree = KDTree(self._starts[self._segment] + shares * self._steps[self._segment])
 
-    def feet(self, rows: Line, allowed: NDArray[np.bool_]) -> Feet:
-        """Find the feet that are within `reach_mm` of the rows, on the `allowed` lines."""
+    def feet(self, rows: Line, allowed: NDArray[np.bool_], *, wide: bool = False) -> Feet:
+        """Find the feet that are within `reach_mm` of the rows, on the `allowed` lines.
+
+        A `wide` search goes as far as two samplings of one bend may stray from each other.
+        """
         reaches_mm = reach_mm(rows[:, 3])
+        if wide:
+            reaches_mm = np.maximum(reaches_mm / _SAME_AXIS_RADII, self._step_mm / 2)
         near = self._tree.query_ball_point(rows[:, :3], reaches_mm + self._step_mm / 2)
         point = np.repeat(np.arange(len(rows)), [len(samples) for samples in near])
         segment = self._segment[np.concatenate(near).astype(int)]
@@ -74,10 +82,12 @@ class LineIndex:
         order = np.lexsort((distances_mm, point))
         best = order[np.diff(point[order], prepend=-1) > 0]
         best = best[distances_mm[best] <= reaches_mm[point[best]]]
-        feet = Feet(np.full(len(rows), np.inf), np.zeros(len(rows), np.intp), np.zeros(len(rows)))
+        zeros = np.zeros(len(rows))
+        feet = Feet(zeros + np.inf, zeros.astype(np.intp), zeros, zeros.astype(bool))
         feet.distance_mm[point[best]] = distances_mm[best]
         feet.line[point[best]] = self._line[segment[best]]
         feet.place[point[best]] = self._index[segment[best]] + shares[best]
+        feet.beside[:] = (feet.place > 0) & (feet.place < self._last[feet.line])
         return feet
 
 
@@ -99,7 +109,7 @@ def without_overlaps(lines: Sequence[Line]) -> list[Stretch]:
         if index is not None or covered.any():
             if index is None or indexed != len(kept):
                 index, indexed = LineIndex([stretch.rows for stretch in kept]), len(kept)
-            feet = index.feet(probes, np.ones(indexed, bool))
+            feet = index.feet(probes, np.ones(indexed, bool), wide=True)
             covered = _covered(probes, feet, lines_overlap=True)
         earlier[number] = True
         for first, last in runs(~(covered[:-2:2] & covered[1::2] & covered[2::2])):
@@ -112,7 +122,12 @@ def _covered(rows: Line, feet: Feet, *, lines_overlap: bool) -> NDArray[np.bool_
     """Mark the points that repeat another line."""
     arc_mm, distances_mm = arc_lengths_mm(rows[:, :3]), feet.distance_mm
     covered = np.zeros(len(rows), bool)
-    for first, last in runs(np.isfinite(distances_mm)):
+    near = distances_mm <= reach_mm(rows[:, 3])
+    for first, last in runs(~near):
+        # A line that strays within the lumen and comes back has made no loop.
+        if first > 0 and last < len(rows) - 1 and feet.beside[first : last + 1].all():
+            near[first : last + 1] = True
+    for first, last in runs(near):
         if last - first + 1 == len(rows) and (lines_overlap or distances_mm.max() < 1e-3):
             if _runs_along_one_line(feet) or arc_mm[-1] > rows[:, 3].max():
                 return ~covered

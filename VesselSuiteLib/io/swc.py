@@ -128,10 +128,10 @@ def network_from_swc(text: str, system: str | None, unit_mm: float | None) -> Ne
 
     `system` and `unit_mm` are for a file whose header states none.
     """
-    lines = [line.strip().strip('"').strip() for line in text.splitlines()]
+    lines = [" ".join(line.strip().strip('"').split()) for line in text.splitlines()]
     header = "\n".join(line for line in lines if line.startswith("#"))
     index_of: dict[int, int] = {}
-    records = []
+    records: list[tuple[int, list[float], int]] = []
     for line_number, point, row, parent in _records(lines):
         if index_of.setdefault(point, len(records)) != len(records):
             raise InputError(f"line {line_number} repeats the id {point}. Give each point its own.")

@@ -90,8 +90,10 @@ def _corners_to_fill() -> NDArray[np.intp]:
     faults = []
     for pattern in range(256):
         cube = _filled(pattern).reshape(2, 2, 2)
-        parts = [cube, *(cube.take(side, axis) for axis in range(3) for side in (0, 1))]
-        faults.append(sum(ndimage.label(one)[1] > 1 for part in parts for one in (part, ~part)))
+        parts = [cube, *(face for axis in range(3) for face in np.split(cube, 2, axis))]
+        faults.append(
+            sum(ndimage.label(one)[1] > 1 for part in parts for one in (part, np.logical_not(part)))
+        )
     return np.array(
         [
             min(np.flatnonzero(~_filled(pattern)), key=lambda corner: faults[pattern | 1 << corner])
