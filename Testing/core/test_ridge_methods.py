@@ -85,6 +85,15 @@ def test_bars_with_one_voxel_between_are_two_lines_from_face_to_face(method, wid
 
 
 @both_methods
+def test_a_diagonal_branch_one_voxel_wide_stays_on_a_trunk_of_even_width(method):
+    mask, steps = np.zeros((40, 40, 40), np.uint8), np.arange(20)
+    mask[:, 4:8, 4:8] = mask[16 + steps, 8 + steps, 8 + steps] = 1
+    network = unrefined(method, Volume(mask, np.eye(4)))
+    assert (len(network.branches), len(network.junctions)) == (3, 1)
+    assert sum(branch.length_mm for branch in network.branches) > 68
+
+
+@both_methods
 @pytest.mark.parametrize("gap_mm", [2.0, 3.0])
 def test_a_gap_is_linked_and_flagged_unless_gaps_are_forbidden(method, gap_mm):
     phantom = catalog.curved_gap(gap_mm)

@@ -3,15 +3,23 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from VesselSuiteLib.extraction.masks import is_mask
 from VesselSuiteLib.filters.derivatives import voxel_hessian, voxels_per_mm
 from VesselSuiteLib.filters.scale_space import Grey, Level
 from VesselSuiteLib.kernels import inner_kernel, kernel, run_in_shares
 from VesselSuiteLib.sampling import Grid, grid_of
-from VesselSuiteLib.segmentation.scan_levels import Tissue
+from VesselSuiteLib.segmentation.scan_levels import Tissue, measure_tissue
 from VesselSuiteLib.vectors import Integers, Vector
+from VesselSuiteLib.volume import Volume
 
 # In units of the noise: the least scale-normalised curvature, and the least rise above the tissue.
 _LEAST_CURVATURE, _LEAST_RISE = 0.45, 1.5
+
+
+def tissue_of(volume: Volume) -> Tissue | None:
+    """Do as `measure_tissue` does, but take all that a mask holds for vessel, however thin."""
+    tissue = measure_tissue(volume)
+    return tissue._replace(level=float(volume.grey.min())) if tissue and is_mask(volume) else tissue
 
 
 def bulging_voxels(level: Level, tissue: Tissue) -> Integers:

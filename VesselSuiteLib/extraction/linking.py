@@ -157,7 +157,9 @@ def side_links(graph: Graph, volume: Volume, parameters: CenterlineParameters) -
         costs_mm = away_mm * (3.0 - 2.0 * ahead)
         order = np.flatnonzero(likely)[np.argsort(costs_mm[likely], kind="stable")]
         firsts = np.sort(np.unique(owners[near[order]], return_index=True)[1])
-        for best in order[firsts[:_SIDES_TRIED]]:
+        # A thin branch is lit only along its own heading, which may not be the shortest way.
+        straightest = order[np.argsort(-ahead[order], kind="stable")[:2]]
+        for best in (*order[firsts[:_SIDES_TRIED]], *straightest):
             target, owner = near[best], owners[near[best]]
             line, light = straight_line(volume, end.point, points[target])
             is_headlong = ahead[best] > _HEADLONG and clearances_mm[best] < dark_mm
@@ -192,6 +194,10 @@ def light_along(volume: Volume, path_mm: Floats, radius_mm: float) -> Floats:
     around_mm = (path_mm[0] + path_mm[-1]) / 2 + _AROUND * reach_mm
     places = volume.to_ijk(np.vstack([path_mm, around_mm]))[:, ::-1].T
     grey = ndimage.map_coordinates(volume.grey, places, np.float64, order=1, mode="nearest")
+    # Interpolation alone would show a gap between voxels that touch at a corner.
+    way = slice(1, len(path_mm) - 1)
+    nearest = ndimage.map_coordinates(volume.grey, places[:, way], order=0, mode="nearest")
+    grey[way] = np.maximum(grey[way], nearest)
     contrasts = grey[: len(path_mm)] - np.sort(grey[len(path_mm) :])[len(_AROUND) // 3]
     fainter = min(contrasts[0], contrasts[-1])
     return np.asarray(contrasts / fainter if fainter > 0 else np.zeros(len(path_mm)))

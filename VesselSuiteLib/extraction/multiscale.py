@@ -12,7 +12,7 @@ from scipy import special
 from scipy.spatial import KDTree
 
 from VesselSuiteLib.centerlines.graph import Graph
-from VesselSuiteLib.extraction.candidates import bulging_voxels, is_tubular
+from VesselSuiteLib.extraction.candidates import bulging_voxels, is_tubular, tissue_of
 from VesselSuiteLib.extraction.chains import slots_in_line, thread
 from VesselSuiteLib.extraction.parameters import CenterlineParameters
 from VesselSuiteLib.extraction.ridge_lines import joined_graph, lumen_radii_mm
@@ -28,7 +28,7 @@ from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.sampling import Grid, grid_of, transformed, trilinear, turned, voxel_centre_mm
 from VesselSuiteLib.segmentation.lumens import RADIUS_A_SIGMA
 from VesselSuiteLib.segmentation.ridges import AXIS, COLUMNS, EVIDENCE, SIGMA
-from VesselSuiteLib.segmentation.scan_levels import Tissue, measure_tissue
+from VesselSuiteLib.segmentation.scan_levels import Tissue
 from VesselSuiteLib.vectors import (
     Floats,
     Integers,
@@ -74,7 +74,7 @@ def medial_graph(
     Graph
         Rough: it is yet to be cleaned up and refined.
     """
-    tissue = measure_tissue(volume)
+    tissue = tissue_of(volume)
     if tissue is None:
         return Graph()
     with announcing_compilation(progress):
@@ -86,7 +86,7 @@ def medial_graph(
         radii_mm = np.sqrt(np.maximum(radii_mm**2 - blur_mm**2, blur_mm**2))
         points[:, SIGMA] = radii_mm / RADIUS_A_SIGMA  # Where the lumen is then looked for.
         steps_mm = np.maximum(volume.voxel_mm, 0.5 * radii_mm)
-        rows = _strongest(points, 0.7 * steps_mm)
+        rows = _strongest(points, 0.7 * steps_mm, radii_mm)
         rows = rows[
             np.isfinite(lumen_radii_mm(volume, points[rows], tissue, parameters.sensitivity))
         ]
@@ -142,13 +142,16 @@ def _circle(level: Level, parameters: CenterlineParameters) -> _Circle:
     )
 
 
-def _strongest(points: Floats, apart_mm: Floats) -> Integers:
-    """Thin the maxima out: neighbouring voxels and scales find the same one."""
-    near = KDTree(points[:, :3]).query_ball_point(points[:, :3], apart_mm)
+def _strongest(points: Floats, apart_mm: Floats, radii_mm: Floats) -> Integers:
+    """Drop the maxima that were found twice, and the weak ones in the corners of a lumen."""
+    tree, responses = KDTree(points[:, :3]), points[:, EVIDENCE]
+    same, inside = (tree.query_ball_point(points[:, :3], mm) for mm in (apart_mm, radii_mm))
     free, kept = np.ones(len(points), bool), []
-    for index in np.argsort(-points[:, EVIDENCE], kind="stable"):
+    for index in np.argsort(-responses, kind="stable"):
         if free[index]:
-            free[near[index]] = False
+            free[same[index]] = False
+            if len(inside[index]) > len(same[index]):
+                free[inside[index]] &= responses[inside[index]] > 0.65 * responses[index]
             kept.append(index)
     return np.array(kept, np.int64)
 
@@ -196,7 +199,7 @@ def _climb(
 ) -> tuple[Vector, float]:
     """Find the section's maximum and its medialness, which is 0 if another voxel is nearer."""
     step_mm, centre_mm = 0.6 * circle.sigma_mm, start_mm
-    reach_mm = 0.8 * circle.grid.voxel_mm + 0.7 * circle.grid.elongation_mm
+    reach_mm = circle.grid.voxel_mm + 0.3 * circle.grid.elongation_mm
     for _ in range(3):
         is_peak = True
         for across in section:

@@ -7,7 +7,7 @@ The paper has one scale. Here each level is solved, and a lumen keeps the line t
 import numpy as np
 
 from VesselSuiteLib.centerlines.graph import Graph
-from VesselSuiteLib.extraction.candidates import bulging_voxels, is_tubular
+from VesselSuiteLib.extraction.candidates import bulging_voxels, is_tubular, tissue_of
 from VesselSuiteLib.extraction.chains import slots_in_line, thread
 from VesselSuiteLib.extraction.parameters import CenterlineParameters
 from VesselSuiteLib.extraction.ridge_lines import joined_graph, lumen_radii_mm
@@ -25,7 +25,7 @@ from VesselSuiteLib.kernels import announcing_compilation, inner_kernel, kernel,
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.sampling import Grid, grid_of, transformed
 from VesselSuiteLib.segmentation.ridges import AXIS, COLUMNS, EVIDENCE, SIGMA
-from VesselSuiteLib.segmentation.scan_levels import Tissue, measure_tissue
+from VesselSuiteLib.segmentation.scan_levels import Tissue
 from VesselSuiteLib.vectors import Floats, Integers, Vector, dot, minus, moved, set_row, unit
 from VesselSuiteLib.volume import Volume
 
@@ -53,7 +53,7 @@ def ridge_graph(
     Graph
         Rough: it is yet to be cleaned up and refined.
     """
-    tissue = measure_tissue(volume)
+    tissue = tissue_of(volume)
     if tissue is None:
         return Graph()
     sigmas_mm = parameters.scales_mm or level_sigmas_mm(volume)
