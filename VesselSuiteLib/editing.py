@@ -96,6 +96,25 @@ def join_ends(network: Network, node_id: int, other_node_id: int) -> Network:
     return dissolved(rebuilt(network, added=[bridge]), (node_id, other_node_id))
 
 
+def placed(network: Network, matrix: NDArray[np.float64]) -> Network:
+    """Move a network by a 4 x 4 affine matrix. Radii grow by its mean scale."""
+    linear, shift_mm = matrix[:3, :3], matrix[:3, 3]
+    scale = abs(float(np.linalg.det(linear))) ** (1 / 3)
+    nodes = [
+        dataclasses.replace(node, position_mm=linear @ node.position_mm + shift_mm)
+        for node in network.nodes
+    ]
+    branches = [
+        dataclasses.replace(
+            branch,
+            points_mm=branch.points_mm @ linear.T + shift_mm,
+            radii_mm=branch.radii_mm * scale,
+        )
+        for branch in network.branches
+    ]
+    return dataclasses.replace(network, nodes=tuple(nodes), branches=tuple(branches))
+
+
 def leaving_end(network: Network, node_id: int) -> Branch:
     """Return the branch at a free end, as it runs away from that end."""
     if network.degree(network.node(node_id).id) != 1:

@@ -24,12 +24,16 @@ from VesselSuiteLib.vectors import (
     times,
 )
 
-_MOST_TRAVEL_RADII = 2.0
 _BALL = even_directions(20)
 
 
 def step_to_junctions(
-    stations: Stations, solution: Solution, end_nodes: Integers, travels_mm: Floats, scan: Scan
+    stations: Stations,
+    solution: Solution,
+    end_nodes: Integers,
+    travels_mm: Floats,
+    most_travel_radii: float,
+    scan: Scan,
 ) -> Stations:
     """Move the stations by their solution, bent so that the ends at each node coincide.
 
@@ -60,7 +64,7 @@ def step_to_junctions(
     moves_mm = np.asarray(np.linalg.solve(matrices, pulls[..., None])[..., 0], np.float64)
     most_mm = np.minimum(1.5 * widest_mm, 0.25 * shortest_mm)
     # Two tubes fit an oval lumen better than one, and would unzip it from the junction on.
-    travelled_mm = _capped(travels_mm + _capped(moves_mm, most_mm), _MOST_TRAVEL_RADII * widest_mm)
+    travelled_mm = _capped(travels_mm + _capped(moves_mm, most_mm), most_travel_radii * widest_mm)
     moves_mm = travelled_mm - travels_mm
     nodes_mm = np.zeros((node_count, 3))
     nodes_mm[end_nodes] = ends[..., :3]

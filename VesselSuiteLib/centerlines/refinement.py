@@ -108,6 +108,8 @@ def _fit(
     end_ids = [(branch.start, branch.end) for branch in network.branches]
     end_nodes = np.unique(end_ids, return_inverse=True)[1].reshape(-1, 2)
     travels_mm = np.zeros((end_nodes.max() + 1, 3))
+    # A skeleton's junction is near its place, and a drawn mask shows too little to better it.
+    travel_radii = 0.35 if parameters.is_binary else 2.0
     tips = {end.id for end in network.ends if end.end_reason != EndReason.IMAGE_EDGE}
     blind_mm = np.isin(end_ids, list(tips)) * 1.2 * voxel_mm
 
@@ -132,7 +134,7 @@ def _fit(
         )
         learn_wander(stations, solution.roughness, wander)
         blood = learn_blood(blood, solution.contrasts)
-        stations = step_to_junctions(stations, solution, end_nodes, travels_mm, scan)
+        stations = step_to_junctions(stations, solution, end_nodes, travels_mm, travel_radii, scan)
     return stations, optics
 
 

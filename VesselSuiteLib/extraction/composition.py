@@ -49,12 +49,34 @@ def compose_trees(
     return graph
 
 
+def graft(
+    graph: Graph, lines: Sequence[Line], volume: Volume, parameters: CenterlineParameters
+) -> None:
+    """Add the segments that lead out of a graph's vessels. They join none that were apart."""
+    known, first = graph.edges, max(graph.edges_at, default=0) + 1
+    new = [graph.add_edge(first + 2 * n, first + 2 * n + 1, line) for n, line in enumerate(lines)]
+    trees = DisjointSet(known + new)
+    for edge in known:
+        trees.merge(known[0], edge)
+    links = _spanning_links(graph, trees, volume, parameters, first)
+    for edge in new:
+        if not trees.connected(known[0], edge):
+            graph.remove_edge(edge)
+    add_links(graph, [link for link in links if graph.holds(link.edge)])
+
+
 def _spanning_links(
-    graph: Graph, trees: DisjointSet, volume: Volume, parameters: CenterlineParameters
+    graph: Graph,
+    trees: DisjointSet,
+    volume: Volume,
+    parameters: CenterlineParameters,
+    first_node: int = 0,
 ) -> list[Link]:
     """Choose links, and merge `trees` by them. Any way through a lumen beats one in the dark."""
     offers = [(link, _ends_met(link)) for link in facing_links(graph, volume, parameters)]
-    offers += [(link, {link.end.node}) for link in side_links(graph, volume, parameters)]
+    offers += [
+        (link, {link.end.node}) for link in side_links(graph, volume, parameters, first_node)
+    ]
     offers.sort(key=lambda offer: (_is_dark(offer[0]), offer[0].cost_mm))
     used: set[int] = set()
     chosen = []

@@ -1,64 +1,75 @@
 """Part two vessels that a skeleton has joined where they only touch.
 
-A mask shows one lumen there, but the medialness still has a maximum in each vessel. So where two
-medial lines pass each other wall to wall, they take the skeleton's place.
+Wherever four arms could be two passing vessels, two tubes are fitted to the grey values. If those
+come to lie wall to wall, with the arms' own widths, they take the skeleton's place.
 """
 
 import numpy as np
-from scipy.sparse import csgraph
-from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
-from VesselSuiteLib.centerlines.graph import Graph, Line
-from VesselSuiteLib.extraction.graph_points import (
-    GraphPoints,
-    are_joined,
-    graph_points,
-    keep_points,
-    pairs_within,
-)
-from VesselSuiteLib.vectors import Floats, Integers
+from VesselSuiteLib.centerlines.graph import Graph
+from VesselSuiteLib.centerlines.parameters import RefinementParameters
+from VesselSuiteLib.centerlines.refinement import refine
+from VesselSuiteLib.extraction.linking import straight_line
+from VesselSuiteLib.extraction.passings import Passing, possible_passings
+from VesselSuiteLib.network import Branch, PointFlag
+from VesselSuiteLib.volume import Volume
 
-
-def splice_contacts(skeleton: Graph, medial: Graph, voxel_mm: float) -> None:
-    """Put the medial lines into the skeleton where it joins what they keep apart.
-
-    The new stretches are left with free ends, next to those of the skeleton, for linking.
-    """
-    if not (skeleton.edges_at and medial.edges_at):
-        return
-    old, new = graph_points(skeleton), graph_points(medial)
-    pairs = _passing_pairs(new, voxel_mm)
-    old_tree = KDTree(old.rows[:, :3])
-    feet = old_tree.query(new.rows[pairs, :3])[1]
-    reach_mm = _joined_within_mm(new.rows, pairs, voxel_mm)
-    touching = np.unique(pairs[are_joined(old, feet, reach_mm)])
-    if not len(touching):
-        return
-    from_contact_mm = csgraph.dijkstra(new.steps_mm, False, touching, min_only=True)
-    wanted = from_contact_mm < new.rows[:, 3] + 2.0 * voxel_mm
-    # Each skeleton point goes if the medial point nearest to it comes in.
-    away_mm, nearest = KDTree(new.rows[:, :3]).query(old.rows[:, :3])
-    replaced = wanted[nearest] & (away_mm < 1.5 * new.rows[nearest, 3] + voxel_mm)
-    keep_points(skeleton, ~replaced)
-    keep_points(medial, wanted)
-    first_node = max(skeleton.edges_at, default=0) + 1
-    for edge in medial.edges:
-        skeleton.add_edge(first_node + edge.start, first_node + edge.end, edge.line)
+_FIT = RefinementParameters(iterations=5, blur_voxels=0.56)
+_LEAST_APART = 0.72  # Of the two radii together. Two tubes in one round lumen come nearer.
+_WIDTHS = 0.6, 1.5  # Of the arms' own.
+_PARALLEL = np.cos(np.radians(20.0))
+_DIP = 0.93
 
 
-def _passing_pairs(points: GraphPoints, voxel_mm: float) -> Integers:
-    """Pair the points whose walls meet, on lines that neither join nor end there."""
-    rows = points.rows
-    from_end_mm = csgraph.dijkstra(points.steps_mm, False, points.ends, min_only=True)
-    passing = np.flatnonzero(from_end_mm > 2.0 * rows[:, 3] + 2.0 * voxel_mm)
-    pairs = pairs_within(rows, passing, 2.0 * rows[:, 3] + 1.5 * voxel_mm)
-    one, other = rows[pairs[:, 0]], rows[pairs[:, 1]]
-    apart_mm = np.linalg.norm(one[:, :3] - other[:, :3], axis=1)
-    walls_mm = one[:, 3] + other[:, 3]
-    pairs = pairs[(apart_mm > 0.7 * walls_mm) & (apart_mm < walls_mm + 1.5 * voxel_mm)]
-    reach_mm = 1.5 * _joined_within_mm(rows, pairs, voxel_mm)
-    return np.asarray(pairs[~are_joined(points, pairs, reach_mm)])
+def part_contacts(graph: Graph, grey: Volume) -> None:
+    """Redraw each false join as the two vessels that touch there."""
+    meetings, true = possible_passings(graph, grey.voxel_mm), []
+    for _ in range(2):  # The guesses at one meeting overlap, so they are fitted in turn.
+        trial = Graph()
+        for number, line in enumerate(line for guesses in meetings for line in guesses[0].lines):
+            trial.add_edge(2 * number, 2 * number + 1, line)
+        fitted = refine(grey, trial.to_network((), {}), _FIT).branches
+        left = []
+        for guesses, *pair in zip(meetings, fitted[::2], fitted[1::2], strict=True):
+            if _only_touch(guesses[0], pair, grey):
+                true.append((guesses[0], pair))
+            elif len(guesses) > 1:
+                left.append(guesses[1:])
+        meetings = left
+    cuts = iter(graph.cut_at([(arm.edge, arm.row) for passing, _ in true for arm in passing.arms]))
+    for passing, pair in true:
+        for edge in dict.fromkeys(edge for node in passing.nodes for edge in graph.edges_at[node]):
+            graph.remove_edge(edge)
+        for branch, arms in zip(pair, (passing.arms[:2], passing.arms[2:]), strict=True):
+            ends = np.array([arm.edge.line[arm.row] for arm in arms])
+            first, last = cdist(ends[:, :3], branch.points_mm).argmin(axis=1)
+            line = np.column_stack([branch.points_mm, branch.radii_mm, 0 * branch.radii_mm])
+            graph.add_edge(
+                next(cuts), next(cuts), np.vstack([ends[0], line[first + 1 : last], ends[1]])
+            )
+    for node in list(graph.edges_at):
+        graph.dissolve(node)
 
 
-def _joined_within_mm(rows: Line, pairs: Integers, voxel_mm: float) -> Floats:
-    return np.asarray(4.0 * rows[pairs, 3].sum(axis=1) + 10.0 * voxel_mm)
+def _only_touch(passing: Passing, pair: list[Branch], grey: Volume) -> bool:
+    one, other = pair
+    for branch in pair:
+        widths = branch.radii_mm / np.median(branch.radii_mm[[0, 1, -2, -1]])
+        is_steady = _WIDTHS[0] < widths.min() and widths.max() < _WIDTHS[1]
+        if not is_steady or branch.stretches(PointFlag.BRIDGED):
+            return False
+    apart_mm = cdist(one.points_mm, other.points_mm)
+    walls_mm = one.radii_mm[:, None] + other.radii_mm
+    a, b = np.unravel_index((apart_mm / walls_mm).argmin(), apart_mm.shape)
+    if not _LEAST_APART * walls_mm[a, b] < apart_mm[a, b] < walls_mm[a, b] + 1.5 * grey.voxel_mm:
+        return False
+    chords = [branch.points_mm[-1] - branch.points_mm[0] for branch in pair]
+    cosine = abs(chords[0] @ chords[1]) / np.linalg.norm(chords, axis=1).prod()
+    if not passing.is_short or cosine < _PARALLEL:
+        return True
+    # Between parallel vessels a short join may be a communicating artery, unless the image dips.
+    rows = [
+        np.r_[branch.points_mm[at], branch.radii_mm[at], 0] for branch, at in ((one, a), (other, b))
+    ]
+    return straight_line(grey, *rows)[1] < _DIP

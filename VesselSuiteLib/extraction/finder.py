@@ -9,12 +9,13 @@ from VesselSuiteLib.centerlines.cleanup import clean_up
 from VesselSuiteLib.centerlines.graph import Graph
 from VesselSuiteLib.centerlines.parameters import RefinementParameters
 from VesselSuiteLib.centerlines.refinement import refine
+from VesselSuiteLib.editing import placed
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.extraction.auto import combined_graph
 from VesselSuiteLib.extraction.masks import is_mask, vessel_voxels
 from VesselSuiteLib.extraction.multiscale import medial_graph
 from VesselSuiteLib.extraction.parameters import CenterlineParameters
-from VesselSuiteLib.extraction.pieces import drop_lumps, keep_within, mark_image_edges
+from VesselSuiteLib.extraction.pieces import drop_lumps, keep_within, with_end_reasons
 from VesselSuiteLib.extraction.region import Region, region_of
 from VesselSuiteLib.extraction.skeleton import flux_graph
 from VesselSuiteLib.extraction.traversal import traversal_graph
@@ -25,6 +26,7 @@ from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation.parameters import SegmentationParameters
 from VesselSuiteLib.segmentation.segmenter import segment
 from VesselSuiteLib.units import check_millimetres
+from VesselSuiteLib.vectors import Floats
 from VesselSuiteLib.volume import Volume
 
 _RIDGE_METHODS = {"ridges": ridge_graph, "multiscale": medial_graph, "traversal": traversal_graph}
@@ -69,12 +71,18 @@ def find_centerlines(
     """
     parameters = parameters or CenterlineParameters()
     inputs = _sort_inputs(volume, mask, parameters)
+    grey = inputs.grey
     with announcing_compilation(progress):
-        graph, region = _rough_graph(inputs, parameters, progress)
+        region, faint_mm = _find_region(inputs, parameters, progress)
+        # Rounding decides ties between voxels, so a mask is worked on where its margin is not felt.
+        to_ras = np.eye(4)
+        if grey is None and region is not None:
+            to_ras[:3, 3] = region.mask.ijk_to_ras[:3, 3]
+            region = region.moved_to_origin()
+        graph = _rough_graph(inputs, region, faint_mm, parameters, progress)
     notes = volume.notes + drop_lumps(graph, (inputs.mask or volume).voxel_mm)
     if parameters.method == "traversal":
         notes += ("This method gives trees, so any loop is left open. The method auto keeps them.",)
-    mark_image_edges(graph, volume)
     source = " and ".join(name for name, given in inputs._asdict().items() if given)
     provenance = {"centerlines": dataclasses.asdict(parameters) | {"source": source}}
     if not graph.edges_at:
@@ -83,9 +91,10 @@ def find_centerlines(
             advice = "Check that they are bright, or raise the sensitivity."
         return Network((), (), (*notes, f"No vessels were found. {advice}"), provenance)
     rough = graph.to_network(notes, provenance)
-    if inputs.grey is None and region is not None:
-        return refine(region.mask, rough, _MASK_REFINEMENT, progress=progress)
-    return refine(volume, rough, progress=progress)
+    if grey is None and region is not None:
+        fitted = refine(region.mask, rough, _MASK_REFINEMENT, progress=progress)
+        return with_end_reasons(placed(fitted, to_ras), volume)
+    return refine(volume, with_end_reasons(rough, volume), progress=progress)
 
 
 def _sort_inputs(volume: Volume, mask: Volume | None, parameters: CenterlineParameters) -> _Inputs:
@@ -103,34 +112,49 @@ def _sort_inputs(volume: Volume, mask: Volume | None, parameters: CenterlinePara
 
 
 def _rough_graph(
-    inputs: _Inputs, parameters: CenterlineParameters, progress: Progress
-) -> tuple[Graph, Region | None]:
-    grey, mask = inputs
-    ridge_method = _RIDGE_METHODS.get(parameters.method)
-    if grey is not None and mask is None:
-        if ridge_method:
-            graph = ridge_method(grey, parameters, progress=progress)
-            clean_up(graph, grey.voxel_mm, parameters.prune_below_mm)
-            return graph, None
-        settings = SegmentationParameters(sensitivity=parameters.sensitivity)
-        mask = segment(grey, settings, progress=progress).mask
-    progress("Reading the mask", None)
-    region = _region_in(mask, grey, parameters.labels) if mask else None
+    inputs: _Inputs,
+    region: Region | None,
+    faint_mm: Floats | None,
+    parameters: CenterlineParameters,
+    progress: Progress,
+) -> Graph:
+    grey, ridge_method = inputs.grey, _RIDGE_METHODS.get(parameters.method)
+    if ridge_method and grey and inputs.mask is None:
+        graph = ridge_method(grey, parameters, progress=progress)
+        clean_up(graph, grey.voxel_mm, parameters.prune_below_mm)
+        return graph
     if region is None:
-        return Graph(), None
+        return Graph()
     if ridge_method:
         graph = ridge_method(grey or region.mask, parameters, progress=progress)
         if grey is not None:
             keep_within(graph, region)
         clean_up(graph, region.mask.voxel_mm, parameters.prune_below_mm)
-        return graph, region
+        return graph
     progress("Thinning", None)
     if parameters.method == "skeleton":
-        return flux_graph(region, parameters), region
-    return combined_graph(region, grey, parameters, progress), region
+        return flux_graph(region, parameters)
+    return combined_graph(region, grey, parameters, faint_mm=faint_mm, progress=progress)
 
 
-def _region_in(mask: Volume, grey: Volume | None, labels: tuple[int, ...]) -> Region | None:
+def _find_region(
+    inputs: _Inputs, parameters: CenterlineParameters, progress: Progress
+) -> tuple[Region | None, Floats | None]:
+    """Read the given mask, or else segment the image and list the voxels that were too faint."""
+    grey, mask = inputs
+    if mask is not None:
+        progress("Reading the mask", None)
+        return _given_region(mask, grey, parameters.labels), None
+    if grey is None or parameters.method in _RIDGE_METHODS:
+        return None, None
+    settings = SegmentationParameters(sensitivity=parameters.sensitivity)
+    found = segment(grey, settings, progress=progress)
+    ijk = np.column_stack(np.unravel_index(found.voxels, grey.array.shape)[::-1])
+    clear = found.least_sensitivities <= np.float32(parameters.sensitivity)
+    return region_of(ijk[clear], grey.ijk_to_ras) if clear.any() else None, grey.to_ras(ijk[~clear])
+
+
+def _given_region(mask: Volume, grey: Volume | None, labels: tuple[int, ...]) -> Region | None:
     ijk = vessel_voxels(mask, labels)
     if grey is not None and len(ijk):
         places = grey.to_ijk(mask.to_ras(ijk)) + 0.5

@@ -27,15 +27,15 @@ def prune_fins(graph: Graph, region: Region) -> None:
             if edge.length_mm > _LONGEST_RADII * (graph.radius_at_mm(base) + grid.voxel_mm):
                 continue
             line = np.ascontiguousarray(edge.leaving(tip))
-            if _tubular_radii(region.mask.array, grid, line) < 1.5:
+            if _round_length_mm(region.mask.array, grid, line) < 1.5 * np.median(line[:, 3]):
                 graph.drop(edge)
                 pruned = True
 
 
 @kernel
-def _tubular_radii(inside: NDArray[np.uint8], grid: Grid, line: Line) -> float:
-    """Measure the length, in local radii, over which a line's section is not much wider than deep."""
-    radii = 0.0
+def _round_length_mm(inside: NDArray[np.uint8], grid: Grid, line: Line) -> float:
+    """Measure the length over which a line's section is not much wider than deep."""
+    length_mm = 0.0
     for index in range(1, len(line) - 1):
         centre_mm = row(line, index)
         chord_mm = minus(row(line, min(index + 2, len(line) - 1)), row(line, max(index - 2, 0)))
@@ -47,5 +47,5 @@ def _tubular_radii(inside: NDArray[np.uint8], grid: Grid, line: Line) -> float:
             width_mm = ray_mm(inside, grid, centre_mm, out)
             widest_mm = max(widest_mm, width_mm + ray_mm(inside, grid, centre_mm, times(out, -1.0)))
         if widest_mm < 3.2 * line[index, 3] + 1.5 * grid.voxel_mm:
-            radii += distance(centre_mm, row(line, index - 1)) / line[index, 3]
-    return radii
+            length_mm += distance(centre_mm, row(line, index - 1))
+    return length_mm

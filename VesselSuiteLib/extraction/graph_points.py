@@ -57,6 +57,13 @@ def keep_points(graph: Graph, kept: NDArray[np.bool_]) -> None:
         graph.dissolve(node)
 
 
+def clearances_mm(graph: Graph, points_mm: Floats) -> Floats:
+    """Measure how far each point lies outside the wall of the nearest line."""
+    rows = np.vstack([edge.line for edge in graph.edges])
+    away_mm, nearest = KDTree(rows[:, :3]).query(points_mm, workers=-1)
+    return np.asarray(away_mm - rows[nearest, 3])
+
+
 def pairs_within(rows: Line, chosen: Integers, reach_mm: Floats) -> Integers:
     """List each of the chosen rows with every one of them within its reach."""
     if not len(chosen):

@@ -6,7 +6,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import count, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +35,7 @@ class End(NamedTuple):
     edge: Edge
     point: Floats
     tangent: Floats
+    widest_mm: float  # The radius a little way back, which is greater where a stenosis ends it.
 
 
 class Link(NamedTuple):
@@ -80,9 +80,12 @@ def free_ends(graph: Graph, voxel_mm: float) -> list[End]:
     for node, edges in graph.edges_at.items():
         if len(edges) == 1:
             line = edges[0].leaving(node)
-            back = np.searchsorted(arc_lengths_mm(line[:, :3]), 2.5 * line[0, 3] + 2.5 * voxel_mm)
+            arc_mm = arc_lengths_mm(line[:, :3])
+            back = np.searchsorted(arc_mm, 2.5 * line[0, 3] + 2.5 * voxel_mm)
             chord_mm = line[0, :3] - line[min(int(back), len(line) - 1), :3]
-            ends.append(End(node, edges[0], line[0], chord_mm / (math.hypot(*chord_mm) + 1e-12)))
+            tangent = chord_mm / (math.hypot(*chord_mm) + 1e-12)
+            widest_mm = float(line[arc_mm <= 10.0 * voxel_mm, 3].max())
+            ends.append(End(node, edges[0], line[0], tangent, widest_mm))
     return ends
 
 
@@ -96,7 +99,7 @@ def facing_links(graph: Graph, volume: Volume, parameters: CenterlineParameters)
     if not ends:
         return []
     points, tangents = np.array([e.point for e in ends]), np.array([e.tangent for e in ends])
-    limits_mm = 4.0 * points[:, 3] + 7.0 * voxel_mm
+    limits_mm = 4.0 * np.array([end.widest_mm for end in ends]) + 7.0 * voxel_mm
     if parameters.max_gap_mm is not None:
         limits_mm[:] = parameters.max_gap_mm
     touching_mm = 1.5 * points[:, 3] + voxel_mm
@@ -117,7 +120,7 @@ def facing_links(graph: Graph, volume: Volume, parameters: CenterlineParameters)
             continue
         line, light = straight_line(volume, one.point, other.point)
         if light < DARK_SHARE:
-            too_far = gap_mm > 3.0 * line[:, 3].mean() + 4.0 * voxel_mm
+            too_far = gap_mm > 3.0 * min(one.widest_mm, other.widest_mm) + 4.0 * voxel_mm
             if not face[pair] or (too_far and parameters.max_gap_mm is None):
                 continue
         cost_mm = gap_mm * (2.0 - opposed[pair]) * (2.0 - min(light, 1.0))
@@ -126,10 +129,13 @@ def facing_links(graph: Graph, volume: Volume, parameters: CenterlineParameters)
     return sorted(links, key=lambda link: link.cost_mm)
 
 
-def side_links(graph: Graph, volume: Volume, parameters: CenterlineParameters) -> list[Link]:
+def side_links(
+    graph: Graph, volume: Volume, parameters: CenterlineParameters, first_node: int = 0
+) -> list[Link]:
     """List, cheapest first, each end's best way into a vessel that lies ahead of it.
 
     The way may cross a dip in brightness only if the end is at that vessel's wall and heads for it.
+    Ends before `first_node` are passed over.
     """
     voxel_mm, edges, links = volume.voxel_mm, graph.edges, []
     if not edges:
@@ -142,6 +148,8 @@ def side_links(graph: Graph, volume: Volume, parameters: CenterlineParameters) -
     tree, widest_mm = KDTree(points[:, :3]), points[:, 3].max()
     dark_mm = 2.0 * voxel_mm if parameters.max_gap_mm is None else parameters.max_gap_mm
     for end in free_ends(graph, voxel_mm):
+        if end.node < first_node:
+            continue
         reach_mm = 2.0 * end.point[3] + 5.0 * voxel_mm
         near = np.array(tree.query_ball_point(end.point[:3], reach_mm + 2.5 * widest_mm))
         offsets_mm = points[near, :3] - end.point[:3]
@@ -205,21 +213,11 @@ def light_along(volume: Volume, path_mm: Floats, radius_mm: float) -> Floats:
 
 def add_links(graph: Graph, links: Iterable[Link]) -> None:
     """Add links that were proposed for the graph as it stands, cutting edges where they arrive."""
-    new_nodes = count(max(graph.edges_at, default=0) + 1)
-    cuts: dict[Edge, dict[int, int]] = {}
-    joined = []
-    for link in links:
-        edge = link.edge
-        nodes = cuts.setdefault(edge, {0: edge.start, len(edge.line) - 1: edge.end})
-        if link.row not in nodes:
-            nodes[link.row] = next(new_nodes)
-        graph.add_edge(link.end.node, nodes[link.row], link.line)
-        joined += [link.end.node, nodes[link.row]]
-    for edge, nodes in cuts.items():
-        if len(nodes) > 2:
-            graph.remove_edge(edge)
-            for first, last in pairwise(sorted(nodes)):
-                graph.add_edge(nodes[first], nodes[last], edge.line[first : last + 1])
-    for node in joined:
-        graph.end_reasons.pop(node, None)
-        graph.dissolve(node)
+    links = list(links)
+    arrivals = graph.cut_at([(link.edge, link.row) for link in links])
+    for link, arrival in zip(links, arrivals, strict=True):
+        graph.add_edge(link.end.node, arrival, link.line)
+    for link, arrival in zip(links, arrivals, strict=True):
+        for node in (link.end.node, arrival):
+            graph.end_reasons.pop(node, None)
+            graph.dissolve(node)

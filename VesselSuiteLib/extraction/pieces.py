@@ -1,12 +1,14 @@
 """Decide which lines of a rough graph are kept, and why they end."""
 
+import dataclasses
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from VesselSuiteLib.centerlines.graph import Graph
 from VesselSuiteLib.extraction.graph_points import graph_points, keep_points
 from VesselSuiteLib.extraction.region import Region
-from VesselSuiteLib.network import EndReason, PointFlag, runs
+from VesselSuiteLib.network import EndReason, Network, PointFlag, runs
 from VesselSuiteLib.volume import Volume
 
 _WIDEST_MM = 40.0  # No vessel has such a radius.
@@ -17,8 +19,12 @@ def drop_lumps(graph: Graph, voxel_mm: float) -> tuple[str, ...]:
     lumps = 0
     for piece in graph.pieces():
         widest_mm = max(edge.line[:, 3].max() for edge in piece)
-        length_mm = sum(edge.length_mm for edge in piece)
-        if length_mm < max(2.0 * widest_mm, 2.5 * voxel_mm) or widest_mm > _WIDEST_MM:
+        rows = np.vstack([edge.line for edge in piece])
+        # A block's skeleton reaches into its corners, but not far beyond its deepest point.
+        reach_mm = np.linalg.norm(rows[:, :3] - rows[rows[:, 3].argmax(), :3], axis=1).max()
+        is_short = sum(edge.length_mm for edge in piece) < max(2.0 * widest_mm, 2.5 * voxel_mm)
+        is_block = len(piece) > 1 and reach_mm < 2.5 * widest_mm
+        if is_short or is_block or widest_mm > _WIDEST_MM:
             lumps += 1
             for edge in piece:
                 graph.remove_edge(edge)
@@ -38,13 +44,15 @@ def keep_within(graph: Graph, region: Region) -> None:
     keep_points(graph, inside)
 
 
-def mark_image_edges(graph: Graph, volume: Volume) -> None:
-    """Give the ends that lie at a face of the image that as their reason."""
-    size = np.array(volume.array.shape[::-1])
-    for node, edges in graph.edges_at.items():
-        if len(edges) == 1:
-            tip = edges[0].leaving(node)[0]
-            ijk = volume.to_ijk(tip[:3]) + 0.5
-            depth_mm = (np.minimum(ijk, size - ijk) * volume.spacing_mm).min()
-            if depth_mm < tip[3] + volume.voxel_mm:
-                graph.end_reasons[node] = EndReason.IMAGE_EDGE
+def with_end_reasons(network: Network, volume: Volume) -> Network:
+    """Say of each end whether it lies at a face of the image or fades."""
+    size, reasons = np.array(volume.array.shape[::-1]), {}
+    for branch in network.branches:
+        for node, tip in ((branch.start, 0), (branch.end, -1)):
+            if network.degree(node) == 1:
+                ijk = volume.to_ijk(branch.points_mm[tip]) + 0.5
+                depth_mm = (np.minimum(ijk, size - ijk) * volume.spacing_mm).min()
+                at_face = depth_mm < branch.radii_mm[tip] + 1.5 * volume.voxel_mm
+                reasons[node] = EndReason.IMAGE_EDGE if at_face else EndReason.FADED
+    nodes = [dataclasses.replace(node, end_reason=reasons.get(node.id)) for node in network.nodes]
+    return dataclasses.replace(network, nodes=tuple(nodes))

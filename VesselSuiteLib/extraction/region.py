@@ -32,6 +32,12 @@ class Region:
         """The distance map."""
         return distance_map_mm(self.voxels, self.mask.array.shape, self.mask.spacing_mm)
 
+    def moved_to_origin(self) -> "Region":
+        """Return the same region with its first voxel at (0, 0, 0)."""
+        matrix = self.mask.ijk_to_ras.copy()
+        matrix[:3, 3] = 0.0
+        return Region(Volume(self.mask.array, matrix), self.voxels)
+
     def positions_mm(self, voxels: Integers) -> Floats:
         """Turn flat indices into RAS positions."""
         kji = np.unravel_index(voxels, self.mask.array.shape)

@@ -17,12 +17,11 @@ from VesselSuiteLib.extraction.chains import runs
 from VesselSuiteLib.extraction.linking import (
     DARK_SHARE,
     attach_ends,
-    free_ends,
     light_along,
     link_ends,
 )
 from VesselSuiteLib.extraction.parameters import CenterlineParameters
-from VesselSuiteLib.network import EndReason, arc_lengths_mm
+from VesselSuiteLib.network import arc_lengths_mm
 from VesselSuiteLib.segmentation.linking import least_sensitivities
 from VesselSuiteLib.segmentation.lumens import RADIUS, lumens_and_rows
 from VesselSuiteLib.segmentation.ridges import EVIDENCE
@@ -81,9 +80,6 @@ def joined_graph(
         is_alone = graph.degree(edge.start) == graph.degree(edge.end) == 1
         if is_alone and edge.length_mm < 3.0 * (edge.line[:, 3].mean() + voxel_mm):
             graph.remove_edge(edge)
-    for end in free_ends(graph, voxel_mm):
-        if not volume.contains(end.point[:3] + end.tangent * (end.point[3] + 2.0 * voxel_mm)):
-            graph.end_reasons[end.node] = EndReason.IMAGE_EDGE
     return graph
 
 

@@ -42,8 +42,11 @@ class Pyramid(NamedTuple):
 def pyramid_of(levels: Sequence[Level]) -> Pyramid:
     """Pack levels, the finest first."""
     grids = [grid_of(level.volume) for level in levels]
+    flat = [level.volume.grey.ravel() for level in levels]
+    voxels = np.concatenate(flat) if len(flat) > 1 else flat[0]
+    voxels.flags.writeable = False
     return Pyramid(
-        np.concatenate([level.volume.grey.ravel() for level in levels]),
+        voxels,
         np.cumsum([0, *(level.volume.array.size for level in levels)], dtype=np.int64),
         np.array([grid.size for grid in grids], np.int64),
         np.array([grid.to_ijk for grid in grids]),

@@ -53,7 +53,7 @@ def _peel(inside: NDArray[np.uint8], voxels: Integers, limits: Integers, offsets
             count, admitted = count + 1, admitted + 1
         while True:
             before = count
-            for side in _SIDES[: 26 if is_last else 6]:
+            for side in _SIDES[: 26 if is_last else 18]:
                 step, kept, found = offsets[side], 0, 0
                 for voxel in active[:count]:
                     if inside[voxel]:

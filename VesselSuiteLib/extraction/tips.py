@@ -28,10 +28,10 @@ def _straightened(line: Line, inside: NDArray[np.uint8], grid: Grid) -> Line:
     whole = int(np.argmax(line[:, 3] >= 0.85 * radius_mm))
     cut_mm = min(arc_mm[whole] + 0.5 * radius_mm + 0.5 * grid.voxel_mm, 0.45 * arc_mm[-1])
     cut, back = np.searchsorted(arc_mm[:-1], [cut_mm, cut_mm + 1.5 * radius_mm + 2 * grid.voxel_mm])
-    if back <= cut:
+    chord_mm = line[cut, :3] - line[back, :3]
+    if np.linalg.norm(chord_mm) < 0.5 * grid.voxel_mm:
         return line
-    heading = line[cut, :3] - line[back, :3]
-    heading /= np.linalg.norm(heading) + 1e-12
+    heading = chord_mm / np.linalg.norm(chord_mm)
     reach_mm = _reach_mm(inside, grid, as_vector(line[cut, :3]), as_vector(heading), line[cut, 3])
     if reach_mm < arc_mm[cut] - 2 * radius_mm:  # A bend, not a corner.
         return line

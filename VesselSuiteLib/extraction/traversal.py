@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from VesselSuiteLib.centerlines.graph import Graph
+from VesselSuiteLib.centerlines.graph import Graph, Line
+from VesselSuiteLib.extraction.candidates import tissue_of
 from VesselSuiteLib.extraction.composition import compose_trees
-from VesselSuiteLib.extraction.masks import is_mask
 from VesselSuiteLib.extraction.parameters import CenterlineParameters
 from VesselSuiteLib.extraction.ridge_walk import Demands, read_point, walk
 from VesselSuiteLib.extraction.ridgeness import Pyramid, climb_seeds, pyramid_of
 from VesselSuiteLib.extraction.zbs import zbs_seeds
-from VesselSuiteLib.filters.scale_space import levels
+from VesselSuiteLib.filters.scale_space import Level, level_sigmas_mm, levels
 from VesselSuiteLib.kernels import announcing_compilation
 from VesselSuiteLib.network import arc_lengths_mm
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation import lumens
 from VesselSuiteLib.segmentation.linking import CONVICTION_NEEDED, WEAKEST_SHARE
 from VesselSuiteLib.segmentation.ridges import AXIS, EVIDENCE
-from VesselSuiteLib.segmentation.scan_levels import measure_tissue
+from VesselSuiteLib.segmentation.scan_levels import Tissue
 from VesselSuiteLib.tracking.field import (
     COLUMNS,
     CONTRAST,
@@ -33,6 +33,7 @@ from VesselSuiteLib.volume import Volume
 
 _MOST_POINTS = 20_000  # Of one segment. Another seed goes on from where it stops.
 _CAP_SHARE = 0.75  # Of contrast times radius, just before an end.
+_TWIG_EVIDENCE = 0.1  # A tenth of what a vessel needs that stands alone.
 _LEAST_EVIDENCE = 0.5  # In units of the noise.
 
 
@@ -54,22 +55,49 @@ def traversal_graph(
         Rough lines with radii, and no loops.
     """
     progress("Finding seeds", 0.0)
-    tissue = measure_tissue(volume)
+    tissue = tissue_of(volume)
     if tissue is None:
         return Graph()
-    if is_mask(volume) if parameters.is_mask is None else parameters.is_mask:
-        # A mask has no tissue to outshine, and blur leaves little of a thin vessel.
-        tissue = tissue._replace(level=float(volume.grey.min()))
-    needed = CONVICTION_NEEDED / parameters.sensitivity
-    demands = Demands(tissue, float(parameters.ridge_tolerance), WEAKEST_SHARE * needed)
+    needed, demands = _demands(tissue, parameters)
     with announcing_compilation(progress):
         pyramid, seeds = _find_seeds(volume, parameters, demands, progress)
         seeds = seeds[seeds[:, lumens.CONVICTION] > needed]
-        segments = _traverse(volume, pyramid, seeds, demands, progress)
+        segments = _traverse(volume, pyramid, seeds, demands, [], progress)
         progress("Composing trees", None)
-        lines = [np.column_stack([rows[:, :4], np.zeros(len(rows))]) for rows in segments]
+        lines = [_line_of(rows) for rows in segments]
         evidence = [_evidence(rows, needed, volume.voxel_mm) for rows in segments]
         return compose_trees(lines, evidence, volume, parameters)
+
+
+def thin_segments(
+    volume: Volume,
+    seeds_mm: Floats,
+    known: list[Line],
+    tissue: Tissue,
+    parameters: CenterlineParameters,
+    progress: Progress,
+) -> list[Line]:
+    """Traverse the thin vessels at some seeds, up to the lines that are `known`."""
+    needed, demands = _demands(tissue, parameters)
+    (level,) = levels(volume, level_sigmas_mm(volume)[:1])
+    pyramid = pyramid_of([level])
+    seeds = _lumens_at(seeds_mm, pyramid, 0, level, empty_field(volume), demands)
+    seeds = seeds[seeds[:, lumens.CONVICTION] > needed]
+    return [
+        _line_of(rows)
+        for rows in _traverse(volume, pyramid, seeds, demands, known, progress)
+        if _evidence(rows, needed, volume.voxel_mm) > _TWIG_EVIDENCE
+    ]
+
+
+def _demands(tissue: Tissue, parameters: CenterlineParameters) -> tuple[float, Demands]:
+    """Return the conviction that a seed needs, and what the points after it must show."""
+    needed = CONVICTION_NEEDED / parameters.sensitivity
+    return needed, Demands(tissue, float(parameters.ridge_tolerance), WEAKEST_SHARE * needed)
+
+
+def _line_of(rows: Floats) -> Line:
+    return np.column_stack([rows[:, :4], np.zeros(len(rows))])
 
 
 def _find_seeds(
@@ -80,22 +108,37 @@ def _find_seeds(
     pyramid, image, found = pyramid_of(stack), empty_field(volume), []
     for index, level in enumerate(stack):
         seeds_mm = zbs_seeds(level.volume, tissue.level + tissue.noise, parameters.max_roughness)
-        ridges = climb_seeds(pyramid, index, seeds_mm, demands.tolerance)
-        ridges = ridges[ridges[:, EVIDENCE] > _LEAST_EVIDENCE * tissue.noise]
-        voxels = np.rint(level.volume.to_ijk(ridges[:, :3])).astype(np.int64)
-        ridges = ridges[np.unique(voxels, axis=0, return_index=True)[1]]
-        read = lumens.read_lumens(image, ridges, tissue)
-        found.append(read[read[:, lumens.DOUBTFUL] == 0])
+        found.append(_lumens_at(seeds_mm, pyramid, index, level, image, demands))
         progress("Finding seeds", (index + 1) / len(stack))
     return pyramid, np.concatenate(found)
 
 
+def _lumens_at(
+    seeds_mm: Floats, pyramid: Pyramid, index: int, level: Level, image: Field, demands: Demands
+) -> Floats:
+    """Move seeds onto the ridges of one level, and keep those in a closed lumen, one a voxel."""
+    ridges = climb_seeds(pyramid, index, seeds_mm, demands.tolerance)
+    ridges = ridges[ridges[:, EVIDENCE] > _LEAST_EVIDENCE * demands.tissue.noise]
+    voxels = np.rint(level.volume.to_ijk(ridges[:, :3])).astype(np.int64)
+    ridges = ridges[np.unique(voxels, axis=0, return_index=True)[1]]
+    read = lumens.read_lumens(image, ridges, demands.tissue)
+    return np.asarray(read[read[:, lumens.DOUBTFUL] == 0])
+
+
 def _traverse(
-    volume: Volume, pyramid: Pyramid, seeds: Floats, demands: Demands, progress: Progress
+    volume: Volume,
+    pyramid: Pyramid,
+    seeds: Floats,
+    demands: Demands,
+    known: list[Line],
+    progress: Progress,
 ) -> list[Floats]:
     """Walk both ways from each seed outside the vessels so far. Wide, clear ones go first."""
     image, taken = empty_field(volume), empty_field(volume)
     room, segments, claimed = np.zeros((_MOST_POINTS, COLUMNS)), [], 1
+    for line in known:
+        rows = np.pad(line[:, :4], ((0, 0), (0, COLUMNS - 4)))
+        taken, claimed = _with_claims(taken, claimed, rows), claimed + len(rows)
     ranks = seeds[:, lumens.RADIUS] ** 2 * seeds[:, lumens.CONVICTION]
     for done, seed in enumerate(seeds[np.argsort(-ranks, kind="stable")]):
         if done % 500 == 0:

@@ -7,7 +7,7 @@ from VesselSuiteLib.centerlines.graph import Graph, Line
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.extraction.region import Region, touching_voxels
 from VesselSuiteLib.filters.distance import NEIGHBOURS, strides_of
-from VesselSuiteLib.vectors import Integers
+from VesselSuiteLib.vectors import Floats, Integers
 
 _MOST_JUNCTION_VOXELS = 60_000  # A whole head has about 500.
 
@@ -27,7 +27,7 @@ def skeleton_graph(region: Region, skeleton: Integers) -> Graph:
         csr_array((np.ones(joint.sum()), (one[joint], other[joint])), shape=links.shape)
     )[1]
     rows = np.column_stack(
-        [region.positions_mm(skeleton), region.radii_mm(skeleton), np.zeros(len(skeleton))]
+        [_centred_mm(region, skeleton), region.radii_mm(skeleton), np.zeros(len(skeleton))]
     )
     centres = np.column_stack([np.bincount(nodes, column) for column in rows.T])
     rows = (centres / np.bincount(nodes)[:, None])[nodes]
@@ -36,6 +36,16 @@ def skeleton_graph(region: Region, skeleton: Integers) -> Graph:
     for chain in _chains(links, degrees, node_of):
         graph.add_edge(node_of[chain[0]], node_of[chain[-1]], _smoothed(rows[chain]))
     return graph
+
+
+def _centred_mm(region: Region, skeleton: Integers) -> Floats:
+    """Move each voxel to the middle of its equally deep neighbours, as in a bar of even width."""
+    mask = region.mask
+    around = skeleton[:, None] + NEIGHBOURS @ strides_of(mask.array.shape)
+    depths = region.distances_mm.ravel()[around] / mask.voxel_mm
+    weights = np.clip(depths - depths[:, 13:14] + 0.5, 0.0, 0.5) * (depths > 0)
+    shifts = weights @ NEIGHBOURS / weights.sum(axis=1, keepdims=True)
+    return np.asarray(region.positions_mm(skeleton) + shifts @ mask.ijk_to_ras[:3, :3].T)
 
 
 def _chains(links: csr_array, degrees: Integers, node_of: list[int]) -> list[list[int]]:

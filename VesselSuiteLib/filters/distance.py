@@ -13,7 +13,7 @@ from VesselSuiteLib.kernels import kernel
 from VesselSuiteLib.vectors import Floats, Integers
 
 NEIGHBOURS = np.array([ijk[::-1] for ijk in np.ndindex(3, 3, 3)], np.int64) - 1
-"""The (i, j, k) steps to a voxel's 26 neighbours, with itself at 13. Step n is minus step 26 - n."""
+"""The (i, j, k) steps to a voxel's 26 neighbours, with itself at 13. Opposites add up to 26."""
 
 
 def strides_of(shape: tuple[int, ...]) -> Integers:
