@@ -41,9 +41,13 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/centerlines/stepping.py
     VesselSuiteLib/centerlines/weighing.py
     VesselSuiteLib/cli/__init__.py
+    VesselSuiteLib/cli/centerline_options.py
+    VesselSuiteLib/cli/centerlines.py
     VesselSuiteLib/cli/demo.py
+    VesselSuiteLib/cli/export.py
     VesselSuiteLib/cli/main.py
     VesselSuiteLib/cli/mask_results.py
+    VesselSuiteLib/cli/network_options.py
     VesselSuiteLib/cli/options.py
     VesselSuiteLib/cli/results.py
     VesselSuiteLib/cli/segment.py
@@ -53,26 +57,72 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/cli/track.py
     VesselSuiteLib/editing.py
     VesselSuiteLib/errors.py
+    VesselSuiteLib/extraction/__init__.py
+    VesselSuiteLib/extraction/auto.py
+    VesselSuiteLib/extraction/candidates.py
+    VesselSuiteLib/extraction/chains.py
+    VesselSuiteLib/extraction/composition.py
+    VesselSuiteLib/extraction/contacts.py
+    VesselSuiteLib/extraction/finder.py
+    VesselSuiteLib/extraction/fins.py
+    VesselSuiteLib/extraction/graph_points.py
+    VesselSuiteLib/extraction/linking.py
+    VesselSuiteLib/extraction/masks.py
+    VesselSuiteLib/extraction/multiscale.py
+    VesselSuiteLib/extraction/necks.py
+    VesselSuiteLib/extraction/parameters.py
+    VesselSuiteLib/extraction/passings.py
+    VesselSuiteLib/extraction/pieces.py
+    VesselSuiteLib/extraction/region.py
+    VesselSuiteLib/extraction/ridge_lines.py
+    VesselSuiteLib/extraction/ridge_walk.py
+    VesselSuiteLib/extraction/ridgeness.py
+    VesselSuiteLib/extraction/rungs.py
+    VesselSuiteLib/extraction/skeleton.py
+    VesselSuiteLib/extraction/thinning.py
+    VesselSuiteLib/extraction/tips.py
+    VesselSuiteLib/extraction/traversal.py
+    VesselSuiteLib/extraction/twigs.py
+    VesselSuiteLib/extraction/voxel_graph.py
+    VesselSuiteLib/extraction/zbs.py
+    VesselSuiteLib/extraction/zero_crossings.py
+    VesselSuiteLib/filters/__init__.py
+    VesselSuiteLib/filters/derivatives.py
+    VesselSuiteLib/filters/distance.py
+    VesselSuiteLib/filters/scale_space.py
     VesselSuiteLib/io/__init__.py
     VesselSuiteLib/io/branch_table.py
     VesselSuiteLib/io/dicom.py
+    VesselSuiteLib/io/export.py
     VesselSuiteLib/io/files.py
     VesselSuiteLib/io/grids.py
     VesselSuiteLib/io/images.py
     VesselSuiteLib/io/itk.py
+    VesselSuiteLib/io/lines.py
+    VesselSuiteLib/io/markups.py
     VesselSuiteLib/io/network_json.py
+    VesselSuiteLib/io/networks.py
     VesselSuiteLib/io/nifti.py
+    VesselSuiteLib/io/overlaps.py
+    VesselSuiteLib/io/point_graph.py
     VesselSuiteLib/io/polydata.py
     VesselSuiteLib/io/seed_tables.py
     VesselSuiteLib/io/seeds.py
+    VesselSuiteLib/io/spaces.py
     VesselSuiteLib/io/stacking.py
+    VesselSuiteLib/io/stl.py
+    VesselSuiteLib/io/swc.py
     VesselSuiteLib/io/text.py
+    VesselSuiteLib/io/tube_surface.py
+    VesselSuiteLib/io/tube_voxels.py
     VesselSuiteLib/kernels.py
     VesselSuiteLib/network.py
     VesselSuiteLib/phantoms/__init__.py
     VesselSuiteLib/phantoms/axis.py
     VesselSuiteLib/phantoms/catalog.py
+    VesselSuiteLib/phantoms/comparison.py
     VesselSuiteLib/phantoms/demo_network.py
+    VesselSuiteLib/phantoms/difficulties.py
     VesselSuiteLib/phantoms/head_artefacts.py
     VesselSuiteLib/phantoms/imaging.py
     VesselSuiteLib/phantoms/phantom.py
@@ -95,7 +145,6 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/segmentation/parameters.py
     VesselSuiteLib/segmentation/result.py
     VesselSuiteLib/segmentation/ridges.py
-    VesselSuiteLib/segmentation/scale_space.py
     VesselSuiteLib/segmentation/scan_levels.py
     VesselSuiteLib/segmentation/segmenter.py
     VesselSuiteLib/segmentation/slabs.py
@@ -125,6 +174,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/tracking/tips.py
     VesselSuiteLib/tracking/trace.py
     VesselSuiteLib/tracking/tracker.py
+    VesselSuiteLib/units.py
     VesselSuiteLib/vectors.py
     VesselSuiteLib/volume.py
   )

@@ -9,9 +9,12 @@ slicerMacroBuildScriptedModule(
     VesselSuiteSlicer/drawing.py
     VesselSuiteSlicer/found_vessels.py
     VesselSuiteSlicer/history.py
+    VesselSuiteSlicer/holders.py
     VesselSuiteSlicer/inputs.py
     VesselSuiteSlicer/install.py
     VesselSuiteSlicer/jobs.py
+    VesselSuiteSlicer/network_dialogs.py
+    VesselSuiteSlicer/networks.py
     VesselSuiteSlicer/ownership.py
     VesselSuiteSlicer/painter.py
     VesselSuiteSlicer/panel.py
@@ -22,6 +25,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteSlicer/segmenter_logic.py
     VesselSuiteSlicer/segmenter_nodes.py
     VesselSuiteSlicer/segmenter_tasks.py
+    VesselSuiteSlicer/segments.py
     VesselSuiteSlicer/selftest_phantoms.py
     VesselSuiteSlicer/selftest_run.py
     VesselSuiteSlicer/selftest_scene.py

@@ -5,6 +5,7 @@ from VesselSuiteLib.centerlines.cleanup import clean_up
 from VesselSuiteLib.errors import Cancelled
 from VesselSuiteLib.extraction.multiscale import medial_graph, medial_points, radius_a_scale
 from VesselSuiteLib.extraction.parameters import CenterlineParameters
+from VesselSuiteLib.extraction.pieces import with_end_reasons
 from VesselSuiteLib.extraction.zero_crossings import ridge_graph
 from VesselSuiteLib.network import EndReason, PointFlag
 from VesselSuiteLib.phantoms import catalog
@@ -79,7 +80,8 @@ def test_bars_with_one_voxel_between_are_two_lines_from_face_to_face(method, wid
     mask = np.zeros((40, 24, 24), np.uint8)
     mask[:, 10 : 10 + width, 8 : 9 + 2 * width] = 1
     mask[:, :, 8 + width] = 0
-    network = unrefined(method, Volume(mask, np.eye(4)))
+    volume = Volume(mask, np.eye(4))
+    network = with_end_reasons(unrefined(method, volume), volume)
     assert [branch.length_mm for branch in network.branches] == pytest.approx([39, 39], abs=2.5)
     assert [node.end_reason for node in network.nodes] == [EndReason.IMAGE_EDGE] * 4
 

@@ -48,7 +48,7 @@ def _drop_doubles(graph: Graph, voxel_mm: float) -> None:
     points = np.vstack(lines)
     widest_mm = points[:, 3].max()
     away_mm, near = KDTree(points[:, :3]).query(
-        points[:, :3], 16, distance_upper_bound=2 * widest_mm
+        points[:, :3], 16, distance_upper_bound=2 * widest_mm, workers=-1
     )
     near = np.minimum(near, len(points) - 1)
     touching = (away_mm < points[near, 3] + 0.8 * points[:, 3, None]) & (

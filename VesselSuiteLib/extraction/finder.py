@@ -26,7 +26,6 @@ from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation.parameters import SegmentationParameters
 from VesselSuiteLib.segmentation.segmenter import segment
 from VesselSuiteLib.units import check_millimetres
-from VesselSuiteLib.vectors import Floats
 from VesselSuiteLib.volume import Volume
 
 _RIDGE_METHODS = {"ridges": ridge_graph, "multiscale": medial_graph, "traversal": traversal_graph}
@@ -73,13 +72,13 @@ def find_centerlines(
     inputs = _sort_inputs(volume, mask, parameters)
     grey = inputs.grey
     with announcing_compilation(progress):
-        region, faint_mm = _find_region(inputs, parameters, progress)
+        region = _find_region(inputs, parameters, progress)
         # Rounding decides ties between voxels, so a mask is worked on where its margin is not felt.
         to_ras = np.eye(4)
         if grey is None and region is not None:
             to_ras[:3, 3] = region.mask.ijk_to_ras[:3, 3]
             region = region.moved_to_origin()
-        graph = _rough_graph(inputs, region, faint_mm, parameters, progress)
+        graph = _rough_graph(inputs, region, parameters, progress)
     notes = volume.notes + drop_lumps(graph, (inputs.mask or volume).voxel_mm)
     if parameters.method == "traversal":
         notes += ("This method gives trees, so any loop is left open. The method auto keeps them.",)
@@ -114,7 +113,6 @@ def _sort_inputs(volume: Volume, mask: Volume | None, parameters: CenterlinePara
 def _rough_graph(
     inputs: _Inputs,
     region: Region | None,
-    faint_mm: Floats | None,
     parameters: CenterlineParameters,
     progress: Progress,
 ) -> Graph:
@@ -134,28 +132,21 @@ def _rough_graph(
     progress("Thinning", None)
     if parameters.method == "skeleton":
         return flux_graph(region, parameters)
-    return combined_graph(region, grey, parameters, faint_mm=faint_mm, progress=progress)
+    return combined_graph(region, grey, parameters, may_grow=inputs.mask is None, progress=progress)
 
 
 def _find_region(
     inputs: _Inputs, parameters: CenterlineParameters, progress: Progress
-) -> tuple[Region | None, Floats | None]:
-    """Read the given mask, or else segment the image and list the voxels that were too faint."""
+) -> Region | None:
+    """Read the given mask, or else segment the image for the methods that thin."""
     grey, mask = inputs
-    if mask is not None:
-        progress("Reading the mask", None)
-        return _given_region(mask, grey, parameters.labels), None
-    if grey is None or parameters.method in _RIDGE_METHODS:
-        return None, None
-    settings = SegmentationParameters(sensitivity=parameters.sensitivity)
-    found = segment(grey, settings, progress=progress)
-    ijk = np.column_stack(np.unravel_index(found.voxels, grey.array.shape)[::-1])
-    clear = found.least_sensitivities <= np.float32(parameters.sensitivity)
-    return region_of(ijk[clear], grey.ijk_to_ras) if clear.any() else None, grey.to_ras(ijk[~clear])
-
-
-def _given_region(mask: Volume, grey: Volume | None, labels: tuple[int, ...]) -> Region | None:
-    ijk = vessel_voxels(mask, labels)
+    if grey is not None and mask is None and parameters.method not in _RIDGE_METHODS:
+        settings = SegmentationParameters(sensitivity=parameters.sensitivity)
+        mask = segment(grey, settings, progress=progress).mask
+    if mask is None:
+        return None
+    progress("Reading the mask", None)
+    ijk = vessel_voxels(mask, parameters.labels)
     if grey is not None and len(ijk):
         places = grey.to_ijk(mask.to_ras(ijk)) + 0.5
         within = ((places >= 0) & (places <= grey.array.shape[::-1])).all(axis=1)

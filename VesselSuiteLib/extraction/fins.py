@@ -1,9 +1,10 @@
-"""Prune the spurs that thinning leaves in a flat lumen, or where a crop has cut one lengthwise."""
+"""Prune the spurs that thinning leaves in a lumen that is flat, ragged, or cut by a crop."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
 
 from VesselSuiteLib.centerlines.graph import Graph, Line
 from VesselSuiteLib.extraction.region import Region, ray_mm
@@ -30,6 +31,30 @@ def prune_fins(graph: Graph, region: Region) -> None:
             if _round_length_mm(region.mask.array, grid, line) < 1.5 * np.median(line[:, 3]):
                 graph.drop(edge)
                 pruned = True
+
+
+def prune_frays(graph: Graph, voxel_mm: float) -> None:
+    """Drop the tangles of thin lines that a ragged mask leaves close around a much wider vessel."""
+    if not graph.edges_at:
+        return
+    rows = np.vstack([edge.line for edge in graph.edges])
+    wide = rows[rows[:, 3] > 4.0 * voxel_mm]
+    if not len(wide):
+        return
+    frays = Graph()
+    for edge in graph.edges:
+        reach_mm = np.where(wide[:, 3] > 2.5 * np.median(edge.line[:, 3]), 3.0 * wide[:, 3], 0.0)
+        if (cdist(edge.line[:, :3], wide[:, :3]) < reach_mm).any(axis=1).all():
+            frays.add_edge(edge.start, edge.end, edge.line)
+    for piece in frays.pieces():
+        nodes = {node for edge in piece for node in (edge.start, edge.end)}
+        ways_out = sum(graph.degree(node) > frays.degree(node) for node in nodes)
+        if len(piece) >= len(nodes) and ways_out <= 1:  # It has a loop, and leads nowhere.
+            for edge in {edge for node in nodes for edge in graph.edges_at[node]}:
+                if {edge.start, edge.end} <= nodes:
+                    graph.remove_edge(edge)
+            for node in nodes:
+                graph.dissolve(node)
 
 
 @kernel

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
-from scipy.spatial import KDTree
 
 from VesselSuiteLib.centerlines.graph import Graph, Line
 from VesselSuiteLib.kernels import kernel
@@ -55,21 +54,6 @@ def keep_points(graph: Graph, kept: NDArray[np.bool_]) -> None:
                 graph.add_edge(start, end, edge.line[first : last + 1])
     for node in list(graph.edges_at):
         graph.dissolve(node)
-
-
-def clearances_mm(graph: Graph, points_mm: Floats) -> Floats:
-    """Measure how far each point lies outside the wall of the nearest line."""
-    rows = np.vstack([edge.line for edge in graph.edges])
-    away_mm, nearest = KDTree(rows[:, :3]).query(points_mm, workers=-1)
-    return np.asarray(away_mm - rows[nearest, 3])
-
-
-def pairs_within(rows: Line, chosen: Integers, reach_mm: Floats) -> Integers:
-    """List each of the chosen rows with every one of them within its reach."""
-    if not len(chosen):
-        return np.zeros((0, 2), np.int64)
-    near = KDTree(rows[chosen, :3]).query_ball_point(rows[chosen, :3], reach_mm[chosen])
-    return np.column_stack([np.repeat(chosen, list(map(len, near))), chosen[np.hstack(near)]])
 
 
 def are_joined(points: GraphPoints, pairs: Integers, within_mm: Floats) -> NDArray[np.bool_]:

@@ -123,6 +123,8 @@ def facing_links(graph: Graph, volume: Volume, parameters: CenterlineParameters)
             too_far = gap_mm > 3.0 * min(one.widest_mm, other.widest_mm) + 4.0 * voxel_mm
             if not face[pair] or (too_far and parameters.max_gap_mm is None):
                 continue
+        if light < DARK_SHARE:
+            _taper(volume, line)
         cost_mm = gap_mm * (2.0 - opposed[pair]) * (2.0 - min(light, 1.0))
         row = 0 if other.node == other.edge.start else len(other.edge.line) - 1
         links.append(Link(float(cost_mm), one, other.edge, row, line))
@@ -194,6 +196,18 @@ def straight_line(volume: Volume, start: Floats, stop: Floats) -> tuple[Line, fl
     shares = light_along(volume, line[:, :3], line[:, 3].max())
     line[1:-1, 4] = np.where(shares[1:-1] < DARK_SHARE, int(PointFlag.BRIDGED), 0)
     return line, max(float(shares.min()), 0.0)
+
+
+def _taper(volume: Volume, line: Line) -> None:
+    """Narrow a link as far as its rim goes dark before its axis does: a stenosis, not a dropout."""
+    axis = light_along(volume, line[:, :3], line[:, 3].max())
+    across = np.linalg.svd(line[-1:, :3] - line[:1, :3])[2][1:]
+    rims_mm = line[:, :3] + 0.6 * line[:, 3:4] * np.vstack([across, -across])[:, None]
+    rim = np.mean([light_along(volume, rim_mm, line[:, 3].max()) for rim_mm in rims_mm], axis=0)
+    lit = np.flatnonzero(axis >= DARK_SHARE)
+    if len(lit):
+        shares = np.sqrt(np.clip(rim[lit] / axis[lit], 0.05, 1.0))
+        line[:, 3] *= np.interp(np.arange(len(line)), lit, shares)
 
 
 def light_along(volume: Volume, path_mm: Floats, radius_mm: float) -> Floats:

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from VesselSuiteLib.centerlines.graph import Graph, Line
-from VesselSuiteLib.extraction.graph_points import are_joined, graph_points, pairs_within
+from VesselSuiteLib.extraction.graph_points import are_joined, graph_points
 from VesselSuiteLib.extraction.linking import straight_line
 from VesselSuiteLib.kernels import kernel
 from VesselSuiteLib.sampling import Grid, grey_at, grid_of, quantile
@@ -35,7 +36,12 @@ def add_necks(graph: Graph, grey: Volume) -> None:
     points, voxel_mm = graph_points(graph), grey.voxel_mm
     rows = points.rows
     wide = np.flatnonzero(rows[:, 3] > 1.3 * voxel_mm)
-    pairs = pairs_within(rows, wide, 2.0 * rows[:, 3] + _LONGEST_GAP_VOXELS * voxel_mm)
+    if not len(wide):
+        return
+    reach_mm = 2.0 * np.quantile(rows[wide, 3], 0.95) + _LONGEST_GAP_VOXELS * voxel_mm
+    pairs = wide[KDTree(rows[wide, :3]).query_pairs(reach_mm, output_type="ndarray")]
+    # Most pairs are neighbours in one vessel.
+    pairs = pairs[np.abs(pairs[:, 0] - pairs[:, 1]) > 12]
     signals = _neck_signals(grey.grey, grid_of(grey), rows, pairs)
     pairs = pairs[np.argsort(-signals, kind="stable")[: (signals > _LEAST_SIGNAL).sum()]]
     apart_mm = np.linalg.norm(rows[pairs[:, 0], :3] - rows[pairs[:, 1], :3], axis=1)
@@ -43,8 +49,8 @@ def add_necks(graph: Graph, grey: Volume) -> None:
 
     necks: list[Integers] = []
     for pair in pairs:
-        middle_mm, reach_mm = rows[pair, :3].mean(axis=0), 2.0 * rows[pair, 3].sum()
-        if all(math.dist(middle_mm, rows[neck, :3].mean(axis=0)) > reach_mm for neck in necks):
+        middle_mm, clear_mm = rows[pair, :3].mean(axis=0), 2.0 * rows[pair, 3].sum()
+        if all(math.dist(middle_mm, rows[neck, :3].mean(axis=0)) > clear_mm for neck in necks):
             necks.append(pair)
     owners = np.searchsorted(points.starts, necks, side="right") - 1
     edges = graph.edges

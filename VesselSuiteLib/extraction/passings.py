@@ -122,7 +122,7 @@ def _curve(start: Arm, end: Arm) -> Floats:
 def _side_by_side(arms: list[Arm], shared_mm: Floats, widths_mm: Floats) -> list[Floats]:
     """Draw two lines wall to wall along a shared one, each on the side of its own arms."""
     sides = [arms[n].beyond[0, :3] - arms[n + 2].beyond[0, :3] for n in (0, 1)]
-    across = np.linspace(*sides, len(shared_mm))
+    across = np.linspace(sides[0], sides[1], len(shared_mm))
     along = np.gradient(shared_mm, axis=0)
     along /= np.linalg.norm(along, axis=1, keepdims=True) + 1e-12
     across -= along * (across * along).sum(axis=1, keepdims=True)

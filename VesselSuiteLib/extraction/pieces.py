@@ -23,7 +23,8 @@ def drop_lumps(graph: Graph, voxel_mm: float) -> tuple[str, ...]:
         # A block's skeleton reaches into its corners, but not far beyond its deepest point.
         reach_mm = np.linalg.norm(rows[:, :3] - rows[rows[:, 3].argmax(), :3], axis=1).max()
         is_short = sum(edge.length_mm for edge in piece) < max(2.0 * widest_mm, 2.5 * voxel_mm)
-        is_block = len(piece) > 1 and reach_mm < 2.5 * widest_mm
+        is_tube = len(piece) == 1 and rows[:, 3].min() > 0.7 * widest_mm
+        is_block = not is_tube and reach_mm < 2.5 * widest_mm
         if is_short or is_block or widest_mm > _WIDEST_MM:
             lumps += 1
             for edge in piece:

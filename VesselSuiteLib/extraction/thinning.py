@@ -73,7 +73,7 @@ def _is_removable(inside: NDArray[np.uint8], voxel: int, offsets: Integers) -> b
     """Tell a simple point that is no end point, by Malandain and Bertrand's two numbers."""
     around = 0
     for bit in range(27):
-        around |= np.int64(inside[np.uint64(voxel + offsets[bit])]) << bit
+        around |= (1 if inside[np.uint64(voxel + offsets[bit])] else 0) << bit
     around &= _AROUND
     if around & (around - 1) == 0:
         return False

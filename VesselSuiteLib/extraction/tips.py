@@ -35,6 +35,9 @@ def _straightened(line: Line, inside: NDArray[np.uint8], grid: Grid) -> Line:
     reach_mm = _reach_mm(inside, grid, as_vector(line[cut, :3]), as_vector(heading), line[cut, 3])
     if reach_mm < arc_mm[cut] - 2 * radius_mm:  # A bend, not a corner.
         return line
+    aside_mm = np.linalg.norm(np.cross(line[0, :3] - line[cut, :3], heading))
+    if aside_mm < 0.5 * radius_mm and arc_mm[whole] > 0.8 * radius_mm:  # A taper, not a blunt end.
+        return line
     reach_mm = min(reach_mm, arc_mm[cut] + 3 * radius_mm)
     tip = line[cut].copy()
     tip[:3] += heading * reach_mm

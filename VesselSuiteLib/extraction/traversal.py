@@ -9,7 +9,7 @@ from VesselSuiteLib.extraction.parameters import CenterlineParameters
 from VesselSuiteLib.extraction.ridge_walk import Demands, read_point, walk
 from VesselSuiteLib.extraction.ridgeness import Pyramid, climb_seeds, pyramid_of
 from VesselSuiteLib.extraction.zbs import zbs_seeds
-from VesselSuiteLib.filters.scale_space import Level, level_sigmas_mm, levels
+from VesselSuiteLib.filters.scale_space import Level, levels
 from VesselSuiteLib.kernels import announcing_compilation
 from VesselSuiteLib.network import arc_lengths_mm
 from VesselSuiteLib.progress import Progress, no_progress
@@ -71,6 +71,7 @@ def traversal_graph(
 
 def thin_segments(
     volume: Volume,
+    level: Level,
     seeds_mm: Floats,
     known: list[Line],
     tissue: Tissue,
@@ -79,10 +80,9 @@ def thin_segments(
 ) -> list[Line]:
     """Traverse the thin vessels at some seeds, up to the lines that are `known`."""
     needed, demands = _demands(tissue, parameters)
-    (level,) = levels(volume, level_sigmas_mm(volume)[:1])
     pyramid = pyramid_of([level])
     seeds = _lumens_at(seeds_mm, pyramid, 0, level, empty_field(volume), demands)
-    seeds = seeds[seeds[:, lumens.CONVICTION] > needed]
+    seeds = seeds[seeds[:, lumens.CONVICTION] > demands.least_conviction]
     return [
         _line_of(rows)
         for rows in _traverse(volume, pyramid, seeds, demands, known, progress)

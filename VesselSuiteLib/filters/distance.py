@@ -61,9 +61,8 @@ def outward_flux(distances_mm: NDArray[np.float32], voxels: Integers, spacing_mm
     offsets = (NEIGHBOURS @ strides)[:, None, None] + strides[:, None] * [1, -1]
     weights = (normals / (2 * 26 * spacing_mm))[:, :, None] * [1, -1]
     taps, slots = np.unique(offsets, return_inverse=True)
-    return _weighted_sums(
-        distances_mm.ravel(), voxels, taps, np.bincount(slots.ravel(), weights.ravel())
-    )
+    stencil = np.asarray(np.bincount(slots.ravel(), weights.ravel()), np.float64)
+    return _weighted_sums(distances_mm.ravel(), voxels, taps, stencil)
 
 
 def local_means(values: NDArray[np.float32], voxels: Integers, spacing_mm: Floats) -> Floats:
