@@ -1,0 +1,1 @@
+"""Cross-sections, stenoses, morphometry and reformats."""
