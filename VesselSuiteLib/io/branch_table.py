@@ -1,15 +1,13 @@
 """branches.csv: a row of measurements for each branch."""
 
-import csv
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from VesselSuiteLib.io.files import PathLike, staged_file
+from VesselSuiteLib.io.files import PathLike
+from VesselSuiteLib.io.tables import Cell, write_table
 from VesselSuiteLib.network import Branch, Network, PointFlag
-
-Cell = int | float | str | None
 
 _COLUMNS: dict[str, Callable[[Network, Branch], Cell]] = {
     "branch_id": lambda _, branch: branch.id,
@@ -41,20 +39,7 @@ def branch_rows(network: Network) -> list[dict[str, Cell]]:
 
 def write_branch_table(network: Network, path: PathLike) -> None:
     """Write branches.csv. The file appears whole or not at all."""
-    # Excel needs a byte-order mark to read other scripts, but some programs trip over one.
-    encoding = "ascii" if all(one.name.isascii() for one in network.branches) else "utf-8-sig"
-    with staged_file(path) as scratch, scratch.open("w", encoding=encoding, newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(_COLUMNS)
-        writer.writerows(map(_for_spreadsheet, row.values()) for row in branch_rows(network))
-
-
-def _for_spreadsheet(cell: Cell) -> Cell:
-    if isinstance(cell, float):
-        return f"{cell:.3f}"
-    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
-        return f"'{cell}"  # A spreadsheet would run it as a formula.
-    return cell
+    write_table(_COLUMNS, branch_rows(network), path)
 
 
 def _node_kind(network: Network, node_id: int) -> str:
