@@ -77,3 +77,7 @@ def crash(*, progress):
 
 def packages(*, progress):
     return {module.__name__: (module.__version__, module.__file__) for module in (numba, np, scipy)}
+
+
+def file_of(module, *, progress):
+    return __import__(module).__file__

@@ -12,7 +12,7 @@ import pytest
 
 from VesselSuiteLib import Cancelled, VesselSuiteError
 from VesselSuiteSlicer import install, jobs
-from VesselSuiteSlicer.worker_python import packages_folder
+from VesselSuiteSlicer.worker_python import packages_folder, report_packages_folder
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -33,14 +33,15 @@ def wheels(tmp_path, monkeypatch):
     jobs.shut_down()
 
 
-def add_wheels(folder, source=""):
-    for name in ("numba", "numpy", "scipy"):
+def add_wheels(folder, source="", names=("numba", "numpy", "scipy"), needs=""):
+    for name in names:
         with zipfile.ZipFile(folder / f"{name}-9.0-py3-none-any.whl", "w") as wheel:
             wheel.writestr(f"{name}/__init__.py", source)
-            wheel.writestr(f"{name}/ndimage.py", "")
+            for part in ("ndimage", "figure"):
+                wheel.writestr(f"{name}/{part}.py", "")
             about = f"{name}-9.0.dist-info"
             wheel.writestr(
-                f"{about}/METADATA", f"Metadata-Version: 2.1\nName: {name}\nVersion: 9.0"
+                f"{about}/METADATA", f"Metadata-Version: 2.1\nName: {name}\nVersion: 9.0{needs}"
             )
             wheel.writestr(f"{about}/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true")
             wheel.writestr(f"{about}/RECORD", "")
@@ -115,6 +116,28 @@ def test_a_late_cancel_leaves_nothing_and_clears_an_abandoned_install(wheels):
     with pytest.raises(Cancelled):
         install.install_packages(progress=cancel_at_the_check)
     assert not left_behind()
+
+
+def test_packages_for_reports_reach_a_running_worker_and_bring_no_second_numpy(
+    desktop, wheels, monkeypatch
+):
+    add_wheels(wheels, names=["numpy"])
+    add_wheels(wheels, names=["matplotlib", "jinja2"], needs="\nRequires-Dist: numpy")
+    monkeypatch.setattr(install, "_has", lambda name, oldest: name == "numba")
+    jobs.shut_down()
+    task = "Testing.scene.job_tasks:packages"
+    before = jobs.run_job(task)
+    assert install.ensure_installed() and not desktop.dialogs
+    desktop.answer = False
+    assert not install.ensure_installed(for_reports=True)
+    desktop.answer = True
+    assert install.ensure_installed(for_reports=True)
+    assert "matplotlib and Jinja2" in desktop.dialogs[-1]
+    assert left_behind() == [report_packages_folder()]
+    assert not list(report_packages_folder().glob("numpy*"))
+    assert jobs.run_job(task) == before
+    found = jobs.run_job("Testing.scene.job_tasks:file_of", "jinja2")
+    assert Path(found).is_relative_to(report_packages_folder())
 
 
 AS_ON_MACOS = """

@@ -271,7 +271,7 @@ def test_a_bad_volume_gets_a_message_and_changes_nothing(user, kind, words):
 
 
 def test_a_refused_install_changes_nothing(user, volume_node, monkeypatch):
-    monkeypatch.setattr(install, "ensure_installed", lambda: False)
+    monkeypatch.setattr(install, "ensure_installed", lambda **_: False)
     user.choose(volume_node)
     user.press("segment")
     assert "Nothing was done" in user.message

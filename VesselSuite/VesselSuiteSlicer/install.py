@@ -5,20 +5,30 @@ import logging
 import shutil
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from VesselSuiteLib import Cancelled, VesselSuiteError
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteSlicer import jobs
-from VesselSuiteSlicer.worker_python import last_output, packages_folder, start_python, stop_python
+from VesselSuiteSlicer.worker_python import (
+    last_output,
+    packages_folder,
+    report_packages_folder,
+    start_python,
+    stop_python,
+)
 
 _OLDEST_NUMBA = (0, 60)
 REQUIREMENTS = ("numba>={}.{}".format(*_OLDEST_NUMBA), "numpy>=2.0", "scipy>=1.13")
+_OLDEST_FOR_REPORTS = {"matplotlib": (3, 9), "Jinja2": (3, 1)}
+REPORT_REQUIREMENTS = tuple(
+    "{}>={}.{}".format(name, *oldest) for name, oldest in _OLDEST_FOR_REPORTS.items()
+)
 
 _TITLE = "VesselSuite"
-_DOWNLOADING = "Downloading and installing numba, numpy and scipy"
-_CHECK = "import sys; sys.path.insert(0, sys.argv[1]); import numba, scipy.ndimage"
+_CHECK = "import sys; sys.path[:0] = sys.argv[1:]; import "
 _POLL_S = 0.02
 _ABANDONED_AFTER_S = 24 * 3600
 
@@ -27,19 +37,47 @@ class InstallError(VesselSuiteError):
     """The worker's packages could not be installed."""
 
 
+@dataclass(frozen=True)
+class _Bundle:
+    """Packages that share a private folder. Those in `left_out` come from elsewhere."""
+
+    names: str
+    megabytes: int
+    folder: Callable[[], Path]
+    imports: str
+    left_out: tuple[str, ...] = ()
+
+    @property
+    def stage(self) -> str:
+        return f"Downloading and installing {self.names}"
+
+
+_WORKER = _Bundle("numba, numpy and scipy", 120, packages_folder, "numba, scipy.ndimage")
+# A second numpy would hide the one that numba works with.
+_REPORTS = _Bundle(
+    "matplotlib and Jinja2", 40, report_packages_folder, "jinja2, matplotlib.figure", ("numpy",)
+)
+
+
 def is_installed() -> bool:
     """Tell whether the worker has its packages, in the private folder or in the interpreter."""
-    if packages_folder().is_dir():
-        return True
-    try:
-        version = importlib.metadata.version("numba")
-    except importlib.metadata.PackageNotFoundError:
-        return False
-    return tuple(map(int, version.split(".")[:2])) >= _OLDEST_NUMBA
+    return packages_folder().is_dir() or _has("numba", _OLDEST_NUMBA)
 
 
-def ensure_installed() -> bool:
+def can_write_reports() -> bool:
+    """Tell whether the worker has matplotlib and Jinja2."""
+    return report_packages_folder().is_dir() or all(
+        _has(name, oldest) for name, oldest in _OLDEST_FOR_REPORTS.items()
+    )
+
+
+def ensure_installed(*, for_reports: bool = False) -> bool:
     """Install the packages if they are missing, after asking and with a progress dialog.
+
+    Parameters
+    ----------
+    for_reports : bool
+        Also those that a job needs to write a report.
 
     Returns
     -------
@@ -51,19 +89,31 @@ def ensure_installed() -> bool:
     InstallError
         Says what to install. Nothing is left behind, and the next call tries again.
     """
-    if is_installed():
-        return True
+    if not (is_installed() or _offer(_WORKER, install_packages)):
+        return False
+    return not for_reports or can_write_reports() or _offer(_REPORTS, install_report_packages)
+
+
+def _has(name: str, oldest: tuple[int, int]) -> bool:
+    try:
+        version = importlib.metadata.version(name)
+    except importlib.metadata.PackageNotFoundError:
+        return False
+    return tuple(map(int, version.split(".")[:2])) >= oldest
+
+
+def _offer(bundle: _Bundle, install: Callable[..., None]) -> bool:
     import slicer
     import slicer.util
 
     question = (
-        "VesselSuite needs the Python packages numba, numpy and scipy. Install them now?\n\n"
-        "This downloads about 120 MB, once. Slicer's own packages are not changed: the new ones "
-        f"go into\n{packages_folder()}"
+        f"VesselSuite needs the Python packages {bundle.names}. Install them now?\n\n"
+        f"This downloads about {bundle.megabytes} MB, once. Slicer's own packages are not changed: "
+        f"the new ones go into\n{bundle.folder()}"
     )
     if not slicer.util.confirmOkCancelDisplay(question, _TITLE):
         return False
-    dialog = slicer.util.createProgressDialog(maximum=0, labelText=_DOWNLOADING, windowTitle=_TITLE)
+    dialog = slicer.util.createProgressDialog(maximum=0, labelText=bundle.stage, windowTitle=_TITLE)
     dialog.setModal(True)  # No button may start a second install meanwhile.
     dialog.show()
 
@@ -74,7 +124,7 @@ def ensure_installed() -> bool:
             raise Cancelled("The install was cancelled.")
 
     try:
-        install_packages(progress=keep_alive)
+        install(progress=keep_alive)
     except Cancelled:
         return False
     finally:
@@ -101,9 +151,19 @@ def install_packages(
     ------
     InstallError
     """
-    folder = packages_folder()
-    if folder.is_dir():
-        return
+    if not packages_folder().is_dir():
+        _fill(_WORKER, requirements, progress)
+        jobs.shut_down()  # A running worker would not see the new folder.
+
+
+def install_report_packages(*, progress: Progress = no_progress) -> None:
+    """Do as `install_packages` does, for what reports need. Running jobs go on."""
+    if not report_packages_folder().is_dir():
+        _fill(_REPORTS, REPORT_REQUIREMENTS, progress)
+
+
+def _fill(bundle: _Bundle, requirements: Sequence[str], progress: Progress) -> None:
+    folder = bundle.folder()
     pip_arguments = ["-m", "pip", "install", "--only-binary", ":all:", *requirements]
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
@@ -118,18 +178,21 @@ def install_packages(
                 "--no-warn-conflicts",
                 "--disable-pip-version-check",
             ]
-            _run([*pip_arguments, *quiet, "--target", str(staged)], staging, _DOWNLOADING, progress)
-            _run(["-c", _CHECK, str(staged)], staging, "Checking the packages", progress)
+            _run([*pip_arguments, *quiet, "--target", str(staged)], staging, bundle.stage, progress)
+            for name in bundle.left_out:
+                for path in list(staged.glob(f"{name}*")):
+                    shutil.rmtree(path)
+            check = ["-c", _CHECK + bundle.imports, str(packages_folder()), str(staged)]
+            _run(check, staging, "Checking the packages", progress)
             if not folder.is_dir():  # Another Slicer may have been quicker.
                 staged.rename(folder)
     except OSError as error:
         wanted = " ".join(f'"{requirement}"' for requirement in requirements)
         raise InstallError(
-            f"numba, numpy and scipy could not be installed: {error}\n"
+            f"{bundle.names} could not be installed: {error}\n"
             "Check the internet connection and the free disk space, and try again. Or run:\n"
             f'PythonSlicer -m pip install --only-binary :all: --target "{folder}" {wanted}'
         ) from error
-    jobs.shut_down()  # A running worker would not see the new folder.
 
 
 def _run(arguments: list[str], staging: str, stage: str, progress: Progress) -> None:

@@ -14,7 +14,13 @@ from typing import Any
 
 import VesselSuiteLib
 from VesselSuiteLib import Volume
-from VesselSuiteSlicer.worker_python import last_output, packages_folder, start_python, stop_python
+from VesselSuiteSlicer.worker_python import (
+    last_output,
+    packages_folder,
+    report_packages_folder,
+    start_python,
+    stop_python,
+)
 from VesselSuiteSlicer.worker_wire import (
     KeptVolume,
     Reply,
@@ -43,6 +49,7 @@ class WorkerProcess:
         import_path = [
             Path(file).resolve().parents[1] for file in (__file__, VesselSuiteLib.__file__)
         ]
+        import_path.insert(0, report_packages_folder())  # It may appear while the worker runs.
         if packages_folder().is_dir():
             import_path.insert(0, packages_folder())
         with contextlib.ExitStack() as resources:

@@ -26,6 +26,12 @@ def packages_folder() -> Path:
     return root / f"{sys.implementation.cache_tag}-{sysconfig.get_platform()}"
 
 
+def report_packages_folder() -> Path:
+    """Name the private folder of what reports need, which is installed when the first is saved."""
+    folder = packages_folder()
+    return folder.with_name(f"{folder.name}-reports")
+
+
 def python_executable() -> str:
     """Find Slicer's Python launcher or, outside Slicer, the running interpreter."""
     running = Path(sys.executable)
