@@ -78,7 +78,9 @@ def frames_along(points_mm: ArrayLike, step_mm: float, smoothing_mm: float = 0.0
 
 def _units(vectors: _Floats) -> _Floats:
     lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
-    return np.asarray(np.where(lengths > 1e-9, vectors / np.maximum(lengths, 1e-9), [0.0, 0.0, 1.0]))
+    return np.asarray(
+        np.where(lengths > 1e-9, vectors / np.maximum(lengths, 1e-9), [0.0, 0.0, 1.0])
+    )
 
 
 def _untwisted_normals(tangents: _Floats) -> _Floats:

@@ -1,0 +1,244 @@
+"""Fit the blurred lumen to the voxels of each plane, leaving out what lies beside it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from VesselSuiteLib.kernels import inner_kernel, kernel
+from VesselSuiteLib.measure.contour_model import (
+    BACKGROUND,
+    HARMONICS,
+    LOG_BLUR,
+    LOG_CONTRAST,
+    LOG_RADIUS,
+    MOST_VERTICES,
+    SHAPE,
+    UNKNOWNS,
+    WALL_ROWS,
+    Whitening,
+    X,
+    Y,
+    filled_share,
+    lay_wall,
+    radius_towards,
+)
+from VesselSuiteLib.measure.contour_start import COS, RAYS, SIN, Planes, grey_in
+from VesselSuiteLib.sampling import turned, voxel_centre_mm, voxels_around
+from VesselSuiteLib.vectors import Floats, Vector, dot, minus, moved, row
+
+# Columns of `Fit.quality`.
+NOISE, PEAK, HIDDEN_SHARE, AXIAL_BLUR_MM2 = range(4)
+
+LEAST_RADIUS_VOXELS = 0.1
+_LEAST_NOISE = 0.01
+_MOST_VOXELS = 20_000
+_MOST_HIDDEN = 0.65  # With more, it is the lumen's own halo and not a neighbour.
+
+
+class Fit(NamedTuple):
+    """A row for each plane. Grey values are in units of the usual contrast, `1 / scale`."""
+
+    unknowns: Floats
+    priors: Floats
+    prior_weights: Floats
+    variances: Floats
+    quality: Floats
+    scale: float
+
+
+class _Room(NamedTuple):
+    voxels: Floats  # x, y and grey value.
+    wall: Floats
+    slopes: Floats
+    system: Floats  # The normal matrix, with the pull in its last column.
+    limits_mm: Floats  # For each ray: how far from the centre its voxels count.
+    bright: Floats
+
+
+@kernel
+def fit_planes(planes: Planes, fit: Fit, rounds: int, first: int, after: int) -> None:
+    """Improve a range of planes by Gauss-Newton steps, with weights that forgive outliers."""
+    room = _Room(
+        np.empty((_MOST_VOXELS, 3)),
+        np.empty((WALL_ROWS, MOST_VERTICES)),
+        np.empty(UNKNOWNS),
+        np.empty((UNKNOWNS, UNKNOWNS + 1)),
+        np.empty(RAYS),
+        np.empty(RAYS),
+    )
+    for plane in range(first, after):
+        for done in range(rounds):
+            if _step(planes, fit, plane, room) < 0.01 and done > 0:
+                break
+
+
+@inner_kernel
+def _spread(planes: Planes, a: Vector, b: Vector) -> float:
+    """Return the covariance of two directions under a blur of one voxel along each axis."""
+    total, to_ras = 0.0, planes.grid.to_ras
+    for axis in range(3):
+        edge_mm = to_ras[0, axis], to_ras[1, axis], to_ras[2, axis]
+        total += dot(edge_mm, a) * dot(edge_mm, b)
+    return total
+
+
+@inner_kernel
+def _step(planes: Planes, fit: Fit, plane: int, room: _Room) -> float:
+    """Take one step, and return its size."""
+    unknowns, quality, voxel_mm = fit.unknowns[plane], fit.quality[plane], planes.grid.voxel_mm
+    normal, binormal = row(planes.normals, plane), row(planes.binormals, plane)
+    xx, xy = _spread(planes, normal, normal), _spread(planes, normal, binormal)
+    yy = _spread(planes, binormal, binormal)
+    excess = math.hypot(xx - yy, 2.0 * xy)
+    least_mm, most_mm = math.sqrt(0.5 * (xx + yy - excess)), math.sqrt(0.5 * (xx + yy + excess))
+    widest_mm = 0.0
+    for ray in range(RAYS):
+        widest_mm = max(widest_mm, radius_towards(unknowns, COS[ray], SIN[ray]))
+    needed = 2.0 * math.pi * widest_mm / (1.6 * least_mm)
+    blur = max(math.exp(unknowns[LOG_BLUR]), needed / MOST_VERTICES)
+    count = min(max(4 * math.ceil(needed / blur / 4), 12), MOST_VERTICES)
+    rest_mm = math.sqrt(yy - xy * xy / xx)
+    whitening = 1.0 / (blur * math.sqrt(xx)), -xy / (xx * rest_mm * blur), 1.0 / (blur * rest_mm)
+
+    rim_mm = 2.0 * blur * most_mm
+    quality[HIDDEN_SHARE] = _limit_rays(planes, fit, plane, rim_mm, room)
+    voxel_count, slab_mm = _gather(planes, fit, plane, widest_mm + rim_mm + 1.5 * voxel_mm, room)
+    tangent = row(planes.tangents, plane)
+    quality[AXIAL_BLUR_MM2] = blur**2 * _spread(planes, tangent, tangent) + slab_mm**2 / 12.0
+    lay_wall(unknowns, whitening, count, room.wall)
+    _add_voxels(unknowns, quality, whitening, count, voxel_count, room)
+    return _solve(fit, plane, voxel_mm, room)
+
+
+@inner_kernel
+def _limit_rays(planes: Planes, fit: Fit, plane: int, rim_mm: float, room: _Room) -> float:
+    """Stop short of whatever is bright outside the wall. Return the share of the wall so hidden."""
+    unknowns, quality, voxel_mm = fit.unknowns[plane], fit.quality[plane], planes.grid.voxel_mm
+    ceiling = unknowns[BACKGROUND] + max(
+        0.25 * quality[PEAK], min(3.0 * quality[NOISE], 0.5 * quality[PEAK])
+    )
+    for ray in range(RAYS):
+        wall_mm = radius_towards(unknowns, COS[ray], SIN[ray])
+        room.limits_mm[ray], room.bright[ray] = wall_mm, 0.0
+        for nearness in (1.0, 2.0):
+            way_mm = wall_mm + rim_mm + (2.0 - nearness) * 1.3 * voxel_mm + 0.3 * voxel_mm
+            x_mm, y_mm = unknowns[X] + way_mm * COS[ray], unknowns[Y] + way_mm * SIN[ray]
+            if grey_in(planes, plane, x_mm, y_mm) * fit.scale > ceiling:
+                room.bright[ray] = nearness
+    hidden = 0.0
+    for ray in range(RAYS):
+        hidden += (room.bright[ray] == 2.0) / RAYS
+    for ray in range(RAYS):
+        beside = max(room.bright[ray - 1], room.bright[(ray + 1) % RAYS])
+        if hidden > _MOST_HIDDEN or max(room.bright[ray], beside) == 0.0:
+            room.limits_mm[ray] += rim_mm + 1.5 * voxel_mm
+        elif room.bright[ray] == 2.0:
+            room.limits_mm[ray] -= 0.6 * rim_mm
+        else:
+            room.limits_mm[ray] += 0.0 if beside == 2.0 else 0.4 * rim_mm
+    return hidden
+
+
+@inner_kernel
+def _gather(
+    planes: Planes, fit: Fit, plane: int, reach_mm: float, room: _Room
+) -> tuple[int, float]:
+    """List the voxels within the limits, in a slab as thick as a voxel. Return both's size."""
+    grid, unknowns = planes.grid, fit.unknowns[plane]
+    tangent, normal = row(planes.tangents, plane), row(planes.normals, plane)
+    binormal, centre_mm = row(planes.binormals, plane), row(planes.centres_mm, plane)
+    middle_mm = moved(moved(centre_mm, normal, unknowns[X]), binormal, unknowns[Y])
+    along_i = turned(grid.to_ras, (1.0, 0.0, 0.0))
+    slab_mm = 1.001 * math.sqrt(_spread(planes, tangent, tangent))
+    i0, i1, j0, j1, k0, k1 = voxels_around(grid, middle_mm, reach_mm)
+    rise_mm, count = dot(along_i, tangent), 0
+    for k in range(k0, k1):
+        for j in range(j0, j1):
+            start_mm = minus(voxel_centre_mm(grid, 0, j, k), middle_mm)
+            height_mm = dot(start_mm, tangent)
+            for i in range(i0, i1):
+                if abs(height_mm + i * rise_mm) > 0.5 * slab_mm or count == _MOST_VOXELS:
+                    continue
+                offset_mm = moved(start_mm, along_i, float(i))
+                x_mm, y_mm = dot(offset_mm, normal), dot(offset_mm, binormal)
+                away_mm = math.sqrt(x_mm * x_mm + y_mm * y_mm)
+                if away_mm > reach_mm:
+                    continue
+                ray = round(math.atan2(y_mm, x_mm) * (RAYS / (2.0 * math.pi))) % RAYS
+                if away_mm < room.limits_mm[ray]:
+                    room.voxels[count, 0], room.voxels[count, 1] = (
+                        x_mm + unknowns[X],
+                        y_mm + unknowns[Y],
+                    )
+                    room.voxels[count, 2] = planes.grey[k, j, i] * fit.scale
+                    count += 1
+    return count, slab_mm
+
+
+@inner_kernel
+def _add_voxels(
+    unknowns: Floats,
+    quality: Floats,
+    whitening: Whitening,
+    count: int,
+    voxel_count: int,
+    room: _Room,
+) -> None:
+    """Sum the normal equations, and measure the peak and the noise anew."""
+    xx, yx, yy = whitening
+    contrast, slopes, system = math.exp(unknowns[LOG_CONTRAST]), room.slopes, room.system
+    outlier = 9.0 * quality[NOISE] ** 2 + (0.2 * quality[PEAK]) ** 2
+    squares, weights = 3.0 * quality[NOISE] ** 2, 3.0
+    system[:] = 0.0
+    for voxel in range(voxel_count):
+        x_mm, y_mm = room.voxels[voxel, 0], room.voxels[voxel, 1]
+        filled = filled_share(room.wall, count, xx * x_mm, yx * x_mm + yy * y_mm, slopes)
+        slopes[LOG_CONTRAST], slopes[BACKGROUND] = filled, 1.0 / contrast
+        residual = room.voxels[voxel, 2] - unknowns[BACKGROUND] - contrast * filled
+        weight = outlier / (outlier + residual**2)
+        squares, weights = squares + (weight * residual) ** 2, weights + weight**2
+        for a in range(UNKNOWNS):
+            weighted = weight * contrast * slopes[a]
+            system[a, UNKNOWNS] += weighted * residual
+            for b in range(UNKNOWNS):
+                system[a, b] += weighted * contrast * slopes[b]
+    x_mm, y_mm = unknowns[X], unknowns[Y]
+    quality[PEAK] = contrast * filled_share(
+        room.wall, count, xx * x_mm, yx * x_mm + yy * y_mm, slopes
+    )
+    quality[NOISE] = max(math.sqrt(squares / max(weights - 6.0, 0.5 * weights)), _LEAST_NOISE)
+
+
+@inner_kernel
+def _solve(fit: Fit, plane: int, voxel_mm: float, room: _Room) -> float:
+    unknowns, system, noise = fit.unknowns[plane], room.system, fit.quality[plane, NOISE]
+    for a in range(UNKNOWNS):
+        weight = fit.prior_weights[plane, a] * noise**2
+        system[a, a] += weight
+        system[a, UNKNOWNS] += weight * (fit.priors[plane, a] - unknowns[a])
+    for pivot in range(UNKNOWNS):  # Gauss-Jordan in place: the inverse, and beside it the step.
+        reciprocal, system[pivot, pivot] = 1.0 / system[pivot, pivot], 1.0
+        for b in range(UNKNOWNS + 1):
+            system[pivot, b] *= reciprocal
+        for a in range(UNKNOWNS):
+            if a != pivot:
+                factor, system[a, pivot] = system[a, pivot], 0.0
+                for b in range(UNKNOWNS + 1):
+                    system[a, b] -= factor * system[pivot, b]
+    radius_mm, size = math.exp(unknowns[LOG_RADIUS]), 0.0
+    for a in range(UNKNOWNS):
+        fit.variances[plane, a] = system[a, a] * noise**2
+        step = abs(system[a, UNKNOWNS])
+        if a <= Y:
+            step /= max(radius_mm, voxel_mm)
+        size = max(size, 2.0 * step if HARMONICS <= a < SHAPE else step)
+    if not size < math.inf:
+        return 0.0
+    for a in range(UNKNOWNS):
+        unknowns[a] += system[a, UNKNOWNS] * min(0.35 / (size + 1e-12), 1.0)
+    least, most = math.log(LEAST_RADIUS_VOXELS * voxel_mm), fit.priors[plane, LOG_RADIUS] + 1.0
+    unknowns[LOG_RADIUS] = max(min(unknowns[LOG_RADIUS], most), least)
+    softest = math.log(0.9 + 0.2 * radius_mm / voxel_mm)
+    unknowns[LOG_BLUR] = min(max(unknowns[LOG_BLUR], math.log(0.3)), softest)
+    return size
