@@ -1,0 +1,131 @@
+"""Measure a whole network: sections, stenoses, widenings and morphometry."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from VesselSuiteLib.measure.findings import Finding
+from VesselSuiteLib.measure.flow import Flow, find_flow
+from VesselSuiteLib.measure.morphometry import (
+    BranchMorphometry,
+    NetworkMorphometry,
+    measure_branches,
+    summarise,
+)
+from VesselSuiteLib.measure.parameters import MeasureParameters
+from VesselSuiteLib.measure.placement import check_placement
+from VesselSuiteLib.measure.references import sound_sections
+from VesselSuiteLib.measure.sections import Sections
+from VesselSuiteLib.measure.stenoses import find_findings
+from VesselSuiteLib.measure.vessels import follow_vessels
+from VesselSuiteLib.network import Network
+from VesselSuiteLib.progress import Progress, no_progress
+from VesselSuiteLib.volume import Volume
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Measurement:
+    """All that `measure` finds.
+
+    Attributes
+    ----------
+    network : Network
+    parameters : MeasureParameters
+    sections : mapping of int to Sections
+        By branch id, each from its start node.
+    stenoses, widenings : tuples of Finding
+        The highest grade first. Gaps in the signal, which are not `gradable`, end the stenoses.
+    branches : mapping of int to BranchMorphometry
+    totals : NetworkMorphometry
+    flow : Flow
+        Which end of each branch was taken to be proximal.
+    notes : tuple of str
+        What the user should know, such as that the direction of flow is a guess.
+    """
+
+    network: Network
+    parameters: MeasureParameters
+    sections: Mapping[int, Sections]
+    stenoses: tuple[Finding, ...]
+    widenings: tuple[Finding, ...]
+    branches: Mapping[int, BranchMorphometry]
+    totals: NetworkMorphometry
+    flow: Flow
+    notes: tuple[str, ...]
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The stenoses, then the widenings."""
+        return self.stenoses + self.widenings
+
+
+def measure(
+    volume: Volume,
+    network: Network,
+    parameters: MeasureParameters | None = None,
+    *,
+    progress: Progress = no_progress,
+) -> Measurement:
+    """Measure every cross-section of a network, and find and grade its stenoses and widenings.
+
+    Parameters
+    ----------
+    volume : Volume
+        The angiogram or mask that the network lies in.
+    network : Network
+    parameters : MeasureParameters, optional
+    progress : Progress, optional
+
+    Returns
+    -------
+    Measurement
+
+    Raises
+    ------
+    InputError
+        The network does not lie in the image's vessels, or an inlet is at none of its branches.
+    """
+    from VesselSuiteLib.measure.sectioning import measure_sections  # Loads numba.
+
+    parameters = parameters or MeasureParameters()
+    check_placement(volume, network)
+    flow = find_flow(network, parameters.inlets_mm)
+    sections = measure_sections(volume, network, parameters.step_mm, progress=progress)
+    progress("Grading", None)
+    findings = find_in_network(network, sections, flow, parameters)
+    findings.sort(key=lambda one: -one.diameter_percent if one.gradable else 0.0)
+    branches = measure_branches(network, sections, flow)
+    return Measurement(
+        network=network,
+        parameters=parameters,
+        sections=sections,
+        stenoses=tuple(one for one in findings if one.kind == "stenosis"),
+        widenings=tuple(one for one in findings if one.kind == "widening"),
+        branches=branches,
+        totals=summarise(network, branches),
+        flow=flow,
+        notes=(*flow.notes, *_coverage_notes(sections)),
+    )
+
+
+def find_in_network(
+    network: Network, sections: Mapping[int, Sections], flow: Flow, parameters: MeasureParameters
+) -> list[Finding]:
+    """Search each vessel, and give each finding the branch that it lies in."""
+    return [
+        replace(finding, branch_id=int(vessel.branch_ids[finding.index]))
+        for vessel in follow_vessels(network, sections, flow)
+        for finding in find_findings(vessel.sections, parameters)
+        if finding.index >= vessel.first_own_index
+    ]
+
+
+def _coverage_notes(sections: Mapping[int, Sections]) -> list[str]:
+    """Say how much could not be judged, so that an empty list is not read as a healthy network."""
+    count = sum(map(len, sections.values()))
+    unsound = count - sum(int(sound_sections(one).sum()) for one in sections.values())
+    if unsound <= 0.2 * count:
+        return []
+    return [
+        f"{unsound / count:.0%} of the sections are too thin for this scan, or lie at a junction, "
+        "a tip, a gap or something bright. A stenosis there can be missed."
+    ]

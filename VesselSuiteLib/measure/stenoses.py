@@ -1,0 +1,171 @@
+"""Find the stenoses and focal widenings along one line. Imports no numba.
+
+A stenosis is a dip from which the lumen recovers on both sides. Taper, a step down and a fading tip
+never recover, so they are none.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage, signal
+
+from VesselSuiteLib.measure import references
+from VesselSuiteLib.measure.findings import Finding
+from VesselSuiteLib.measure.grading import grade_between
+from VesselSuiteLib.measure.parameters import MeasureParameters
+from VesselSuiteLib.measure.references import Stretch, calibre_mm, outwards, within_reach
+from VesselSuiteLib.measure.sections import SectionFlag, Sections
+from VesselSuiteLib.network import runs
+
+_Mask = NDArray[np.bool_]
+
+_RECOVERY = 0.7
+"""The share of the least listed grade that a finding must have against its other side too."""
+_LEAST_REFERENCE = 1.25
+"""In resolutions. In a thinner vessel, a change of brightness cannot be told from one of width."""
+
+
+def find_findings(sections: Sections, parameters: MeasureParameters | None = None) -> list[Finding]:
+    """Find and grade the stenoses, gaps and widenings along one line.
+
+    Parameters
+    ----------
+    sections : Sections
+        From proximal to distal. `vessels.reversed_sections` turns them round.
+    parameters : MeasureParameters, optional
+
+    Returns
+    -------
+    list of Finding
+        In their order along the line. A gap in the signal is a stenosis that is not `gradable`.
+    """
+    parameters = parameters or MeasureParameters()
+    findings: list[Finding] = []
+    sound = references.sound_sections(sections)
+    for stretch in references.stretches(sections):
+        if not sound[slice(*stretch)].any():
+            continue
+        # Widenings go first: the normal vessel between two of them is no stenosis.
+        usable = references.seen_sections(sections)
+        for widening in list(_widenings(sections, stretch, usable, parameters)):
+            if usable[widening.index]:
+                usable[widening.first_index : widening.last_index + 1] = False
+                findings.append(widening)
+        narrow: list[Finding] = []
+        for one in (
+            *_gaps(sections, stretch, usable, parameters),
+            *_stenoses(sections, stretch, usable, parameters),
+        ):
+            if not any(_is_part_of(one, other) for other in narrow):
+                narrow.append(one)
+        findings += narrow
+    return sorted(findings, key=lambda finding: finding.index)
+
+
+def _is_part_of(finding: Finding, worse: Finding) -> bool:
+    """Tell whether the lumen fails to open by half between a finding and a worse one."""
+    first, last = sorted((finding.index, worse.index))
+    widest_mm = np.nan_to_num(finding.sections.min_diameters_mm[first : last + 1]).max()
+    halfway_mm = (np.nan_to_num(finding.min_diameter_mm) + finding.reference_diameter_mm) / 2
+    return bool(widest_mm < halfway_mm)
+
+
+def _peaks(values: NDArray[np.float64], prominence: float) -> list[tuple[int, int, int]]:
+    """List each peak, highest first, with its first and last sample above half its prominence."""
+    peaks, _ = signal.find_peaks(values, prominence=prominence)
+    peaks = peaks[np.argsort(-values[peaks], kind="stable")]
+    _, _, firsts, lasts = signal.peak_widths(values, peaks)
+    return [
+        (int(peak), int(np.ceil(first)), int(last))
+        for peak, first, last in zip(peaks, firsts, lasts, strict=True)
+    ]
+
+
+def _smooth_logs(diameters_mm: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.asarray(ndimage.gaussian_filter1d(np.log(diameters_mm), 1.0, mode="nearest"))
+
+
+def _stenoses(
+    sections: Sections, stretch: Stretch, usable: _Mask, parameters: MeasureParameters
+) -> Iterator[Finding]:
+    own = outwards(usable, stretch, stretch[0] - 1, 1)
+    if len(own) < 3:
+        return
+    # Past a step, the next vessel shows that the lumen recovers, though it is no reference.
+    whole, widest_mm = (0, len(sections)), sections.min_diameters_mm[own].max()
+    beyond_mm = [
+        min(calibre_mm(sections, within_reach(sections, outwards(usable, whole, *end))), widest_mm)
+        for end in ((own[0], -1), (own[-1], 1))
+    ]
+    logs = _smooth_logs(sections.min_diameters_mm[own])
+    before, after = np.log(np.maximum(beyond_mm, 1e-6))
+    recovered = 1 - _RECOVERY * parameters.min_percent / 100
+    for places in _peaks(-np.r_[before, logs, after], -np.log(recovered)):
+        index, first, last = (int(own[np.clip(place - 1, 0, len(own) - 1)]) for place in places)
+        sides = references.find_references(sections, stretch, first, last, usable)
+        sides_mm = [
+            calibre_mm(sections, within_reach(sections, outwards(usable, whole, edge, side)))
+            if at is None
+            else calibre_mm(sections, references.reference_window(sections, at))
+            for at, edge, side in zip(sides, (first, last), (-1, 1), strict=True)
+        ]
+        if sections.min_diameters_mm[index] > recovered * min(sides_mm):
+            continue
+        finding = grade_between(sections, index, parameters.reference, *sides, "stenosis")
+        if _stands_out(finding, parameters.min_percent):
+            yield _with_hidden_minimum_noted(finding)
+
+
+def _widenings(
+    sections: Sections, stretch: Stretch, usable: _Mask, parameters: MeasureParameters
+) -> Iterator[Finding]:
+    own = outwards(usable, stretch, stretch[0] - 1, 1)
+    if len(own) < 3:
+        return
+    least_gain = 1 + _RECOVERY * parameters.min_widening_percent / 100
+    for places in _peaks(_smooth_logs(sections.max_diameters_mm[own]), np.log(least_gain)):
+        index, first, last = (int(own[place]) for place in places)
+        proximal, distal = references.find_references(sections, stretch, first, last, usable)
+        # Junctions swell, and a vessel that runs alongside merges with the lumen.
+        if proximal is None or distal is None or sections.flags[index]:
+            continue
+        if sections.flagged(SectionFlag.JUNCTION)[max(index - 2, 0) : index + 3].any():
+            continue
+        sides_mm = sections.max_diameters_mm[[proximal, distal]]
+        if sections.max_diameters_mm[index] < least_gain * sides_mm.max():
+            continue
+        finding = grade_between(sections, index, parameters.reference, proximal, distal, "widening")
+        if _stands_out(finding, parameters.min_widening_percent):
+            yield finding
+
+
+def _gaps(
+    sections: Sections, stretch: Stretch, usable: _Mask, parameters: MeasureParameters
+) -> Iterator[Finding]:
+    """List the gaps that have lumen on both sides, in a vessel wide enough to judge."""
+    for first, last in runs(sections.flagged(SectionFlag.GAP)):
+        middle = (first + last) // 2
+        if stretch[0] <= middle < stretch[1] and usable[:first].any() and usable[last:].any():
+            sides = references.find_references(sections, stretch, first, last, usable)
+            finding = grade_between(sections, middle, parameters.reference, *sides, "stenosis")
+            if _is_wide_enough(finding):
+                yield finding
+
+
+def _is_wide_enough(finding: Finding) -> bool:
+    return finding.reference_diameter_mm >= _LEAST_REFERENCE * finding.sections.resolution_mm
+
+
+def _stands_out(finding: Finding, least_percent: float) -> bool:
+    least_percent = max(least_percent, 1.5 * finding.uncertainty_percent)
+    return finding.diameter_percent >= least_percent and _is_wide_enough(finding)
+
+
+def _with_hidden_minimum_noted(finding: Finding) -> Finding:
+    beside = slice(max(finding.index - 1, 0), finding.index + 2)
+    if not finding.sections.flagged(SectionFlag.JUNCTION)[beside].any():
+        return finding
+    note = "It runs into a junction, where it may be narrower still."
+    return replace(finding, notes=(*finding.notes, note))
