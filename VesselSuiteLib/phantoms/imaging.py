@@ -77,10 +77,12 @@ def render_scanner(truth: Network, rng: np.random.Generator, **levels: float) ->
     return scan(solid_lumen(truth, rng), rng, None, **levels)
 
 
-def solid_lumen(truth: Network, rng: np.random.Generator) -> Volume:
-    """Give the lumen's share of each voxel, on a tilted grid of 0.45 x 0.45 x 0.8 mm voxels."""
+def solid_lumen(
+    truth: Network, rng: np.random.Generator, spacing_mm: Sequence[float] = SPACING_MM["scanner"]
+) -> Volume:
+    """Give the lumen's share of each voxel, on a tilted grid."""
     tilt = Rotation.from_euler("xyz", _SCANNER_TILT_DEG, degrees=True).as_matrix()
-    grid = _grid_around(truth.branches, tilt * SPACING_MM["scanner"], 1.0, rng)
+    grid = _grid_around(truth.branches, tilt * spacing_mm, 1.0, rng)
     return Volume(_lumen_shares(truth.branches, grid), grid.ijk_to_ras)
 
 
@@ -120,6 +122,13 @@ def scan(
     return Volume(CONTRAST * np.hypot(grey + real, imaginary), bright.ijk_to_ras)
 
 
+def subsample_offsets_mm(grid: Volume) -> NDArray[np.float64]:
+    """List where a voxel is sampled, as (N, 3) RAS offsets from its centre."""
+    steps = [(np.arange(count) + 0.5) / count - 0.5 for count in _SUBSAMPLES]
+    offsets = np.stack(np.meshgrid(*steps), axis=-1).reshape(-1, 3)
+    return np.asarray(offsets @ grid.ijk_to_ras[:3, :3].T)
+
+
 def _grid_around(
     branches: Sequence[Branch],
     voxel_edges_mm: NDArray[np.float64],
@@ -155,8 +164,7 @@ def _voxels_near(
 
 def _lumen_shares(branches: Sequence[Branch], grid: Volume) -> NDArray[np.float32]:
     """Measure how much of each voxel lies in the union of the tubes."""
-    steps = [(np.arange(count) + 0.5) / count - 0.5 for count in _SUBSAMPLES]
-    offsets_mm = np.stack(np.meshgrid(*steps), axis=-1).reshape(-1, 3) @ grid.ijk_to_ras[:3, :3].T
+    offsets_mm = subsample_offsets_mm(grid)
     shares = np.zeros(grid.array.size, np.float32)
     wall_voxels, wall_subsamples = [], []
     for branch in branches:
