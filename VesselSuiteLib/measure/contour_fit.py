@@ -44,6 +44,7 @@ class Fit(NamedTuple):
     prior_weights: Floats
     variances: Floats
     quality: Floats
+    evidence: Floats  # (N, 2, 3): the normal equations of the levels, with all else left free.
     scale: float
 
 
@@ -213,11 +214,14 @@ def _add_voxels(
 @inner_kernel
 def _solve(fit: Fit, plane: int, voxel_mm: float, room: _Room) -> float:
     unknowns, system, noise = fit.unknowns[plane], room.system, fit.quality[plane, NOISE]
-    for a in range(UNKNOWNS):
-        weight = fit.prior_weights[plane, a] * noise**2
-        system[a, a] += weight
-        system[a, UNKNOWNS] += weight * (fit.priors[plane, a] - unknowns[a])
     for pivot in range(UNKNOWNS):  # Gauss-Jordan in place: the inverse, and beside it the step.
+        if pivot == LOG_CONTRAST:
+            for a in range(2):
+                for b in range(3):
+                    fit.evidence[plane, a, b] = system[pivot + a, pivot + b] / noise**2
+        weight = fit.prior_weights[plane, pivot] * noise**2
+        system[pivot, pivot] += weight
+        system[pivot, UNKNOWNS] += weight * (fit.priors[plane, pivot] - unknowns[pivot])
         reciprocal, system[pivot, pivot] = 1.0 / system[pivot, pivot], 1.0
         for b in range(UNKNOWNS + 1):
             system[pivot, b] *= reciprocal
@@ -226,6 +230,9 @@ def _solve(fit: Fit, plane: int, voxel_mm: float, room: _Room) -> float:
                 factor, system[a, pivot] = system[a, pivot], 0.0
                 for b in range(UNKNOWNS + 1):
                     system[a, b] -= factor * system[pivot, b]
+    for a in range(2):  # So that the equations hold for the levels themselves, not for a step.
+        for b in range(2):
+            fit.evidence[plane, a, 2] += fit.evidence[plane, a, b] * unknowns[LOG_CONTRAST + b]
     radius_mm, size = math.exp(unknowns[LOG_RADIUS]), 0.0
     for a in range(UNKNOWNS):
         fit.variances[plane, a] = system[a, a] * noise**2

@@ -3,27 +3,49 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from VesselSuiteLib.kernels import kernel
 from VesselSuiteLib.vectors import Floats, Integers
 
-_POOLED_OVER_SECTIONS = 10.0
+_FAR_SECTIONS, _NEAR_SECTIONS = 10.0, 1.2
+_LOOSE, _TIGHT = np.array([0.3, 0.12]), np.array([0.03, 0.04])  # Spreads of log contrast and blur.
 
 
-def pooled(values: Floats, weights: Floats, bounds: Integers, least_spread: float) -> Floats:
-    """Average a level along each line, and fall back on the scan's own where the line says little.
+def pooled_levels(
+    evidence: Floats, usual: Floats, is_wide: NDArray[np.bool_], bounds: Integers
+) -> Floats:
+    """Solve for each plane's log contrast and log blur, from the (N, 2, 3) equations of its line.
 
     A narrow, bright lumen looks like a wider, dim one, and only wide stretches tell which it is.
-    `weights` are inverse variances.
+    Where a line says little, the whole scan decides, and else `usual`.
     """
-    shares = np.minimum(weights, least_spread**-2) + 1e-9
-    low, usual, high = np.quantile(values, [0.16, 0.5, 0.84], weights=shares, method="inverted_cdf")
-    prior = max((high - low) / 2, least_spread) ** -2 / (2.5 * _POOLED_OVER_SECTIONS)
-    sums = np.stack([weights * values, weights])
-    for line in np.split(sums, bounds[1:-1], axis=1):
-        line[:] = ndimage.gaussian_filter1d(line, _POOLED_OVER_SECTIONS, mode="constant")
-    return np.asarray((sums[0] + prior * usual) / (sums[1] + prior))
+    whole = _solved(evidence.sum(axis=0), usual, _LOOSE)
+    far = _summed(evidence, _FAR_SECTIONS, bounds)
+    certainties = np.minimum(far[:, 0, 0], _TIGHT[0] ** -2) + 1e-9
+    off = np.abs(_solved(far, whole, _LOOSE[[0, 0]]) - whole)
+    spreads = np.quantile(off, 0.68, axis=0, weights=certainties, method="inverted_cdf")
+    levels = _solved(far, whole, np.maximum(spreads, _TIGHT))
+    # A wide lumen that is plainly dimmer, as where the flow is disturbed, is not a narrow one.
+    near = _summed(evidence, _NEAR_SECTIONS, bounds)
+    own = _solved(near, levels, np.array([_LOOSE[0], 0.1]))
+    change = np.abs(own[:, 0] - levels[:, 0])
+    differs = is_wide & (change > 0.1) & (change * np.sqrt(np.maximum(near[:, 0, 0], 0.0)) > 4.0)
+    return np.where(differs[:, None], own, levels)
+
+
+def _summed(evidence: Floats, width: float, bounds: Integers) -> Floats:
+    sums = evidence * (width * math.sqrt(2.0 * math.pi))
+    for line in np.split(sums, bounds[1:-1]):
+        line[:] = ndimage.gaussian_filter1d(line, width, axis=0, mode="constant")
+    return sums
+
+
+def _solved(evidence: Floats, prior: Floats, spreads: Floats) -> Floats:
+    pulls = evidence[..., 2] + prior / spreads**2
+    matrices = evidence[..., :2] + np.diag(spreads**-2)
+    return np.asarray(np.linalg.solve(matrices, pulls[..., None])[..., 0], np.float64)
 
 
 @kernel
