@@ -70,7 +70,7 @@ def search_radii_mm(planes: Planes) -> Floats:
 def first_guesses(
     planes: Planes, radii_mm: Floats, unknowns: Floats, first: int, after: int
 ) -> None:
-    """Fill rows of `unknowns`, with the peak's height in grey values in place of the log contrast."""
+    """Fill rows of `unknowns`, with the peak's height in place of the log contrast."""
     ring, voxel_mm = np.empty(RAYS), planes.grid.voxel_mm
     for plane in range(first, after):
         guess, radius_mm = unknowns[plane], radii_mm[plane]

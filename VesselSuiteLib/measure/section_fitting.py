@@ -107,7 +107,7 @@ def _run(planes: Planes, fit: Fit, rounds: int, progress: Progress, done: int) -
         progress(_STAGE, (done + first / count) / len(_ROUNDS))
         rows = slice(first, first + _BATCH)
         part = Planes(planes.grey, planes.grid, *(table[rows] for table in planes[2:]))
-        own = Fit(*(table[rows] for table in fit[:-1]), fit.scale)
+        own = Fit._make([*(table[rows] for table in fit[:-1]), fit.scale])
         costs = (np.exp(own.unknowns[:, LOG_RADIUS]) / planes.grid.voxel_mm + 3.0) ** 2
         run_in_shares(fit_planes, np.r_[0, np.cumsum(costs.astype(np.int64))], part, own, rounds)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from itertools import pairwise
+from itertools import pairwise, starmap
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -124,7 +124,7 @@ def _sections(
     contours_mm = outlines_mm(shapes, _CONTOUR_POINTS)
     radii_mm = np.sqrt(((contours_mm - shapes[:, None, :2]) ** 2).sum(axis=2).mean(axis=1))
     angles = np.linspace(0.0, np.pi, _CONTOUR_POINTS // 2, endpoint=False)
-    calipers = np.float32([np.cos(angles), np.sin(angles)])
+    calipers = np.array([np.cos(angles), np.sin(angles)], np.float32)
     widths_mm = np.ptp(contours_mm.astype(np.float32) @ calipers, axis=1).astype(np.float64)
     blur_voxels = math.exp(np.quantile(fit.unknowns[:, LOG_BLUR], 0.25))
     resolution_mm = voxel_mm * max(2.355 * blur_voxels, 1.5)
@@ -145,12 +145,18 @@ def _sections(
         ),
     ):
         flags[where] |= flag.value
-    sizes = [contours_mm, np.pi * radii_mm**2, widths_mm.min(axis=1), widths_mm.max(axis=1)]
-    sizes.append(2.0 * errors_mm)
-    for size in sizes:
-        size[~seen] = np.nan
-    columns = [*sizes, np.exp(fit.unknowns[:, LOG_CONTRAST]), flags]
+    contours_mm[~seen] = widths_mm[~seen] = radii_mm[~seen] = errors_mm[~seen] = np.nan
     return [
-        Sections(each, *(column[first:after] for column in columns), resolution_mm)
-        for each, (first, after) in zip(frames, pairwise(bounds), strict=True)
+        Sections(
+            each,
+            contours_mm[rows],
+            np.pi * radii_mm[rows] ** 2,
+            widths_mm[rows].min(axis=1),
+            widths_mm[rows].max(axis=1),
+            2.0 * errors_mm[rows],
+            np.exp(fit.unknowns[rows, LOG_CONTRAST]),
+            flags[rows],
+            resolution_mm,
+        )
+        for each, rows in zip(frames, starmap(slice, pairwise(bounds)), strict=True)
     ]
