@@ -1,6 +1,7 @@
 import pytest
 
 from Testing import samples
+from Testing.browser import chromium, open_page  # noqa: F401
 from VesselSuiteLib import write_volume
 from VesselSuiteLib.cli.main import main
 

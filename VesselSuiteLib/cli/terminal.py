@@ -49,9 +49,12 @@ def terminal_progress() -> Iterator[Progress]:
 
 
 def print_summary_lines(
-    lines: Sequence[tuple[str, object]], notes: Sequence[str], folder: Path
+    lines: Sequence[tuple[str, object]],
+    notes: Sequence[str],
+    folder: Path,
+    picture: str = "preview.png",
 ) -> None:
     """Print labelled values, then the notes, then where the files are."""
-    where = ("Results", f"{folder} (look at preview.png first)")
+    where = ("Results", f"{folder} (look at {picture} first)")
     for label, value in (*lines, *(("Note", note) for note in notes), where):
         click.echo(f"{click.style(f'{label:<15}', bold=True)} {value}")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from VesselSuiteLib.errors import InputError
@@ -25,6 +25,7 @@ _STANDS_OUT_DEVIATIONS = 3.0
 _LEAST_INSIDE = 0.5
 _SURELY_PLACED = 0.85
 _CHANCE = 0.3
+_MOST_IF_SHIFTED = 0.5
 _CLEARLY_BETTER = 0.25
 
 _OTHER_SYSTEM = np.diag([-1.0, -1.0, 1.0, 1.0])
@@ -77,14 +78,16 @@ def check_placement(volume: Volume, network: Network) -> None:
         part = f"{1 - inside:.0%} of the" if inside else "The"
         fault = f"{part} network lies outside the image."
 
-    needed = max(on_vessels + _CLEARLY_BETTER, 2 * _CHANCE)
-    for mistakes in (_common_mistakes(volume), _best_shift(volume, probes)):
-        fits = [(_share_on_vessels(volume, probes.moved(fix)), cause) for fix, cause in mistakes]
-        best = max(share for share, _ in fits)
-        if best >= needed:
-            # Several may fit about as well; the likelier ones come first.
-            cause = next(cause for share, cause in fits if share >= best - 0.03)
-            raise PlacementError(f"{fault} {cause}")
+    mistakes = list(_common_mistakes(volume))
+    # Some shift improves almost any line that crosses an occlusion.
+    if on_vessels < _MOST_IF_SHIFTED:
+        mistakes.append(_best_shift(volume, probes))
+    fits = [(_share_on_vessels(volume, probes.moved(fix)), cause) for fix, cause in mistakes]
+    best = max(share for share, _ in fits)
+    if best >= max(on_vessels + _CLEARLY_BETTER, 2 * _CHANCE):
+        # Several may fit about as well; the likelier ones come first.
+        cause = next(cause for share, cause in fits if share >= best - 0.03)
+        raise PlacementError(f"{fault} {cause}")
     if inside < _LEAST_INSIDE:
         middle_mm = volume.to_ras((np.array(volume.array.shape[::-1]) - 1) / 2)
         raise PlacementError(
@@ -176,8 +179,8 @@ def _common_mistakes(volume: Volume) -> Iterator[tuple[_Floats, str]]:
             yield np.diag([mm, mm, mm, 1.0]) @ signs, f"It fits when read in {unit}. {convert}"
 
 
-def _best_shift(volume: Volume, probes: _Probes) -> Iterator[tuple[_Floats, str]]:
-    """Yield the shift that lays the probes on the brightest voxels."""
+def _best_shift(volume: Volume, probes: _Probes) -> tuple[_Floats, str]:
+    """Find the shift that lays the probes on the brightest voxels."""
     shift_mm = _coarse_shift_mm(volume, probes.points_mm)
     neighbours = np.array(list(itertools.product((0, -1, 1), repeat=3)))
     darkest = float(volume.grey.min())
@@ -185,10 +188,12 @@ def _best_shift(volume: Volume, probes: _Probes) -> Iterator[tuple[_Floats, str]
         tried_mm = shift_mm + neighbours * step_voxels * volume.voxel_mm
         values = grey_at(volume, probes.points_mm + tried_mm[:, None])
         shift_mm = tried_mm[np.nan_to_num(values, nan=darkest).mean(axis=1).argmax()]
-    yield (
-        _translation(shift_mm),
-        f"It fits when shifted by {describe_point(shift_mm)} mm, so the image's origin differs or "
-        f"a transform was not applied. {_SAME_IMAGE}, or move the network.",
+    matrix = np.eye(4)
+    matrix[:3, 3] = shift_mm
+    return (
+        matrix,
+        f"It fits when shifted by {describe_point(shift_mm)} mm, so the image's origin differs, a "
+        f"transform was not applied, or it is from another scan. {_SAME_IMAGE}, or move it.",
     )
 
 
@@ -212,9 +217,3 @@ def _coarse_shift_mm(volume: Volume, points_mm: _Floats) -> _Floats:
     best = np.where(best >= coarse.shape, best - shape, best)
     moved_kji = (best - corner) * factors + (factors - 1) / 2
     return np.asarray(volume.ijk_to_ras[:3, :3] @ moved_kji[::-1])
-
-
-def _translation(shift_mm: ArrayLike) -> _Floats:
-    matrix = np.eye(4)
-    matrix[:3, 3] = shift_mm
-    return matrix

@@ -39,6 +39,13 @@ class Reformat:
     y_mm: _Floats
     line_mm: _Floats
 
+    def as_volume(self) -> Volume:
+        """Make one axial slice of it, with x along R and y along A. Blanks become the darkest."""
+        pixel_mm = self.y_mm[1] - self.y_mm[0]
+        matrix = np.diag([self.x_mm[1] - self.x_mm[0], pixel_mm, pixel_mm, 1.0])
+        matrix[:2, 3] = self.x_mm[0], self.y_mm[0]
+        return Volume(Volume(self.pixels[None], matrix).grey, matrix)
+
 
 def straightened_volume(
     volume: Volume,
@@ -94,7 +101,7 @@ def straightened_reformat(
     In the result x is the distance along the line, and y the distance from it.
     """
     across_mm = _across_mm(volume, width_mm, pixel_mm)
-    angle = math.radians(angle_deg)
+    angle = _radians(angle_deg)
     sideways = math.cos(angle) * frames.normals + math.sin(angle) * frames.binormals
     points_mm = frames.centres_mm[:, None] + across_mm[:, None] * sideways[:, None]
     line_mm = np.column_stack([frames.arc_mm, np.zeros_like(frames.arc_mm)])
@@ -126,7 +133,7 @@ def curved_reformat(
     """
     margins_mm = _across_mm(volume, width_mm, pixel_mm)
     pixel_mm, margin_mm = margins_mm[1] - margins_mm[0], margins_mm[-1]
-    ruler = _ruler(frames, math.radians(angle_deg))
+    ruler = _ruler(frames, _radians(angle_deg))
     heights_mm = frames.centres_mm @ ruler
     feet_mm = frames.centres_mm - heights_mm[:, None] * ruler
     unrolled_mm = arc_lengths_mm(feet_mm)
@@ -188,6 +195,12 @@ def _across_mm(volume: Volume, width_mm: float, pixel_mm: float | None, planes: 
     if planes * (2 * half + 1) ** 2 > _MOST_SAMPLES:
         raise InputError("The reformat would be too large. Make it narrower, or its pixels larger.")
     return np.arange(-half, half + 1) * float(pixel_mm)
+
+
+def _radians(angle_deg: float) -> float:
+    if not math.isfinite(angle_deg):
+        raise InputError(f"The angle of a reformat must be a number of degrees; got {angle_deg}.")
+    return math.radians(angle_deg)
 
 
 def _ruler(frames: Frames, angle: float) -> _Floats:

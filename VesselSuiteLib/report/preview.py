@@ -34,17 +34,19 @@ _GREYS = ListedColormap(colormaps["gray"](0.75 * np.linspace(0.0, 1.0, 256) ** 1
 
 
 @dataclass(frozen=True, eq=False)
-class _View:
+class View:
+    """A direction to look from, square to the patient's axes."""
+
     title: str
     screen_axes: NDArray[np.float64]
     sides: str
     """The letters at the left, right, bottom and top."""
 
 
-_VIEWS = (
-    _View("Axial", np.array([[-1.0, 0, 0], [0, 1, 0]]), "RLPA"),
-    _View("Coronal", np.array([[-1.0, 0, 0], [0, 0, 1]]), "RLIS"),
-    _View("Sagittal", np.array([[0, -1.0, 0], [0, 0, 1]]), "APIS"),
+VIEWS = (
+    View("Axial", np.array([[-1.0, 0, 0], [0, 1, 0]]), "RLPA"),
+    View("Coronal", np.array([[-1.0, 0, 0], [0, 0, 1]]), "RLIS"),
+    View("Sagittal", np.array([[0, -1.0, 0], [0, 0, 1]]), "APIS"),
 )
 
 
@@ -100,7 +102,7 @@ def draw_preview(
     figure, panels = _lay_out(volume)
     radius_scale = _radius_scale(network)
     inside_mm = volume.to_ras(vessel_voxels(volume)) if of_mask else None
-    for view, panel in zip(_VIEWS, panels, strict=True):
+    for view, panel in zip(VIEWS, panels, strict=True):
         projection = maximum_projection(volume, view.screen_axes)
         if inside_mm is None:
             picture = _in_greys(projection)
@@ -115,12 +117,18 @@ def draw_preview(
     return figure
 
 
+def mark_point(figure: Figure, point_mm: NDArray[np.float64], label: str, colour: str) -> None:
+    """Ring and label a RAS point in each view of a preview."""
+    for view, panel in zip(VIEWS, figure.axes, strict=False):
+        _draw_ring(panel, view, point_mm, label, colour, scale=1.6)
+
+
 def draw_mask_preview(volume: Volume, mask: Volume) -> Figure:
     """Make the figure of `write_mask_preview`, with the axes of `draw_preview`."""
     figure, panels = _lay_out(volume)
     voxels = np.flatnonzero(mask.array.ravel() != 0)
     points_mm = mask.to_ras(np.column_stack(np.unravel_index(voxels, mask.array.shape)[::-1]))
-    for view, panel in zip(_VIEWS, panels, strict=True):
+    for view, panel in zip(VIEWS, panels, strict=True):
         projection = maximum_projection(volume, view.screen_axes)
         picture = _in_greys(projection)
         nearness = nearness_of_points(projection, points_mm, view.screen_axes)
@@ -137,7 +145,7 @@ def draw_mask_preview(volume: Volume, mask: Volume) -> Figure:
 def _lay_out(volume: Volume) -> tuple[Figure, list[Axes]]:
     faces = [(-0.5, count - 0.5) for count in volume.array.shape[::-1]]
     corners_mm = volume.to_ras(list(itertools.product(*faces)))
-    on_screen = np.array([corners_mm @ view.screen_axes.T for view in _VIEWS])
+    on_screen = np.array([corners_mm @ view.screen_axes.T for view in VIEWS])
     lows_mm, sizes_mm = on_screen.min(axis=1), np.ptp(on_screen, axis=1)
     px_per_mm = min(
         _PANELS_WIDTH_PX / sizes_mm[:, 0].sum(), _PANELS_HEIGHT_PX / sizes_mm[:, 1].max()
@@ -191,7 +199,7 @@ def _radius_scale(network: Network) -> LogNorm:
     return LogNorm(least / widening, most * widening, clip=True)
 
 
-def _draw_lines(panel: Axes, view: _View, network: Network, radius_scale: LogNorm) -> None:
+def _draw_lines(panel: Axes, view: View, network: Network, radius_scale: LogNorm) -> None:
     if not network.branches:
         return
     points = _neighbours([branch.points_mm @ view.screen_axes.T for branch in network.branches])
@@ -219,15 +227,23 @@ def _draw_segments(panel: Axes, ends_mm: NDArray[np.float64], colour: Any, width
     panel.plot(x, y, color=colour, linewidth=width_pt, solid_capstyle="round", snap=False)
 
 
-def _draw_seeds(panel: Axes, view: _View, seeds: Sequence[Seed]) -> None:
-    outlined: dict[str, Any] = {"path_effects": [withStroke(linewidth=3, foreground="black")]}
+def _draw_seeds(panel: Axes, view: View, seeds: Sequence[Seed]) -> None:
     for number, seed in enumerate(seeds, start=1):
-        x, y = view.screen_axes @ np.array(seed.position_mm)
-        panel.plot(x, y, "o", color=_SEED_COLOUR, fillstyle="none", markersize=11, **outlined)
-        _write_beside(panel, str(number), (x, y), (12, 10), xycoords="data", **outlined)
+        _draw_ring(panel, view, np.array(seed.position_mm), str(number), _SEED_COLOUR)
 
 
-def _label_sides(panel: Axes, view: _View) -> None:
+def _draw_ring(
+    panel: Axes, view: View, point_mm: NDArray[Any], label: str, colour: str, scale: float = 1.0
+) -> None:
+    edge = withStroke(linewidth=3 * scale, foreground="black")
+    style: dict[str, Any] = {"color": colour, "path_effects": [edge]}
+    x, y = view.screen_axes @ point_mm
+    panel.plot(x, y, "o", fillstyle="none", markersize=11 * scale, markeredgewidth=scale, **style)
+    offset_pt = (12 * scale, 10 * scale)
+    _write_beside(panel, label, (x, y), offset_pt, xycoords="data", size=13 * scale, **style)
+
+
+def _label_sides(panel: Axes, view: View) -> None:
     places = ((0, 0.5), (1, 0.5), (0.5, 0), (0.5, 1))
     for letter, (x, y) in zip(view.sides, places, strict=True):
         _write_beside(panel, letter, (x, y), (22 * x - 11, 22 * y - 11), weight="bold")

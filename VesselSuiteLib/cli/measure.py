@@ -1,0 +1,112 @@
+"""``vesselsuite measure``."""
+
+from pathlib import Path
+from typing import Any, get_args
+
+import click
+
+import VesselSuiteLib
+from VesselSuiteLib.cli.network_options import (
+    coordinate_system_option,
+    labelled_note,
+    swc_unit_option,
+)
+from VesselSuiteLib.cli.options import (
+    PATH,
+    CommandWithSettings,
+    OptionTable,
+    field_options,
+    output_option,
+)
+from VesselSuiteLib.cli.terminal import print_summary_lines, terminal_progress
+from VesselSuiteLib.io.files import refuse_overwriting, staged_folder
+
+
+def _settings() -> list[click.Parameter]:
+    from VesselSuiteLib.measure.parameters import MeasureParameters, Reference  # Loads numpy.
+
+    references = click.Choice(get_args(Reference), case_sensitive=False)
+    table: OptionTable = {
+        "reference": ("--reference", references, "The normal vessel: distal, proximal or both."),
+        "min_percent": ("--min-percent", float, "The least stenosis, by diameter, to list."),
+        "min_widening_percent": ("--min-widening-percent", float, "The least widening to list."),
+        "step_mm": ("--step-mm", float, "Distance between sections.  [default: a voxel]"),
+    }
+    return field_options(table, MeasureParameters())
+
+
+@click.command(cls=CommandWithSettings, settings=_settings)
+@click.argument("image", type=PATH)
+@click.argument("source", metavar="NETWORK", type=PATH)
+@output_option()
+@click.option(
+    "--inlet",
+    "inlets_mm",
+    type=float,
+    nargs=3,
+    metavar="R A S",
+    multiple=True,
+    help="Where blood enters, which settles what is distal. Repeatable.  [default: a guess]",
+)
+@click.option(
+    "--route",
+    "route_mm",
+    type=float,
+    nargs=6,
+    metavar="R A S R A S",
+    help="Also write the reformats and a camera path from the first point to the second.",
+)
+@click.option(
+    "--width-mm",
+    type=click.FloatRange(1, 200),
+    metavar="MM",
+    help="Of the route's reformats.  [default: 4 times its widest diameter]",
+)
+@click.option(
+    "--angle-deg",
+    type=click.FloatRange(-360, 360),
+    metavar="DEGREES",
+    help="Turns the route's curved reformat.  [default: 0, which shows the most of its bends]",
+)
+@coordinate_system_option
+@swc_unit_option
+def measure(
+    image: Path,
+    source: Path,
+    output: Path,
+    route_mm: tuple[float, ...] | None,
+    width_mm: float | None,
+    angle_deg: float | None,
+    coordinate_system: str | None,
+    swc_unit_mm: float | None,
+    **settings: Any,
+) -> None:
+    """Measure cross-sections, and find and grade stenoses.
+
+    IMAGE is an angiogram or a mask. NETWORK is network.json, .swc, .mrk.json or .vtp, and must lie
+    on its vessels. Writes report.html, sections.csv, stenoses.csv, and tables of the widenings,
+    gaps, branches and network. For research use only.
+    """
+    from VesselSuiteLib.cli import measure_results as results
+    from VesselSuiteLib.measure.parameters import MeasureParameters
+
+    parameters = MeasureParameters(**settings)
+    if not route_mm and (width_mm, angle_deg) != (None, None):
+        raise click.UsageError("--width-mm and --angle-deg need a --route.")
+    names = results.RESULT_NAMES + (results.ROUTE_NAMES if route_mm else ())
+    refuse_overwriting([image, source], [output / name for name in names])
+    with staged_folder(output) as folder, terminal_progress() as progress:
+        progress("Reading the image and the network", None)
+        network = VesselSuiteLib.read_network(
+            source, coordinate_system=coordinate_system, swc_unit_mm=swc_unit_mm
+        )
+        volume = VesselSuiteLib.read_volume(image)
+        measurement = results.measure_with_hints(volume, network, parameters, progress)
+        route = None
+        if route_mm:
+            route = results.measure_route(volume, network, route_mm, parameters.step_mm, progress)
+            results.write_route(folder, volume, route, width_mm, angle_deg or 0.0, progress)
+        results.write_results(folder, volume, measurement, route, (image, source), progress)
+    warnings = [line for line in map(labelled_note, network.notes) if line[0] == "Warning"]
+    lines = [*results.summary_lines(measurement, route), *warnings]
+    print_summary_lines(lines, volume.notes + measurement.notes, output, "report.html")

@@ -1,0 +1,113 @@
+"""The steps, files and summary of ``vesselsuite measure``."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from VesselSuiteLib.centerlines.route import find_route
+from VesselSuiteLib.cli.network_options import labelled_note
+from VesselSuiteLib.io import measure_tables
+from VesselSuiteLib.io.images import write_volume
+from VesselSuiteLib.measure.flythrough import camera_path
+from VesselSuiteLib.measure.measurement import Measurement, measure
+from VesselSuiteLib.measure.parameters import REFERENCE_NAMES, MeasureParameters
+from VesselSuiteLib.measure.placement import PlacementError
+from VesselSuiteLib.measure.reformats import curved_reformat, straightened_volume
+from VesselSuiteLib.measure.sections import Sections
+from VesselSuiteLib.network import Network, describe_point
+from VesselSuiteLib.progress import Progress
+from VesselSuiteLib.volume import Volume
+
+RESULT_NAMES = ("report.html", *measure_tables.TABLE_NAMES)
+ROUTE_NAMES = ("route_sections.csv", "camera_path.csv", "straightened.nii.gz", "curved.nii.gz")
+_STENOSES_SHOWN = 5
+
+
+def measure_with_hints(
+    volume: Volume, network: Network, parameters: MeasureParameters, progress: Progress
+) -> Measurement:
+    """Measure, and if the network is misplaced, add what was assumed when it was read."""
+    try:
+        return measure(volume, network, parameters, progress=progress)
+    except PlacementError as error:
+        assumed = [text for label, text in map(labelled_note, network.notes) if label == "Warning"]
+        raise PlacementError(" ".join([str(error), *assumed])) from error
+
+
+def measure_route(
+    volume: Volume,
+    network: Network,
+    ends_mm: Sequence[float],
+    step_mm: float | None,
+    progress: Progress,
+) -> Sections:
+    """Measure the sections on the shortest way between two points, given as six numbers."""
+    from VesselSuiteLib.measure.sectioning import sections_along  # Loads numba.
+
+    (route,) = find_route(network, ends_mm[:3], ends_mm[3:]).branches
+    return sections_along(volume, route.points_mm, network, step_mm, progress=progress)
+
+
+def write_route(
+    folder: Path,
+    volume: Volume,
+    route: Sections,
+    width_mm: float | None,
+    angle_deg: float,
+    progress: Progress,
+) -> None:
+    """Write the files of `ROUTE_NAMES`."""
+    table, camera, straightened, curved = (folder / name for name in ROUTE_NAMES)
+    frames = route.frames
+    widest_mm = float(np.nan_to_num(route.max_diameters_mm).max())
+    width_mm = width_mm or max(4 * widest_mm, 20 * volume.voxel_mm)
+    measure_tables.write_route_sections(route, table)
+    measure_tables.write_camera_path(camera_path(frames, route.min_diameters_mm / 2), camera)
+    write_volume(straightened_volume(volume, frames, width_mm, progress=progress), straightened)
+    cut = curved_reformat(volume, frames, width_mm, angle_deg=angle_deg)
+    write_volume(cut.as_volume(), curved)
+
+
+def write_results(
+    folder: Path,
+    volume: Volume,
+    measurement: Measurement,
+    route: Sections | None,
+    inputs: tuple[Path, Path],
+    progress: Progress,
+) -> None:
+    """Write the files of `RESULT_NAMES`. The inputs are the image and the network."""
+    progress("Writing the tables", None)
+    from VesselSuiteLib.report.measure_report import write_measure_report  # Loads matplotlib.
+
+    measure_tables.write_measure_tables(measurement, folder)
+    write_measure_report(
+        volume,
+        measurement,
+        folder / RESULT_NAMES[0],
+        image_name=inputs[0].absolute().name,
+        network_name=inputs[1].name,
+        route=route,
+        progress=progress,
+    )
+
+
+def summary_lines(measurement: Measurement, route: Sections | None) -> list[tuple[str, object]]:
+    """Count what was measured and found, and name the worst stenoses."""
+    findings = measure_tables.labelled_findings(measurement)
+    lines: list[tuple[str, object]] = [
+        ("Length", f"{measurement.totals.length_mm:,.1f} mm"),
+        ("Branches", measurement.totals.branch_count),
+        ("Sections", sum(map(len, measurement.sections.values()))),
+        ("Reference", REFERENCE_NAMES[measurement.parameters.reference]),
+        ("Stenoses", len(findings["stenosis"])),
+    ]
+    for label, one in list(findings["stenosis"].items())[:_STENOSES_SHOWN]:
+        grade = f"{one.diameter_percent:.0f}% by diameter, {one.area_percent:.0f}% by area"
+        care = "; see its cautions" if one.notes else ""
+        lines.append((f"  {label}", f"{grade}, at {describe_point(one.position_mm)}{care}"))
+    lines += [("Widenings", len(findings["widening"])), ("Signal gaps", len(findings["gap"]))]
+    if route is not None:
+        lines.append(("Route", f"{route.frames.arc_mm[-1]:,.1f} mm"))
+    return lines
