@@ -7,12 +7,21 @@ slicerMacroBuildScriptedModule(
     VesselSuiteSlicer/branch_list.py
     VesselSuiteSlicer/clicks.py
     VesselSuiteSlicer/drawing.py
+    VesselSuiteSlicer/flight.py
     VesselSuiteSlicer/found_vessels.py
     VesselSuiteSlicer/history.py
     VesselSuiteSlicer/holders.py
     VesselSuiteSlicer/inputs.py
     VesselSuiteSlicer/install.py
     VesselSuiteSlicer/jobs.py
+    VesselSuiteSlicer/measure_inputs.py
+    VesselSuiteSlicer/measure_line.py
+    VesselSuiteSlicer/measure_logic.py
+    VesselSuiteSlicer/measure_nodes.py
+    VesselSuiteSlicer/measure_results.py
+    VesselSuiteSlicer/measure_tasks.py
+    VesselSuiteSlicer/measure_text.py
+    VesselSuiteSlicer/measure_view.py
     VesselSuiteSlicer/network_dialogs.py
     VesselSuiteSlicer/networks.py
     VesselSuiteSlicer/ownership.py
@@ -62,6 +71,16 @@ slicerMacroBuildScriptedModule(
   RESOURCES
     Resources/Icons/VesselSegmenter.svg
     Resources/UI/VesselSegmenter.ui
+  WITH_GENERIC_TESTS
+  )
+
+slicerMacroBuildScriptedModule(
+  NAME VesselMeasure
+  SCRIPTS
+    VesselMeasure.py
+  RESOURCES
+    Resources/Icons/VesselMeasure.svg
+    Resources/UI/VesselMeasure.ui
   WITH_GENERIC_TESTS
   )
 

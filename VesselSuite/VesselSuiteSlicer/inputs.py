@@ -103,3 +103,17 @@ def seeds_from_markups(
     if not seeds:
         raise SeedError("There is no seed. Place a point in a vessel.")
     return seeds
+
+
+def carried(
+    points_mm: NDArray[np.float64],
+    source: slicer.vtkMRMLTransformableNode | None,
+    target: slicer.vtkMRMLTransformableNode | None,
+) -> NDArray[np.float64]:
+    """Bring (N, 3) points from one node's own RAS into another's. None stands for the world."""
+    parents = [node and node.GetParentTransformNode() for node in (source, target)]
+    if parents[0] is parents[1]:
+        return points_mm
+    transform = vtk.vtkGeneralTransform()
+    slicer.vtkMRMLTransformNode.GetTransformBetweenNodes(*parents, transform)
+    return np.array([transform.TransformPoint(*point_mm) for point_mm in points_mm]).reshape(-1, 3)

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 import qt
-import slicer.util
 from slicer.i18n import tr as _
 
 from VesselSuiteLib.io.export import format_suffix
+from VesselSuiteSlicer.panel import unless_refused
 
 
 class NetworkOpener:
@@ -81,6 +81,4 @@ class NetworkSaver:
         self._folder = Path(name).parent
         if format_suffix(name):
             return Path(name)
-        path = Path(name + suffix)  # The dialog has not asked about this name.
-        question = _("'{name}' exists. Replace it?").format(name=path.name)
-        return path if not path.exists() or slicer.util.confirmOkCancelDisplay(question) else None
+        return unless_refused(Path(name + suffix))

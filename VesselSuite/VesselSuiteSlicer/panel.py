@@ -3,6 +3,7 @@
 import contextlib
 import logging
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import qt
@@ -24,6 +25,23 @@ def load_form(module_widget: Any) -> Any:
     module_widget.layout.addWidget(form)
     form.setMRMLScene(slicer.mrmlScene)
     return slicer.util.childWidgetVariables(form)
+
+
+def ask_report_path(parent: qt.QWidget, folder: Path) -> Path | None:
+    """Ask where to save a report, and return None if the user declines."""
+    kinds = _("Web page") + " (*.html)"
+    name = qt.QFileDialog.getSaveFileName(
+        parent, _("Save the report"), str(folder / "report.html"), kinds
+    )
+    if not name or name.lower().endswith((".html", ".htm")):
+        return Path(name) if name else None
+    return unless_refused(Path(name + ".html"))
+
+
+def unless_refused(path: Path) -> Path | None:
+    """Ask before replacing a file that no dialog has asked about."""
+    question = _("'{name}' exists. Replace it?").format(name=path.name)
+    return path if not path.exists() or slicer.util.confirmOkCancelDisplay(question) else None
 
 
 class StatusArea:
