@@ -23,7 +23,7 @@ from VesselSuiteSlicer.measure_results import Results
 from VesselSuiteSlicer.measure_text import describe_grade, describe_section, finding_title
 from VesselSuiteSlicer.networks import offer_networks
 from VesselSuiteSlicer.panel import ListeningPanel, ask_report_path
-from VesselSuiteSlicer.views import show_alone, show_volume
+from VesselSuiteSlicer.views import show_alone, show_chart, show_volume
 from VesselSuiteSlicer.volume_logic import VOLUME_ROLE
 
 
@@ -53,7 +53,7 @@ class VesselMeasureWidget(ListeningPanel):
         """Build the panel."""
         super().setup()
         ui = self.ui
-        self._is_refreshing = False
+        self._is_refreshing = self._has_shown_plot = False
         self._listed: tuple[Results | None, str] = None, ""
         self._line_keys: list[str] = []
         self._report_folder = Path()
@@ -135,7 +135,7 @@ class VesselMeasureWidget(ListeningPanel):
 
     def _show_plot(self) -> None:
         self.logic.select_line(self.logic.line.key)  # The user may have deleted the plot.
-        slicer.modules.plots.logic().ShowChartInLayout(self.logic.view.nodes.node("chart"))
+        show_chart(self.logic.view.nodes.node("chart"))
 
     def _show_straightened(self, node: slicer.vtkMRMLVolumeNode) -> None:
         if self._is_entered:
@@ -181,9 +181,15 @@ class VesselMeasureWidget(ListeningPanel):
         if is_new:
             ui.findingsList.addItems([_list_entry(results.line(key)) for key in keys])
             if self._is_entered:
-                show_volume(self.logic.getParameterNode().GetNodeReference(VOLUME_ROLE))
-                self.logic.view.zoom_in()
+                self._set_up_views()
         ui.findingsList.setCurrentRow(keys.index(line.key) if line.key in keys else -1)
+
+    def _set_up_views(self) -> None:
+        if not self._has_shown_plot:  # Only once: after that the layout is the user's.
+            self._has_shown_plot = True
+            show_chart(self.logic.view.nodes.node("chart"))
+        show_volume(self.logic.getParameterNode().GetNodeReference(VOLUME_ROLE))
+        self.logic.view.zoom_in()
 
     def _show_line(self, line: Line) -> None:
         slider, arc_mm = self.ui.positionSlider, line.sections.frames.arc_mm
@@ -204,7 +210,9 @@ def _summary(results: Results) -> str:
     text = _("Stenoses of {percent:g}% or more, gaps and widenings: {count}.").format(
         percent=results.parameters.min_percent, count=len(results.finding_keys)
     )
-    notes = results.measurement.notes if results.measurement else ()
-    return "\n".join([text, *notes]).replace(
-        "Give the inlets to settle it.", _("Reverse swaps it.")
-    )
+    if (measurement := results.measurement) is None:
+        return str(text)
+    notes = [note for note in measurement.notes if note not in measurement.flow.notes]
+    if measurement.flow.notes:
+        notes.append(_("The direction of flow is a guess. Reverse swaps proximal and distal."))
+    return "\n".join([text, *notes])

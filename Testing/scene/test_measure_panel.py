@@ -190,6 +190,29 @@ def test_a_route_runs_from_the_first_click_to_the_second(measured):
     assert user.ui.findingsList.count == 1
 
 
+def test_the_plot_is_put_in_the_layout(measured):
+    scene = measured.desktop.scene
+    layout, view = (scene.AddNewNodeByClass(f"vtkMRML{one}Node") for one in ("Layout", "PlotView"))
+    measured.press("plot")
+    selection = scene.GetNodeByID("vtkMRMLSelectionNodeSingleton")
+    assert selection.GetActivePlotChartID() == measured.node("chart").GetID()
+    assert layout.GetViewArrangement() == layout.SlicerLayoutConventionalPlotView
+    scene.RemoveNode(layout)
+    scene.RemoveNode(view)
+
+
+def test_an_edit_in_another_module_is_measured_on_return(measured):
+    user, branch = measured, NETWORK.branches[0]
+    user.desktop.leave_module()
+    stub = Branch(7, 0, 1, AXIS_MM[:80], branch.radii_mm[:80])
+    add_network(user.volume_node, Network((Node(0, AXIS_MM[0]), Node(1, AXIS_MM[79])), (stub,)))
+    user.settle()
+    assert user.logic.results is None
+    user.desktop.open_module("VesselMeasure")
+    user.settle()
+    assert user.ui.lineBox.currentText == "Branch 7" and user.ui.findingsList.count == 0
+
+
 def test_the_straightened_volume_narrows_halfway(measured):
     measured.press("straighten")
     (node,) = slicer.util.getNodes("*straightened*").values()
@@ -207,7 +230,7 @@ def test_a_flight_stays_in_the_lumen_and_leaves_the_view_as_it_was(measured):
     user.desktop.wait_until(lambda: user.ui.positionSlider.value > 1)
     user.ui.positionSlider.value = 30.0
     assert np.linalg.norm(AXIS_MM[118] - camera.GetPosition()) < 1.0
-    assert not walls.GetVisibility3D() and user.node("wall").GetDisplayVisibility()
+    assert not walls.GetVisibility3D() and user.node("wall").GetDisplayNode().GetOpacity() == 1
     user.press("fly")
     assert (camera.GetPosition(), camera.GetViewAngle()) == before
     assert walls.GetVisibility3D() and not user.ui.flyButton.checked
@@ -236,6 +259,7 @@ def test_a_reopened_scene_has_the_same_place_and_grade(measured, tmp_path):
     user = measured
     user.press("reverse")
     user.logic.set_references(distal_mm=34.0)
+    user.press("fly")
     user.ui.positionSlider.value = 12.0
     percent, count = user.percent, len(slicer.util.getNodesByClass("vtkMRMLStorableNode"))
     user.desktop.save_scene(tmp_path / "scene.mrb")
@@ -247,6 +271,7 @@ def test_a_reopened_scene_has_the_same_place_and_grade(measured, tmp_path):
     assert user.percent == pytest.approx(percent, abs=0.2)
     assert user.ui.positionSlider.value == pytest.approx(12.0, abs=0.4)
     assert len(slicer.util.getNodesByClass("vtkMRMLStorableNode")) == count
+    assert user.desktop.scene.GetFirstNodeByName("Walls").GetDisplayNode().GetVisibility3D()
 
 
 def test_cancel_and_a_misplaced_network_change_nothing(user, volume):

@@ -1,5 +1,6 @@
 """A flight through a vessel in the first 3D view."""
 
+import json
 import time
 from collections.abc import Callable
 from typing import Any
@@ -13,12 +14,14 @@ from slicer.i18n import tr as _
 
 from VesselSuiteLib import InputError
 
+_EARLIER_ATTRIBUTE = "VesselSuite.BeforeFlight"
+_POSE = ("Position", "FocalPoint", "ViewUp", "ClippingRange")
 _FRAME_MS = 30
 _VIEW_ANGLE_DEG = 90.0
 _NEAREST_MM, _FARTHEST_MM = 0.05, 500.0
 
 
-class Flight(slicer.util.VTKObservationMixin):
+class Flight:
     """Shows one wall alone, and moves the camera inside it. `stop` puts the view back as it was.
 
     Parameters
@@ -28,29 +31,18 @@ class Flight(slicer.util.VTKObservationMixin):
     """
 
     def __init__(self, wall: slicer.vtkMRMLModelNode, on_end: Callable[[], None]) -> None:
-        super().__init__()
-        scene = slicer.mrmlScene
-        self._camera_node = scene.GetFirstNodeByClass("vtkMRMLCameraNode")
+        self._camera_node = slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLCameraNode")
         if self._camera_node is None:
             raise InputError(_("There is no 3D view. Choose a layout that has one."))
-        self._wall, self._on_end = wall.GetDisplayNode(), on_end
+        self._on_end = on_end
+        for display in filter(_stands_in_3d, slicer.util.getNodesByClass("vtkMRMLDisplayNode")):
+            if display is not wall.GetDisplayNode():
+                _change(display, Visibility3D=False)
+        _change(wall.GetDisplayNode(), Visibility=True, Opacity=1.0)
         camera = self._camera_node.GetCamera()
-        self._earlier = camera.NewInstance()
-        self._earlier.DeepCopy(camera)
-        self._hidden = [
-            display
-            for display in slicer.util.getNodesByClass("vtkMRMLDisplayNode")
-            if display is not self._wall and _stands_in_3d(display)
-        ]
-        for display in self._hidden:
-            display.SetVisibility3D(False)
-        self._wall.SetVisibility(True)
-        camera.ParallelProjectionOff()
-        camera.SetViewAngle(_VIEW_ANGLE_DEG)
+        pose = {name: getattr(camera, f"Get{name}")() for name in _POSE}
+        _change(self._camera_node, ParallelProjection=False, ViewAngle=_VIEW_ANGLE_DEG, **pose)
         self._timer = qt.QTimer()
-        # A scene must not be saved with everything hidden.
-        self.addObserver(scene, scene.StartSaveEvent, self.stop)
-        self.is_on = True
 
     def play(self, advance: Callable[[float], None]) -> None:
         """Call `advance` at each frame, with the seconds since now."""
@@ -71,21 +63,34 @@ class Flight(slicer.util.VTKObservationMixin):
             camera.SetViewUp(*(pose_mm[2] - pose_mm[0]))
             camera.SetClippingRange(_NEAREST_MM, _FARTHEST_MM)
 
-    def stop(self, *_event: object) -> None:
+    def stop(self) -> None:
         """End the flight."""
-        if not self.is_on:
-            return
-        self.is_on = False
         self._timer.stop()
-        self.removeObservers()
-        self._wall.SetVisibility(False)
-        for display in self._hidden:
-            display.SetVisibility3D(True)
-        camera, earlier = self._camera_node.GetCamera(), self._earlier
-        for name in ("Position", "FocalPoint", "ViewUp", "ViewAngle", "ParallelProjection"):
-            getattr(camera, f"Set{name}")(getattr(earlier, f"Get{name}")())
-        camera.SetClippingRange(earlier.GetClippingRange())
+        undo_flight()
         self._on_end()
+
+
+def undo_flight() -> None:
+    """Put back what a flight changed. The nodes hold that, as a scene may be saved in flight."""
+    for node in slicer.mrmlScene.GetNodes():
+        if earlier := node.GetAttribute(_EARLIER_ATTRIBUTE):
+            _set(node, json.loads(earlier))
+            node.RemoveAttribute(_EARLIER_ATTRIBUTE)
+
+
+def _change(node: slicer.vtkMRMLNode, **values: Any) -> None:
+    earlier = {name: getattr(_owner(node), f"Get{name}")() for name in values}
+    node.SetAttribute(_EARLIER_ATTRIBUTE, json.dumps(earlier))
+    _set(node, values)
+
+
+def _set(node: slicer.vtkMRMLNode, values: dict[str, Any]) -> None:
+    for name, value in values.items():
+        getattr(_owner(node), f"Set{name}")(value)
+
+
+def _owner(node: slicer.vtkMRMLNode) -> Any:
+    return node.GetCamera() if node.IsA("vtkMRMLCameraNode") else node
 
 
 def _stands_in_3d(display: Any) -> bool:

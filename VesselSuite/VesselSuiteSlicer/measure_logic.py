@@ -17,6 +17,7 @@ from VesselSuiteLib.measure.findings import Finding
 from VesselSuiteLib.measure.measurement import Measurement
 from VesselSuiteLib.measure.parameters import MeasureParameters
 from VesselSuiteSlicer import install, measure_tasks
+from VesselSuiteSlicer.flight import undo_flight
 from VesselSuiteSlicer.inputs import VolumeCache, from_world
 from VesselSuiteSlicer.jobs import Job, start_job
 from VesselSuiteSlicer.measure_inputs import CURVE_ROLE, NETWORK_ROLE, MeasureInputs
@@ -64,8 +65,8 @@ class VesselMeasureLogic(VolumeLogic[MeasureParameters]):
         self._job: Job | None = None
         self._error: VesselSuiteError | None = None
         self._attempt: object = None
-        self._wanted_key = ""
-        self._is_paused = False
+        self._task = ""
+        self._is_paused = self._wants_curve = False
         self._rest = Deferred(self._keep_up, _REST_MS)
 
     @property
@@ -274,7 +275,7 @@ class VesselMeasureLogic(VolumeLogic[MeasureParameters]):
             if stamps == (self._inputs.network_stamp, self._inputs.curve_stamp):
                 on_done(result)
 
-        progress = self._listener.show_progress
+        self._task, progress = task, self._listener.show_progress
         self._job = start_job(
             task, *arguments, on_done=finish, on_error=self._fail, on_progress=progress
         )
@@ -303,8 +304,8 @@ class VesselMeasureLogic(VolumeLogic[MeasureParameters]):
         node.SetNodeReferenceID(_MEASURED_ROLE, volume_node.GetID())
         if results.parameters.reference != self.parameters.reference:
             results.use_parameters(self.parameters)
-        if results.curve and self._wanted_key:
-            key, self._wanted_key = self._wanted_key, ""
+        if results.curve and self._wants_curve:
+            key, self._wants_curve = CURVE_KEY, False
         self.results = results
         self.view.show(results.line(key), volume_node)
         self._listener.show_message("")
@@ -330,18 +331,21 @@ class VesselMeasureLogic(VolumeLogic[MeasureParameters]):
             self._job.cancel()
         self.view.let_go()
         self.results = self._volumes = self._attempt = None
+        self._wants_curve = False
         self._inputs = MeasureInputs(slicer.vtkMRMLScriptedModuleNode())
         self._listener.show_message("")
 
     def _review_volume(self, node: slicer.vtkMRMLVolumeNode | None) -> None:
         old, new = self._inputs, MeasureInputs(self.getParameterNode())
         self._inputs = new
+        if not self.view.is_flying:
+            undo_flight()
         for subject, event in new.events():
             self.addObserver(subject, event, self._review.request)
         if node is not old.volume_node:
             self._volumes = None
         elif node is not None and new.curve_node not in (None, old.curve_node):
-            self._wanted_key = CURVE_KEY
+            self._wants_curve = True
         if (new.network_stamp, new.curve_stamp) != (old.network_stamp, old.curve_stamp):
             self._withdraw(with_network=new.network_stamp != old.network_stamp)
         if self.results is not None:
@@ -357,6 +361,7 @@ class VesselMeasureLogic(VolumeLogic[MeasureParameters]):
 
     def _withdraw(self, *, with_network: bool) -> None:
         was_working, results, self._attempt = self.is_working, self.results, None
+        self._wants_curve |= self.view.line is not None and self.view.line.key == CURVE_KEY
         if self._job is not None:
             self._job.cancel()
         if results is not None and results.measurement is not None and not with_network:
@@ -365,11 +370,15 @@ class VesselMeasureLogic(VolumeLogic[MeasureParameters]):
             self.results = None
             self.view.let_go()
             self.view.nodes.clear()
-        if was_working or results is not None:
+        if was_working:
+            self._listener.show_message(_("Stopped, because an input changed."))
+        elif results is not None:
             self._listener.show_message("")
 
     def _keep_up(self) -> None:
-        if install.is_installed():  # Opening a scene must not start an install.
+        if self.is_working and self._task != measure_tasks.MEASURE_TASK:
+            self._rest.request()  # A report that is being saved goes first.
+        elif install.is_installed():  # Opening a scene must not start an install.
             try:
                 self.measure()
             except VesselSuiteError as error:

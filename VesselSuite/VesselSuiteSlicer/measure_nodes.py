@@ -19,6 +19,7 @@ _PREFIX = "measure: "
 _YELLOW, _BLUE, _GREY, _RED = (1.0, 0.85, 0.1), (0.2, 0.55, 1.0), (0.6, 0.6, 0.6), (0.85, 0.2, 0.2)
 # A slice view draws where it cuts a surface, so the contour is a narrow band around the plane.
 _BAND_MM = 0.1
+_WALL_OPACITY = 0.35
 
 
 class MeasureNodes:
@@ -94,8 +95,8 @@ class MeasureNodes:
                 points.SetNthControlPointLabel(number, label)
             points.SetFixedNumberOfControlPoints(True)
 
-    def make_wall(self, sections: Sections) -> slicer.vtkMRMLModelNode:
-        """Join the contours into the measured wall, which starts hidden."""
+    def show_wall(self, sections: Sections) -> slicer.vtkMRMLModelNode:
+        """Join the contours into the measured wall."""
         rings_mm = np.stack([sections.contour_ras_mm(index) for index in range(len(sections))])
         normals = vtk.vtkPolyDataNormals()
         normals.SetInputData(_surface(rings_mm))
@@ -104,7 +105,7 @@ class MeasureNodes:
         wall = self._model("wall", _("Lumen wall"), (0.9, 0.5, 0.45))
         wall.SetAndObservePolyData(normals.GetOutput())
         display = wall.GetDisplayNode()
-        display.SetVisibility(False)
+        display.SetOpacity(_WALL_OPACITY)
         display.SetVisibility2D(False)
         display.SetBackfaceColorHSVOffset(0.0, 0.0, 0.0)
         return wall
@@ -130,7 +131,7 @@ class MeasureNodes:
         if self.node(role) is None:
             display = self._add(role, "Model", name).GetDisplayNode()
             display.SetColor(colour)
-            display.SetAmbient(0.15)
+            display.SetAmbient(0.3)
             display.SetVisibility2D(True)
             display.SetSliceIntersectionThickness(2)
         return self.node(role)

@@ -42,8 +42,8 @@ def describe_grade(finding: Finding) -> str:
         return "\n".join(finding.notes) or finding_title(finding)
     is_stenosis = finding.kind == "stenosis"
     text = _(
-        "{title} ± {error:.0f} by diameter, {area}% by area.\n"
-        "{method}: {size:.2f} mm against {normal:.2f} mm. Length {length:.1f} mm."
+        "{title} ± {error:.0f} by diameter, {area}% by area, {length:.1f} mm long.\n"
+        "{method}: {size:.2f} mm against {normal:.2f} mm."
     ).format(
         title=finding_title(finding),
         error=max(finding.uncertainty_percent, 1),

@@ -15,7 +15,7 @@ from VesselSuiteSlicer.measure_line import Line
 from VesselSuiteSlicer.measure_nodes import MeasureNodes
 from VesselSuiteSlicer.views import look_across
 
-_VIEW_WIDTHS = 4.0
+_VIEW_WIDTHS = 2.5
 _SPEED_MM_PER_S = 8.0
 
 
@@ -48,6 +48,7 @@ class LineView(slicer.util.VTKObservationMixin):
         self.line, self._volume_node = line, volume_node
         self.nodes.follow(volume_node)
         self.nodes.show_line(line.name, line.sections)
+        self.nodes.show_wall(line.sections)
         self.show_marks()
         self.move_to(line.index)
         self.zoom_in()
@@ -99,7 +100,7 @@ class LineView(slicer.util.VTKObservationMixin):
         self.stop_flight()
         frames = line.sections.frames
         path = camera_path(frames, line.sections.min_diameters_mm / 2)
-        flight = Flight(self.nodes.make_wall(line.sections), self._on_landed)
+        flight = Flight(self.nodes.show_wall(line.sections), self._on_landed)
         self._flight = flight, path
 
         def advance(seconds: float) -> None:

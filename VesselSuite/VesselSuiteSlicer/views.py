@@ -28,6 +28,17 @@ def show_alone(volume_node: slicer.vtkMRMLVolumeNode, view_name: str) -> None:
         widget.sliceLogic().FitSliceToAll()
 
 
+def show_chart(chart: slicer.vtkMRMLPlotChartNode) -> None:
+    """Show a chart, in a layout that keeps the 3D and slice views unless it has a plot already."""
+    layout = slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLLayoutNode")
+    if layout is None:
+        return
+    with_plots = [getattr(layout, name) for name in dir(layout) if "Plot" in name]
+    if layout.GetViewArrangement() not in with_plots:
+        layout.SetViewArrangement(layout.SlicerLayoutConventionalPlotView)
+    slicer.modules.plots.logic().ShowChartInLayout(chart)
+
+
 def look_at_branch(branch: Branch, volume_node: slicer.vtkMRMLVolumeNode) -> None:
     """Move the slices to the middle of a branch, which lies in the volume's own RAS."""
     world_mm = [0.0, 0.0, 0.0]
