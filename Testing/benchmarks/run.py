@@ -1,4 +1,4 @@
-"""Every benchmark of the tracker, the panel, the segmenter and the centrelines. `make bench`."""
+"""Every benchmark: tracker, panels, segmenter, centrelines and measurements. `make bench`."""
 
 import os
 import platform
@@ -12,6 +12,8 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 from Testing.benchmarks.centerline_accuracy import run_trees
 from Testing.benchmarks.centerline_speed import run_grey_speed, run_mask_speed
 from Testing.benchmarks.krissian import COLUMNS, run_krissian
+from Testing.benchmarks.measure_accuracy import run_measure_accuracy
+from Testing.benchmarks.measure_scans import run_findings, run_section_speed
 from Testing.benchmarks.panel import run_panel
 from Testing.benchmarks.real_scans import SCANS, run_scans, scan_options
 from Testing.benchmarks.segment_accuracy import run_accuracy, write_previews
@@ -21,7 +23,7 @@ from Testing.benchmarks.topcow import run_topcow
 from Testing.benchmarks.vmtk_environment import PeerError, vmtk_python
 
 PHANTOM_PARTS = ("speed", "krissian", "trees")
-SCAN_PARTS = ("scans", "panel", "segment", "topcow", "centerline-speed")
+SCAN_PARTS = ("scans", "panel", "segment", "topcow", "centerline-speed", "measure")
 
 
 @click.command()
@@ -60,6 +62,11 @@ def main(only, methods, details, given_python, trees, repeats, previews, data):
         from_grey = run_grey_speed(head, repeats)
         return run_mask_speed(vmtk_python(given_python), data, trees, repeats) and from_grey
 
+    def measurements():
+        accurate = run_measure_accuracy(trees)
+        run_findings(data)
+        return run_section_speed(vmtk_python(given_python), data, repeats) and accurate
+
     parts = {
         "speed": lambda: run_speed(vmtk_python(given_python), trees, repeats),
         "krissian": lambda: run_krissian(methods, trees, details),
@@ -69,6 +76,7 @@ def main(only, methods, details, given_python, trees, repeats, previews, data):
         "segment": segmenter,
         "topcow": lambda: run_topcow(seedless, data.resolve().parent / "pairs", previews),
         "centerline-speed": centerline_speed,
+        "measure": measurements,
     }
     met = []
     for name in [only] if only else parts:

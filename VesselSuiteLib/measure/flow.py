@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,12 @@ _GUESSES = {
     "seeds": "from the wide end nearest to each seed",
     "calibre": "from the widest end",
 }
+
+
+class _Seed(NamedTuple):
+    position_mm: _Point
+    direction: _Point  # Zero where none was given.
+    branch: Branch
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +61,8 @@ class Flow:
 def find_flow(network: Network, inlets_mm: Sequence[Sequence[float]] = ()) -> Flow:
     """Direct every branch away from the inlets, along the ways of least resistance.
 
-    A piece without an inlet takes the wide end nearest to each of the tracker's seeds that lies in
-    a main vessel, or else its widest end.
+    A piece without an inlet takes the wide end that is nearest to each of the tracker's seeds, or
+    else its widest end.
     """
     given = [_inlet_node(network, np.array(point_mm, float)) for point_mm in inlets_mm]
     touching: dict[int, list[Branch]] = defaultdict(list)
@@ -72,9 +79,9 @@ def find_flow(network: Network, inlets_mm: Sequence[Sequence[float]] = ()) -> Fl
         radii_mm = {node: _end_radius_mm(touching[node][0], node) for node in ends}
         seeded = [
             node
-            for position_mm, direction, branch, radius_mm in seeds
-            if branch.start in piece and radius_mm >= 0.5 * max(radii_mm.values())
-            for node in [_end_near_seed(network, radii_mm, position_mm, direction, radius_mm)]
+            for seed in seeds
+            if seed.branch.start in piece
+            and (node := _end_near_seed(network, touching, radii_mm, seed)) is not None
         ]
         inlets += seeded or [max(ends, key=radii_mm.__getitem__)]
         guesses.add("seeds" if seeded else "calibre")
@@ -87,31 +94,39 @@ def find_flow(network: Network, inlets_mm: Sequence[Sequence[float]] = ()) -> Fl
             "It decides which side is distal. Give the inlets to settle it.",
         )
     inlets = list(dict.fromkeys(inlets))
-    return Flow(tuple(inlets), *_spread(inlets, touching), notes)
+    parents, reversed_ids, _ = _spread(dict.fromkeys(inlets, 0.0), touching)
+    return Flow(tuple(inlets), parents, reversed_ids, notes)
 
 
 def _spread(
-    inlets: list[int], touching: Mapping[int, list[Branch]]
-) -> tuple[dict[int, int | None], frozenset[int]]:
+    starts: Mapping[int, float], touching: Mapping[int, list[Branch]]
+) -> tuple[dict[int, int | None], frozenset[int], dict[int, float]]:
     """Run Dijkstra's search on Poiseuille's resistance, and keep the branches that close loops."""
-    queue: list[tuple[float, int, int, int | None]] = [(0.0, -1, n, None) for n in sorted(inlets)]
+    queue: list[tuple[float, int, int, int | None]] = sorted(
+        (resistance, -1, node, None) for node, resistance in starts.items()
+    )
     parents: dict[int, int | None] = {}
-    reached, reversed_ids = set(), set()
+    reached: dict[int, float] = {}
+    reversed_ids = set()
     while queue:
         resistance, _, node, feeder = heapq.heappop(queue)
         if node in reached:
             continue
-        reached.add(node)
+        reached[node] = resistance
         for branch in touching[node]:
             if branch.id in parents:
                 continue
             parents[branch.id] = feeder
             if branch.start != node:
                 reversed_ids.add(branch.id)
-            more = branch.length_mm / max(float(np.median(branch.radii_mm)), 0.05) ** 4
+            more = branch.length_mm / _radius_mm(branch) ** 4
             far = branch.end if branch.start == node else branch.start
             heapq.heappush(queue, (resistance + more, len(parents), far, branch.id))
-    return parents, frozenset(reversed_ids)
+    return parents, frozenset(reversed_ids), reached
+
+
+def _radius_mm(branch: Branch) -> float:
+    return max(float(np.sort(branch.radii_mm)[len(branch.radii_mm) // 2]), 0.05)
 
 
 def _nearest(network: Network, point_mm: _Point) -> tuple[Branch, int] | None:
@@ -137,8 +152,7 @@ def _inlet_node(network: Network, point_mm: _Point) -> int:
     return min(nodes, key=lambda node: network.degree(node) > 1)
 
 
-def _seeds(network: Network) -> list[tuple[_Point, _Point, Branch, float]]:
-    """List each seed's position, direction (zero if it has none), branch and radius."""
+def _seeds(network: Network) -> list[_Seed]:
     seeds = []
     listed = network.provenance.get("seeds")
     for seed in listed if isinstance(listed, list | tuple) else ():
@@ -148,26 +162,43 @@ def _seeds(network: Network) -> list[tuple[_Point, _Point, Branch, float]]:
         except (KeyError, IndexError, TypeError, ValueError):
             continue  # The provenance of a file is free text.
         if nearest := _nearest(network, position_mm):
-            branch = nearest[0]
-            seeds.append((position_mm, direction, branch, float(np.median(branch.radii_mm))))
+            seeds.append(_Seed(position_mm, direction, nearest[0]))
     return seeds
 
 
 def _end_near_seed(
     network: Network,
+    touching: Mapping[int, list[Branch]],
     radii_mm: Mapping[int, float],
-    position_mm: _Point,
-    direction: _Point,
-    radius_mm: float,
-) -> int:
-    """Take the nearest end that is about as wide as the seed's vessel, behind it if possible."""
-    least_mm = 0.9 * min(radius_mm, max(radii_mm.values()))
-
-    def rank(node: int) -> tuple[bool, float]:
-        offset_mm = network.node(node).position_mm - position_mm
-        return bool(offset_mm @ direction > 0), float(np.linalg.norm(offset_mm))
-
-    return min((node for node in radii_mm if radii_mm[node] >= least_mm), key=rank)
+    seed: _Seed,
+) -> int | None:
+    """Climb from a seed to the widest vessel near it, and take that one's easiest way out."""
+    trunk = seed.branch
+    while wider := [
+        branch
+        for branch in touching[trunk.start] + touching[trunk.end]
+        if min(_radius_mm(branch), branch.length_mm / 2) > 1.1 * _radius_mm(trunk)
+    ]:
+        trunk = max(wider, key=_radius_mm)
+    radius_mm, widest_mm = _radius_mm(trunk), max(radii_mm.values())
+    if radius_mm < 0.4 * widest_mm:
+        return None
+    # Of a lone vessel's two ends, the wider says more than the place of a click.
+    least_mm = 0.9 * widest_mm if len(radii_mm) <= 2 else 0.6 * min(radius_mm, widest_mm)
+    offsets_mm = {node: network.node(node).position_mm - seed.position_mm for node in radii_mm}
+    starts = {
+        node: float(np.linalg.norm(network.node(node).position_mm - seed.position_mm))
+        / radius_mm**4
+        for node in (trunk.start, trunk.end)
+    }
+    resistances = _spread(starts, touching)[2]
+    return min(
+        (node for node in radii_mm if radii_mm[node] >= least_mm),
+        key=lambda node: (
+            trunk is seed.branch and bool(offsets_mm[node] @ seed.direction > 0),
+            resistances[node],
+        ),
+    )
 
 
 def _end_radius_mm(branch: Branch, node: int) -> float:

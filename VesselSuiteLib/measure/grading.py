@@ -151,7 +151,8 @@ def _normal_at(
         # The grade would change by this much had the reference been taken a little way off.
         around = sound_sections(sections) & (np.abs(arc_mm - arc_mm[at]) <= diameter_mm)
         around &= (arc_mm - arc_mm[at]) * (at - index) >= 0
-        scatter_mm = float(diameters_mm[np.union1d(window, np.flatnonzero(around))].std())
+        around[window] = True
+        scatter_mm = 1.48 * float(np.median(np.abs(diameters_mm[around] - diameter_mm)))
         equivalent_mm = np.median(sections.equivalent_diameters_mm[window])
         rows.append((diameter_mm, equivalent_mm, math.hypot(scatter_mm, _error_mm(sections, at))))
     columns = np.transpose(rows)

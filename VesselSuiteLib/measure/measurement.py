@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from VesselSuiteLib.measure.findings import Finding
 from VesselSuiteLib.measure.flow import Flow, find_flow
 from VesselSuiteLib.measure.morphometry import (
@@ -13,9 +15,9 @@ from VesselSuiteLib.measure.morphometry import (
 )
 from VesselSuiteLib.measure.parameters import MeasureParameters
 from VesselSuiteLib.measure.placement import check_placement
-from VesselSuiteLib.measure.references import sound_sections
+from VesselSuiteLib.measure.references import calibre_mm, seen_sections
 from VesselSuiteLib.measure.sections import Sections
-from VesselSuiteLib.measure.stenoses import find_findings
+from VesselSuiteLib.measure.stenoses import LEAST_REFERENCE, find_findings
 from VesselSuiteLib.measure.vessels import follow_vessels
 from VesselSuiteLib.network import Network
 from VesselSuiteLib.progress import Progress, no_progress
@@ -122,10 +124,16 @@ def find_in_network(
 def _coverage_notes(sections: Mapping[int, Sections]) -> list[str]:
     """Say how much could not be judged, so that an empty list is not read as a healthy network."""
     count = sum(map(len, sections.values()))
-    unsound = count - sum(int(sound_sections(one).sum()) for one in sections.values())
-    if unsound <= 0.2 * count:
+    least_mm = LEAST_REFERENCE * max((one.resolution_mm for one in sections.values()), default=0)
+    unjudged = count - sum(
+        int(seen_sections(one).sum())
+        for one in sections.values()
+        if calibre_mm(one, np.flatnonzero(seen_sections(one))) >= least_mm
+    )
+    if unjudged <= 0.2 * count:
         return []
     return [
-        f"{unsound / count:.0%} of the sections are too thin for this scan, or lie at a junction, "
-        "a tip, a gap or something bright. A stenosis there can be missed."
+        f"{unjudged / count:.0%} of the sections lie in vessels under {least_mm:.1f} mm wide, "
+        "too thin to grade in this scan, or at a junction, a tip or a gap. A stenosis there can "
+        "be missed."
     ]

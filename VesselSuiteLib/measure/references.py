@@ -111,6 +111,18 @@ def find_references(
     return proximal, distal
 
 
+def widest_beside(
+    sections: Sections, stretch: Stretch, first: int, last: int, usable: NDArray[np.bool_]
+) -> tuple[int | None, int | None]:
+    """Find the widest sound section on each side, for a vessel that has no normal stretch."""
+    sound = sound_sections(sections) & usable
+    before, beyond = outwards(sound, stretch, first, -1), outwards(sound, stretch, last, 1)
+    if not (len(before) and len(beyond)):
+        return None, None
+    widths_mm = sections.min_diameters_mm
+    return int(before[widths_mm[before].argmax()]), int(beyond[widths_mm[beyond].argmax()])
+
+
 def _nearest_normal(sections: Sections, near: _Indices) -> int | None:
     normal_mm = calibre_mm(sections, near)
     near = near[sound_sections(sections)[near]]

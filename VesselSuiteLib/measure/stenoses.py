@@ -23,8 +23,10 @@ _Mask = NDArray[np.bool_]
 
 _RECOVERY = 0.7
 """The share of the least listed grade that a finding must have against its other side too."""
-_LEAST_REFERENCE = 1.25
+LEAST_REFERENCE = 2.0
 """In resolutions. In a thinner vessel, a change of brightness cannot be told from one of width."""
+_LEAST_DEPTH = 0.75
+"""In resolutions. Flow and shading move the wall of a healthy vessel by nearly as much."""
 
 
 def find_findings(sections: Sections, parameters: MeasureParameters | None = None) -> list[Finding]:
@@ -105,17 +107,46 @@ def _stenoses(
     for places in _peaks(-np.r_[before, logs, after], -np.log(recovered)):
         index, first, last = (int(own[np.clip(place - 1, 0, len(own) - 1)]) for place in places)
         sides = references.find_references(sections, stretch, first, last, usable)
-        sides_mm = [
-            calibre_mm(sections, within_reach(sections, outwards(usable, whole, edge, side)))
-            if at is None
-            else calibre_mm(sections, references.reference_window(sections, at))
-            for at, edge, side in zip(sides, (first, last), (-1, 1), strict=True)
-        ]
-        if sections.min_diameters_mm[index] > recovered * min(sides_mm):
-            continue
+        notes = []
+        if sides == (None, None) and not sections.flags[index] & SectionFlag.UNCERTAIN:
+            sides = references.widest_beside(sections, stretch, first, last, usable)
+            notes.append("The vessel is too short to show parallel walls. The grade may be higher.")
+        index = _narrowest_through_junction(sections, index)
         finding = grade_between(sections, index, parameters.reference, *sides, "stenosis")
-        if _stands_out(finding, parameters.min_percent):
-            yield _with_hidden_minimum_noted(finding)
+        if not _stands_out(finding, parameters.min_percent):
+            continue
+        narrower_mm = _narrower_side_mm(finding, usable, first, last)
+        depth_mm = finding.reference_diameter_mm - finding.min_diameter_mm
+        if finding.min_diameter_mm <= min(
+            recovered * narrower_mm, narrower_mm - 0.6 * depth_mm
+        ) and depth_mm >= 3 * _beading_mm(finding, stretch, usable):
+            yield replace(finding, notes=(*finding.notes, *notes))
+
+
+def _narrower_side_mm(finding: Finding, usable: _Mask, first: int, last: int) -> float:
+    """Give the width that the lumen regains on both sides, past any step."""
+    sections, widths_mm = finding.sections, []
+    for at, edge, side in ((finding.proximal_index, first, -1), (finding.distal_index, last, 1)):
+        if at is None:
+            indices = within_reach(sections, outwards(usable, (0, len(sections)), edge, side))
+        else:
+            indices = references.reference_window(sections, at)
+        widths_mm.append(calibre_mm(sections, indices))
+    return min(widths_mm)
+
+
+def _beading_mm(finding: Finding, stretch: Stretch, usable: _Mask) -> float:
+    """Give the scatter of the steadier side's width, from its wider half so as to skip stenoses."""
+    sections, scatters_mm = finding.sections, []
+    for at, edge, side in (
+        (finding.proximal_index, finding.first_index, -1),
+        (finding.distal_index, finding.last_index, 1),
+    ):
+        near = within_reach(sections, outwards(usable, stretch, edge, side))
+        if at is not None:
+            widths_mm = sections.min_diameters_mm[np.append(near, at)]
+            scatters_mm.append(np.ptp(np.quantile(widths_mm, [0.6, 0.9])))
+    return float(min(scatters_mm))
 
 
 def _widenings(
@@ -128,13 +159,17 @@ def _widenings(
     for places in _peaks(_smooth_logs(sections.max_diameters_mm[own]), np.log(least_gain)):
         index, first, last = (int(own[place]) for place in places)
         proximal, distal = references.find_references(sections, stretch, first, last, usable)
-        # Junctions swell, and a vessel that runs alongside merges with the lumen.
+        # Junctions swell.
         if proximal is None or distal is None or sections.flags[index]:
             continue
         if sections.flagged(SectionFlag.JUNCTION)[max(index - 2, 0) : index + 3].any():
             continue
-        sides_mm = sections.max_diameters_mm[[proximal, distal]]
-        if sections.max_diameters_mm[index] < least_gain * sides_mm.max():
+        # A vessel that runs alongside merges with the lumen, but widens it one way only.
+        gain, least_width_gain = (
+            widths_mm[index] / widths_mm[[proximal, distal]].max()
+            for widths_mm in (sections.equivalent_diameters_mm, sections.min_diameters_mm)
+        )
+        if gain < least_gain or least_width_gain < least_gain**0.5:
             continue
         finding = grade_between(sections, index, parameters.reference, proximal, distal, "widening")
         if _stands_out(finding, parameters.min_widening_percent):
@@ -150,22 +185,43 @@ def _gaps(
         if stretch[0] <= middle < stretch[1] and usable[:first].any() and usable[last:].any():
             sides = references.find_references(sections, stretch, first, last, usable)
             finding = grade_between(sections, middle, parameters.reference, *sides, "stenosis")
-            if _is_wide_enough(finding):
-                yield finding
+            # One section alone is a failed fit, unless the lumen narrows into it.
+            beside_mm = sections.min_diameters_mm[[first - 1, last + 1]]
+            is_lost = last > first or beside_mm.max() < 0.6 * finding.reference_diameter_mm
+            regained_mm = _narrower_side_mm(finding, usable, first, last)
+            if (
+                is_lost
+                and regained_mm >= 0.7 * finding.reference_diameter_mm
+                and _is_wide_enough(finding)
+            ):
+                yield _with_narrowing_noted(finding, float(beside_mm.min()))
 
 
 def _is_wide_enough(finding: Finding) -> bool:
-    return finding.reference_diameter_mm >= _LEAST_REFERENCE * finding.sections.resolution_mm
+    widths_mm = finding.sections.min_diameters_mm[list(finding.reference_indices)]
+    least_mm = LEAST_REFERENCE * finding.sections.resolution_mm
+    return bool(len(widths_mm) and widths_mm.mean() >= least_mm)
 
 
 def _stands_out(finding: Finding, least_percent: float) -> bool:
-    least_percent = max(least_percent, 1.5 * finding.uncertainty_percent)
+    least_depth = _LEAST_DEPTH * finding.sections.resolution_mm / finding.reference_diameter_mm
+    least_percent = max(least_percent, 1.5 * finding.uncertainty_percent, 100 * least_depth)
     return finding.diameter_percent >= least_percent and _is_wide_enough(finding)
 
 
-def _with_hidden_minimum_noted(finding: Finding) -> Finding:
-    beside = slice(max(finding.index - 1, 0), finding.index + 2)
-    if not finding.sections.flagged(SectionFlag.JUNCTION)[beside].any():
-        return finding
-    note = "It runs into a junction, where it may be narrower still."
-    return replace(finding, notes=(*finding.notes, note))
+def _narrowest_through_junction(sections: Sections, index: int) -> int:
+    """Follow a narrowing on into a junction. Junctions alone are too unsteady to start one."""
+    clear = (sections.flags & ~np.uint8(SectionFlag.UNRESOLVED)) == SectionFlag.JUNCTION
+    places = [index]
+    for first, last in runs(clear):
+        if first - 2 <= index <= last + 2:
+            places += range(first, last + 1)
+    return places[int(sections.min_diameters_mm[places].argmin())]
+
+
+def _with_narrowing_noted(gap: Finding, beside_mm: float) -> Finding:
+    loss = 1 - beside_mm / gap.reference_diameter_mm
+    if loss < 0.5:
+        return gap
+    note = f"At the edge of the gap the lumen reads {loss:.0%} narrower than the reference."
+    return replace(gap, notes=(*gap.notes, note))
