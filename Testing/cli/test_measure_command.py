@@ -3,6 +3,7 @@ import json
 from dataclasses import replace
 from pathlib import Path
 
+import nibabel
 import numpy as np
 import pytest
 
@@ -11,7 +12,7 @@ from Testing.cli.summaries import summary
 from Testing.networks import line, network_of
 from VesselSuiteLib import PointFlag, Volume, read_volume, write_network, write_volume
 
-START_MM, END_MM = np.array([-20.0, 12.0, 2.0]), np.array([-20.0, 12.0, 108.0])
+START_MM, END_MM = np.array([-20.0, 12.0, 2.0]), np.array([-20.0, 12.0, 97.0])
 NARROWEST_MM, WIDEST_MM, GAP_MM = 25.0, 58.0, 88.0
 NAME = '=1+1 <img src=x> & "Gefäß" 血管'
 
@@ -87,8 +88,8 @@ def test_a_route_gives_its_reformats_and_a_camera_path(run, diseased):
     straight = read_volume("out/straightened.nii.gz")
     narrowest = (straight.array > 150).sum(axis=(1, 2)).argmin()
     assert straight.to_ras([24, 24, narrowest]) == pytest.approx([0, 0, 15], abs=1)
-    curved = read_volume("out/curved.nii.gz")
-    widths_mm = (curved.array[0] > 150).sum(axis=0) * curved.spacing_mm[1]
+    curved = nibabel.load("out/curved.nii.gz")
+    widths_mm = (curved.get_fdata() > 150).sum(axis=(1, 2)) * curved.affine[1, 1]
     assert (widths_mm[0], widths_mm.min()) == pytest.approx((5, 2), abs=0.35)
     camera = numbers(rows("out/camera_path.csv"), "s_mm", "focus_s_mm")
     assert camera[[0, -1], 0] == pytest.approx([40, 5])

@@ -11,6 +11,7 @@ from VesselSuiteLib.measure.placement import check_placement
 
 IMAGE, FORK = samples.fork_angiogram(), samples.fork_network()
 MIDDLE_MM = IMAGE.to_ras((np.array(IMAGE.array.shape[::-1]) - 1) / 2)
+ZIGZAG = np.array([[-1, 1, -1], [1, 1, -1], [-1, -1, -1], [-1, 1, 1], [1, -1, 1]])
 
 
 def moved(move, scale=1.0):
@@ -32,7 +33,7 @@ def moved(move, scale=1.0):
         (moved(lambda mm: mm / 1000, 0.001), "metres"),
         (moved(lambda mm: np.add(mm, [0, 6, 0])), r"shifted by \(-?0\.\d, -[56]\.\d, -?0\.\d\)"),
         (moved(lambda mm: np.add(mm, [200, 0, 0])), r"outside.*shifted by \(-(199|200)"),
-        (network_of((line([-40, 26, 0], [-22, 26, 9], [-40, 28, 20]), 1)), "probably from another"),
+        (network_of((line(*(samples.FORK_MM + 8 * ZIGZAG)), 1)), "probably from another"),
         (network_of((line([0, 0, 0], [0, 500, 0]), 1)), "outside the image.*another scan"),
         (Network((), ()), "no branches"),
     ],
@@ -56,6 +57,13 @@ def test_a_thin_vessel_of_twice_the_noise_passes(seed):
     grey = gaussian_filter(grey, 0.6)
     grey = 2 * grey / grey.max() + np.random.default_rng(seed).normal(size=grey.shape)
     check_placement(Volume(grey, np.eye(4)), network_of((line([0, 20, 20], [59, 20, 20]), 0.5)))
+
+
+def test_a_shifted_line_is_not_taken_for_microns_when_a_vessel_passes_the_origin():
+    matrix = IMAGE.ijk_to_ras.copy()
+    matrix[:3, 3] -= samples.FORK_MM
+    with pytest.raises(InputError, match="shifted"):
+        check_placement(Volume(IMAGE.array, matrix), FORK)
 
 
 def test_lines_from_vmtk_fit_their_aorta_only_as_ras(shared_data):

@@ -41,7 +41,7 @@ _REMARKS: _Columns = {
 
 
 def labelled_findings(measurement: Measurement) -> dict[str, dict[str, Finding]]:
-    """Number the stenoses S1 on, the widenings W1 on and the gaps in the signal G1 on.
+    """Label the stenoses S1 on, the widenings W1 on and the gaps in the signal G1 on.
 
     The keys are "stenosis", "widening" and "gap". Tables and report use the same labels.
     """

@@ -20,13 +20,14 @@ _RING_ANGLES = np.linspace(0.0, 2 * np.pi, 12, endpoint=False)
 # The wider rings serve lines whose radii are too small or missing.
 _RING_SCALES = (1.0, 2.5, 6.0)
 _STANDS_OUT_DEVIATIONS = 3.0
+_LEAST_OF_PEAK = 0.3  # Below this a probe lies in a vessel's blur, not in its lumen.
 
 # Shares of the line's length.
 _LEAST_INSIDE = 0.5
 _SURELY_PLACED = 0.85
 _CHANCE = 0.3
 _MOST_IF_SHIFTED = 0.5
-_CLEARLY_BETTER = 0.25
+_CLEARLY_BETTER = 0.2
 
 _OTHER_SYSTEM = np.diag([-1.0, -1.0, 1.0, 1.0])
 _SIDES = ("left to right", "front to back", "top to bottom")
@@ -73,7 +74,8 @@ def check_placement(volume: Volume, network: Network) -> None:
     if inside >= _LEAST_INSIDE and on_vessels >= _SURELY_PLACED * inside:
         return
     if inside >= _LEAST_INSIDE:
-        fault = f"Only {on_vessels:.0%} of the network lies on bright vessels of the image."
+        part = f"Only {on_vessels:.0%}" if on_vessels >= 0.01 else "None"
+        fault = f"{part} of the network lies on bright vessels of the image."
     else:
         part = f"{1 - inside:.0%} of the" if inside else "The"
         fault = f"{part} network lies outside the image."
@@ -132,8 +134,11 @@ def _share_on_vessels(volume: Volume, probes: _Probes) -> float:
         return np.asarray(np.where(np.isnan(values), values[2], values).mean(axis=0))
 
     centres = lengthwise(probes.points_mm)
-    if np.isnan(centres).all():
+    # A network that a wrong unit has shrunk to a dot would fit any vessel.
+    if np.isnan(centres).all() or np.ptp(probes.points_mm, axis=0).max() < volume.voxel_mm:
         return 0.0
+    beside_mm = np.maximum(probes.radii_mm[:, None], volume.voxel_mm) * spokes
+    peaks = np.fmax.reduce(lengthwise(probes.points_mm + beside_mm), axis=0)
     reach_mm = 1.3 * probes.radii_mm[:, None] + 2.0 * volume.voxel_mm
     shares = []
     for scale in _RING_SCALES:
@@ -142,6 +147,7 @@ def _share_on_vessels(volume: Volume, probes: _Probes) -> float:
         deviations = np.ma.median(np.ma.abs(rings - around), axis=0)
         rounding = 1e-5 * np.abs(around)
         stands_out = centres - around > _STANDS_OUT_DEVIATIONS * deviations + rounding
+        stands_out &= centres - around > _LEAST_OF_PEAK * (peaks - around)
         shares.append(float(np.ma.filled(stands_out, False).mean()))
     return max(shares)
 

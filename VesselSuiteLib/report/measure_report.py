@@ -115,7 +115,7 @@ def _card(volume: Volume, label: str, kind: str, finding: Finding) -> _Card:
     margin_mm = max(0.25 * np.ptp(arc_mm[ends]), 12 * volume.voxel_mm)
     first = int(np.searchsorted(arc_mm, arc_mm[min(ends)] - margin_mm))
     last = int(np.searchsorted(arc_mm, arc_mm[max(ends)] + margin_mm))
-    stretch = Stretch(volume, sections, max(first - 1, 0), last)
+    stretch = Stretch(volume, sections, max(first - 1, 0), min(last, len(sections) - 1))
     along = stretch.draw_along(marks, _reference_line_mm(finding), widest=kind == "widening")
     return _Card(
         label,

@@ -120,7 +120,7 @@ def draw_preview(
 def mark_point(figure: Figure, point_mm: NDArray[np.float64], label: str, colour: str) -> None:
     """Ring and label a RAS point in each view of a preview."""
     for view, panel in zip(VIEWS, figure.axes, strict=False):
-        _draw_ring(panel, view, point_mm, label, colour, scale=1.6)
+        _draw_ring(panel, view, point_mm, label, colour, scale=1.8)
 
 
 def draw_mask_preview(volume: Volume, mask: Volume) -> Figure:
@@ -235,10 +235,12 @@ def _draw_seeds(panel: Axes, view: View, seeds: Sequence[Seed]) -> None:
 def _draw_ring(
     panel: Axes, view: View, point_mm: NDArray[Any], label: str, colour: str, scale: float = 1.0
 ) -> None:
-    edge = withStroke(linewidth=3 * scale, foreground="black")
+    edge = withStroke(linewidth=2 + scale**2, foreground="black")
     style: dict[str, Any] = {"color": colour, "path_effects": [edge]}
     x, y = view.screen_axes @ point_mm
-    panel.plot(x, y, "o", fillstyle="none", markersize=11 * scale, markeredgewidth=scale, **style)
+    panel.plot(
+        x, y, "o", fillstyle="none", markersize=11 * scale, markeredgewidth=scale**2, **style
+    )
     offset_pt = (12 * scale, 10 * scale)
     _write_beside(panel, label, (x, y), offset_pt, xycoords="data", size=13 * scale, **style)
 

@@ -21,7 +21,7 @@ from VesselSuiteLib.network import runs
 from VesselSuiteLib.volume import Volume
 
 FINDING_COLOUR, REFERENCE_COLOUR, WIDENING_COLOUR = "#ff6b5e", "#4fd18b", "#d9a0ff"
-_WALL_COLOUR, _DIAMETER_COLOUR, _INK = "#ffd54a", "#62b8ff", "0.85"
+_WALL_COLOUR, _DIAMETER_COLOUR, _INK = "#ffb700", "#62b8ff", "0.85"
 _DPI, _WIDTH_PX, _SIZE_PT, _LETTER_PX = 130, 1500, 9, 10
 _LEFT_PX, _PLOT_WIDTH_PX, _GAP_PX = 85, 1390, 10
 _STRIP_PX, _PLOT_PX = (110, 240), 260
@@ -113,6 +113,8 @@ class Stretch:
             panel.set_xlim(middle_mm - half_mm, middle_mm + half_mm)
         for panel in (plot, strips[0]):
             panel.set_xticks([])
+        ticks_mm = strips[-1].get_xticks()
+        strips[-1].set_xticks(ticks_mm[(ticks_mm >= arc_mm[0]) & (ticks_mm <= arc_mm[-1])])
         strips[-1].set_xlabel("Distance along the vessel (mm)", color=_INK, size=_SIZE_PT)
         return figure
 
@@ -241,5 +243,6 @@ def _draw_scale_bar(panel: Axes) -> None:
     decade_mm = 10.0 ** math.floor(math.log10(width_mm / 4))
     length_mm = max(step * decade_mm for step in (1, 2, 5) if step * decade_mm <= width_mm / 3.99)
     share = length_mm / width_mm
+    panel.fill_between([0.02, 0.12 + share], 0.02, 0.12, color="black", transform=panel.transAxes)
     panel.plot([0.07, 0.07 + share], [0.04, 0.04], color="white", transform=panel.transAxes)
     _write(panel, f"{length_mm:g} mm", (0.07 + share / 2, 0.06), "white")
