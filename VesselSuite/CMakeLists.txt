@@ -13,6 +13,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteSlicer/holders.py
     VesselSuiteSlicer/inputs.py
     VesselSuiteSlicer/install.py
+    VesselSuiteSlicer/job_logic.py
     VesselSuiteSlicer/jobs.py
     VesselSuiteSlicer/measure_inputs.py
     VesselSuiteSlicer/measure_line.py

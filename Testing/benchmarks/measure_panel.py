@@ -42,16 +42,20 @@ def run_measure_panel(folder: Path, repeats: int) -> bool:
         logic.wait()
         logic.select_branch(max(network.branches, key=lambda branch: branch.length_mm).id)
 
-        steps_ms = []
+        steps_ms, panel_ms = [], []
         for position_mm in np.tile(logic.line.sections.frames.arc_mm, repeats):
             start = time.perf_counter()
             widget.ui.positionSlider.value = float(position_mm)
             desktop.wait_until(lambda: True)
+            panel_ms.append(1000 * (time.perf_counter() - start))
             desktop.red.logic.GetImageDataConnection().GetProducer().Update()
             steps_ms.append(1000 * (time.perf_counter() - start))
         jobs.shut_down()
 
-    print(f"Vessel Measure on head_tof. The median slider step takes {np.median(steps_ms):.0f} ms.")
+    print(
+        f"Vessel Measure on head_tof. The median slider step takes {np.median(steps_ms):.0f} ms: "
+        f"{np.median(panel_ms):.0f} ms in the panel and the scene, the rest in Slicer's reslicing."
+    )
     slow_ms = np.percentile(steps_ms, 95)
     return report_target(
         "slider step, 95th percentile",

@@ -125,5 +125,5 @@ def test_every_module_loads_and_a_job_runs_without_the_checkout(build, tmp_path)
 
     result = json.loads((home / "result.json").read_text())
     assert result["voxels"] == lumen_mask(fork_network(), volume).array.sum()
-    assert {"VesselTracker", "VesselSegmenter", "VesselSuiteSelfTest"} <= set(result["imported"])
+    assert set(MODULES) <= set(result["imported"])
     assert not {"numba", "matplotlib", "nibabel", "click"} & set(result["imported"])

@@ -160,11 +160,13 @@ class Line:
         self.index = self._nearest(state["slider"]) if is_on_line else self.finding.index
 
     def _nearest(self, point_mm: ArrayLike) -> int:
-        return int(np.linalg.norm(self.sections.frames.centres_mm - point_mm, axis=1).argmin())
+        return int(
+            np.linalg.norm(self.sections.frames.centres_mm - np.asarray(point_mm), axis=1).argmin()
+        )
 
     def _passes(self, point_mm: ArrayLike) -> bool:
         frames = self.sections.frames
-        away_mm = np.linalg.norm(frames.centres_mm - point_mm, axis=1).min()
+        away_mm = np.linalg.norm(frames.centres_mm - np.asarray(point_mm), axis=1).min()
         return bool(away_mm <= max(_SAME_PLACE_MM, frames.arc_mm[1]))
 
     def _regrade(self, index: int, proximal: int | None, distal: int | None) -> None:

@@ -10,7 +10,7 @@ import slicer.util
 from numpy.typing import NDArray
 from slicer.i18n import tr as _
 
-from VesselSuiteLib import Cancelled, InputError, VesselSuiteError, Volume
+from VesselSuiteLib import InputError, VesselSuiteError, Volume
 from VesselSuiteLib.centerlines.route import find_route
 from VesselSuiteLib.io.files import PathLike
 from VesselSuiteLib.measure.findings import Finding
@@ -19,7 +19,7 @@ from VesselSuiteLib.measure.parameters import MeasureParameters
 from VesselSuiteSlicer import install, measure_tasks
 from VesselSuiteSlicer.flight import undo_flight
 from VesselSuiteSlicer.inputs import VolumeCache, from_world
-from VesselSuiteSlicer.jobs import Job, start_job
+from VesselSuiteSlicer.job_logic import JobLogic
 from VesselSuiteSlicer.measure_inputs import CURVE_ROLE, NETWORK_ROLE, MeasureInputs
 from VesselSuiteSlicer.measure_line import Line, narrowest_index
 from VesselSuiteSlicer.measure_results import CURVE_KEY, Results, branch_key
@@ -27,15 +27,13 @@ from VesselSuiteSlicer.measure_tasks import MeasuredCurve
 from VesselSuiteSlicer.measure_view import LineView
 from VesselSuiteSlicer.results import ResultFolder
 from VesselSuiteSlicer.session import Listener, require_packages
-from VesselSuiteSlicer.steps import Deferred
-from VesselSuiteSlicer.volume_logic import VolumeLogic, add_sample_node
+from VesselSuiteSlicer.volume_logic import add_sample_node
 
 _MEASURED_ROLE, _CHOICES = "MeasuredVolume", "Choices"
-_REST_MS = 300
 _STRAIGHTENED_WIDTHS = 4.0
 
 
-class VesselMeasureLogic(VolumeLogic[MeasureParameters]):
+class VesselMeasureLogic(JobLogic[MeasureParameters]):
     """Measures the chosen volume in the background, and again whenever an input changes.
 
     Actions return at once; `busy` and `wait` cover the work that follows. A result is withdrawn
@@ -62,22 +60,8 @@ class VesselMeasureLogic(VolumeLogic[MeasureParameters]):
         self._on_change = on_change
         self._inputs = MeasureInputs(self.getParameterNode())
         self._volumes: VolumeCache | None = None
-        self._job: Job | None = None
-        self._error: VesselSuiteError | None = None
         self._attempt: object = None
-        self._task = ""
         self._is_paused = self._wants_curve = False
-        self._rest = Deferred(self._keep_up, _REST_MS)
-
-    @property
-    def is_working(self) -> bool:
-        """Whether a job is running that `cancel` would stop."""
-        return self._job is not None and self._job.running
-
-    @property
-    def busy(self) -> bool:
-        """Whether the results are still going to change."""
-        return self.is_working or self._review.pending or self._rest.pending
 
     @property
     def line(self) -> Line:
@@ -89,20 +73,6 @@ class VesselMeasureLogic(VolumeLogic[MeasureParameters]):
         """The stenoses and widenings that were found, as they are graded now."""
         results = self.results
         return [results.line(key).finding for key in results.finding_keys] if results else []
-
-    def wait(self) -> None:
-        """Block until the results are up to date, and raise the error of a job that failed."""
-        while self.busy:
-            self._review.finish()
-            self._rest.finish()
-            if self._job is not None and self._job.running:
-                try:
-                    self._job.wait()
-                except VesselSuiteError as error:
-                    self._error = error
-        failure, self._error = self._error, None
-        if failure is not None:
-            raise failure
 
     def pause(self, is_paused: bool) -> None:
         """Put off measuring again, as while the network is edited in another module."""
@@ -230,12 +200,6 @@ class VesselMeasureLogic(VolumeLogic[MeasureParameters]):
             lambda _none: self._listener.show_message(text), measure_tasks.REPORT_TASK, *arguments
         )
 
-    def cancel(self) -> None:
-        """Stop the job that is running. The scene is then as it was before."""
-        if self._job is not None and self._job.running:
-            self._job.cancel()
-            self._listener.show_error(Cancelled())
-
     def cleanup(self) -> None:
         """Stop working and observing. The nodes stay."""
         self._rest.stop()
@@ -264,26 +228,8 @@ class VesselMeasureLogic(VolumeLogic[MeasureParameters]):
     def _stamp(self) -> object:
         return self._inputs.network_stamp, self._inputs.curve_stamp, self.parameters
 
-    def _start(self, on_done: Callable[[Any], None], task: str, *arguments: Any) -> None:
-        require_packages()
-        if self._job is not None:
-            self._job.cancel()
-        stamps, self._error = (self._inputs.network_stamp, self._inputs.curve_stamp), None
-
-        def finish(result: Any) -> None:
-            self._review.finish()  # An input may have changed since the last event.
-            if stamps == (self._inputs.network_stamp, self._inputs.curve_stamp):
-                on_done(result)
-
-        self._task, progress = task, self._listener.show_progress
-        self._job = start_job(
-            task, *arguments, on_done=finish, on_error=self._fail, on_progress=progress
-        )
-        progress(_("Starting"), None)
-
-    def _fail(self, error: VesselSuiteError) -> None:
-        self._error = error
-        self._listener.show_error(error)
+    def _subject(self) -> object:
+        return self._inputs.network_stamp, self._inputs.curve_stamp
 
     def _add_sample(self, sample: tuple[Volume, NDArray[np.float64]]) -> None:
         name = slicer.mrmlScene.GenerateUniqueName(_("Sample curve"))
@@ -375,7 +321,7 @@ class VesselMeasureLogic(VolumeLogic[MeasureParameters]):
         elif results is not None:
             self._listener.show_message("")
 
-    def _keep_up(self) -> None:
+    def _on_rest(self) -> None:
         if self.is_working and self._task != measure_tasks.MEASURE_TASK:
             self._rest.request()  # A report that is being saved goes first.
         elif install.is_installed():  # Opening a scene must not start an install.

@@ -183,7 +183,7 @@ def _nodes_of(role: str | None) -> list[Any]:
 
 def _surface(rings_mm: NDArray[np.float64]) -> vtk.vtkPolyData:
     """Join (N, K, 3) closed rings. It is open where a ring was not measured."""
-    is_seen = np.isfinite(rings_mm).all(axis=(1, 2))
+    is_seen = np.asarray(np.isfinite(rings_mm).all(axis=(1, 2)))
     ids = np.arange(rings_mm[..., 0].size, dtype=np.int64).reshape(rings_mm.shape[:2])
     onward = np.roll(ids, -1, axis=1)
     quads = np.stack([ids[:-1], onward[:-1], onward[1:], ids[1:]], axis=-1)

@@ -118,7 +118,7 @@ class Results:
                 findings.append(self.line(key).finding)
         findings = [
             dataclasses.replace(
-                one, branch_id=nearest_point(measurement.network, one.position_mm)[0]
+                one, branch_id=nearest_point(measurement.network, list(one.position_mm))[0]
             )
             for one in sorted(findings, key=lambda one: -np.nan_to_num(one.diameter_percent))
         ]

@@ -130,8 +130,8 @@ class LineView(slicer.util.VTKObservationMixin):
         places_mm = slicer.util.arrayFromMarkupsControlPoints(points)
         before_mm, self._places_mm = self._places_mm, places_mm
         if places_mm.shape == before_mm.shape and (places_mm != before_mm).any():
-            for number in np.flatnonzero((places_mm != before_mm).any(axis=1)):
-                line.drag_mark(int(number), places_mm[number])
+            for number in np.flatnonzero((places_mm != before_mm).any(axis=1)).tolist():
+                line.drag_mark(number, places_mm[number])
             self.nodes.show_marks(line.sections, line.labelled_marks(), move=False)
             for number, label in enumerate(line.labelled_marks()):
                 points.SetNthControlPointLabel(number, label)

@@ -8,7 +8,6 @@ import slicer
 from slicer.i18n import tr as _
 
 from VesselSuiteLib import (
-    Cancelled,
     InputError,
     Seed,
     SegmentationParameters,
@@ -17,18 +16,15 @@ from VesselSuiteLib import (
 )
 from VesselSuiteSlicer.found_vessels import FoundVessels
 from VesselSuiteSlicer.inputs import VolumeCache, ijk_to_ras
-from VesselSuiteSlicer.jobs import Job, start_job
+from VesselSuiteSlicer.job_logic import JobLogic
 from VesselSuiteSlicer.sample import SAMPLE_TASK
 from VesselSuiteSlicer.segmenter_nodes import SegmenterNodes
 from VesselSuiteSlicer.segmenter_tasks import CORRECT_TASK, SEGMENT_TASK
-from VesselSuiteSlicer.session import Listener, require_packages
-from VesselSuiteSlicer.steps import Deferred
-from VesselSuiteSlicer.volume_logic import VolumeLogic, add_sample_node
-
-_REST_MS = 300
+from VesselSuiteSlicer.session import Listener
+from VesselSuiteSlicer.volume_logic import add_sample_node
 
 
-class VesselSegmenterLogic(VolumeLogic[SegmentationParameters]):
+class VesselSegmenterLogic(JobLogic[SegmentationParameters]):
     """Segments the chosen volume in the background, and keeps its result at the set sensitivity.
 
     Actions return at once; `busy` and `wait` cover the work that follows. An action that fails,
@@ -54,34 +50,7 @@ class VesselSegmenterLogic(VolumeLogic[SegmentationParameters]):
         self._volumes: VolumeCache | None = None
         self._grid = np.eye(4)
         self._record = None
-        self._job: Job | None = None
-        self._error: VesselSuiteError | None = None
         self._sensitivity = self.parameters.sensitivity
-        self._rest = Deferred(self._on_rest, _REST_MS)
-
-    @property
-    def is_working(self) -> bool:
-        """Whether a job is running that `cancel` would stop."""
-        return self._job is not None and self._job.running
-
-    @property
-    def busy(self) -> bool:
-        """Whether the scene is still going to change."""
-        return self.is_working or self._review.pending or self._rest.pending
-
-    def wait(self) -> None:
-        """Block until the scene is up to date, and raise the error of a job that failed."""
-        while self.busy:
-            self._review.finish()
-            self._rest.finish()
-            if self._job is not None and self._job.running:
-                try:
-                    self._job.wait()
-                except VesselSuiteError as error:
-                    self._error = error
-        failure, self._error = self._error, None
-        if failure is not None:
-            raise failure
 
     def select_volume(self, volume_node: slicer.vtkMRMLVolumeNode | None) -> None:
         """Choose the volume to work on. An earlier result of it sets the sensitivity."""
@@ -122,12 +91,6 @@ class VesselSegmenterLogic(VolumeLogic[SegmentationParameters]):
 
         self._start(add, CORRECT_TASK, volume, self.parameters)
 
-    def cancel(self) -> None:
-        """Stop the job that is running. The scene is then as it was before."""
-        if self._job is not None and self._job.running:
-            self._job.cancel()
-            self._listener.show_error(Cancelled())
-
     def cleanup(self) -> None:
         """Stop working and observing. The results stay."""
         self._rest.finish()
@@ -144,29 +107,8 @@ class VesselSegmenterLogic(VolumeLogic[SegmentationParameters]):
         self._volumes = self._volumes or VolumeCache(self._require_nodes().volume_node)
         return self._volumes.get()
 
-    def _start(self, on_done: Callable[[Any], None], task: str, *arguments: Any) -> None:
-        require_packages()
-        if self._job is not None:
-            self._job.cancel()
-        nodes, self._error = self.nodes, None
-
-        def finish(result: Any) -> None:
-            self._review.finish()  # The volume may have gone since the last event.
-            if self.nodes is nodes:
-                on_done(result)
-
-        self._job = start_job(
-            task,
-            *arguments,
-            on_done=finish,
-            on_error=self._fail,
-            on_progress=self._listener.show_progress,
-        )
-        self._listener.show_progress(_("Starting"), None)
-
-    def _fail(self, error: VesselSuiteError) -> None:
-        self._error = error
-        self._listener.show_error(error)
+    def _subject(self) -> object:
+        return self.nodes
 
     def _add_sample(self, sample: tuple[Volume, Seed]) -> None:
         self.select_volume(add_sample_node(sample[0]))
