@@ -45,9 +45,10 @@ def find_findings(sections: Sections, parameters: MeasureParameters | None = Non
     """
     parameters = parameters or MeasureParameters()
     findings: list[Finding] = []
-    sound = references.sound_sections(sections)
+    wide = sections.min_diameters_mm >= LEAST_REFERENCE * sections.resolution_mm
+    wide &= references.sound_sections(sections)
     for stretch in references.stretches(sections):
-        if not sound[slice(*stretch)].any():
+        if not wide[slice(*stretch)].any():
             continue
         # Widenings go first: the normal vessel between two of them is no stenosis.
         usable = references.seen_sections(sections)
@@ -115,29 +116,32 @@ def _stenoses(
         finding = grade_between(sections, index, parameters.reference, *sides, "stenosis")
         if not _stands_out(finding, parameters.min_percent):
             continue
-        narrower_mm = _narrower_side_mm(finding, usable, first, last)
+        narrower_mm = _narrower_side_mm(finding, stretch, usable, first, last)
         depth_mm = finding.reference_diameter_mm - finding.min_diameter_mm
         if finding.min_diameter_mm <= min(
             recovered * narrower_mm, narrower_mm - 0.6 * depth_mm
-        ) and depth_mm >= 3 * _beading_mm(finding, stretch, usable):
+        ) and _exceeds_beading(finding, stretch, usable):
             yield replace(finding, notes=(*finding.notes, *notes))
 
 
-def _narrower_side_mm(finding: Finding, usable: _Mask, first: int, last: int) -> float:
+def _narrower_side_mm(
+    finding: Finding, stretch: Stretch, usable: _Mask, first: int, last: int
+) -> float:
     """Give the width that the lumen regains on both sides, past any step."""
     sections, widths_mm = finding.sections, []
     for at, edge, side in ((finding.proximal_index, first, -1), (finding.distal_index, last, 1)):
         if at is None:
-            indices = within_reach(sections, outwards(usable, (0, len(sections)), edge, side))
+            spans = (stretch, (0, len(sections)))
+            choices = [within_reach(sections, outwards(usable, span, edge, side)) for span in spans]
         else:
-            indices = references.reference_window(sections, at)
-        widths_mm.append(calibre_mm(sections, indices))
+            choices = [references.reference_window(sections, at)]
+        widths_mm.append(max(calibre_mm(sections, indices) for indices in choices))
     return min(widths_mm)
 
 
-def _beading_mm(finding: Finding, stretch: Stretch, usable: _Mask) -> float:
-    """Give the scatter of the steadier side's width, from its wider half so as to skip stenoses."""
-    sections, scatters_mm = finding.sections, []
+def _exceeds_beading(finding: Finding, stretch: Stretch, usable: _Mask) -> bool:
+    """Tell whether the dip is three times the scatter of the width, on one side at least."""
+    sections = finding.sections
     for at, edge, side in (
         (finding.proximal_index, finding.first_index, -1),
         (finding.distal_index, finding.last_index, 1),
@@ -145,8 +149,10 @@ def _beading_mm(finding: Finding, stretch: Stretch, usable: _Mask) -> float:
         near = within_reach(sections, outwards(usable, stretch, edge, side))
         if at is not None:
             widths_mm = sections.min_diameters_mm[np.append(near, at)]
-            scatters_mm.append(np.ptp(np.quantile(widths_mm, [0.6, 0.9])))
-    return float(min(scatters_mm))
+            scatter_mm = np.ptp(np.quantile(widths_mm, [0.6, 0.9]))  # Skips other stenoses.
+            if sections.min_diameters_mm[at] - finding.min_diameter_mm >= 3 * scatter_mm:
+                return True
+    return False
 
 
 def _widenings(
@@ -188,7 +194,7 @@ def _gaps(
             # One section alone is a failed fit, unless the lumen narrows into it.
             beside_mm = sections.min_diameters_mm[[first - 1, last + 1]]
             is_lost = last > first or beside_mm.max() < 0.6 * finding.reference_diameter_mm
-            regained_mm = _narrower_side_mm(finding, usable, first, last)
+            regained_mm = _narrower_side_mm(finding, stretch, usable, first, last)
             if (
                 is_lost
                 and regained_mm >= 0.7 * finding.reference_diameter_mm
