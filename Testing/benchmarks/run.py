@@ -13,6 +13,7 @@ from Testing.benchmarks.centerline_accuracy import run_trees
 from Testing.benchmarks.centerline_speed import run_grey_speed, run_mask_speed
 from Testing.benchmarks.krissian import COLUMNS, run_krissian
 from Testing.benchmarks.measure_accuracy import run_measure_accuracy
+from Testing.benchmarks.measure_panel import run_measure_panel
 from Testing.benchmarks.measure_scans import run_findings, run_section_speed
 from Testing.benchmarks.panel import run_panel
 from Testing.benchmarks.real_scans import SCANS, run_scans, scan_options
@@ -23,7 +24,7 @@ from Testing.benchmarks.topcow import run_topcow
 from Testing.benchmarks.vmtk_environment import PeerError, vmtk_python
 
 PHANTOM_PARTS = ("speed", "krissian", "trees")
-SCAN_PARTS = ("scans", "panel", "segment", "topcow", "centerline-speed", "measure")
+SCAN_PARTS = ("scans", "panel", "segment", "topcow", "centerline-speed", "measure", "slider")
 
 
 @click.command()
@@ -77,6 +78,7 @@ def main(only, methods, details, given_python, trees, repeats, previews, data):
         "topcow": lambda: run_topcow(seedless, data.resolve().parent / "pairs", previews),
         "centerline-speed": centerline_speed,
         "measure": measurements,
+        "slider": lambda: run_measure_panel(data, repeats),
     }
     met = []
     for name in [only] if only else parts:
