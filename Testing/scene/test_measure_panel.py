@@ -211,6 +211,7 @@ def test_an_edit_in_another_module_is_measured_on_return(measured):
     user.desktop.open_module("VesselMeasure")
     user.settle()
     assert user.ui.lineBox.currentText == "Branch 7" and user.ui.findingsList.count == 0
+    assert "normal taper" in user.ui.gradeLabel.text
 
 
 def test_the_straightened_volume_narrows_halfway(measured):

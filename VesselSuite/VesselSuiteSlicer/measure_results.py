@@ -135,6 +135,9 @@ class Results:
             return Line(key, name, finding, self._found_with)
         sections = self._sections_of(key)
         finding = grade(sections, narrowest_index(sections), self._found_with)
+        note = _("Graded because it is the narrowest section here. It may be normal taper.")
+        if not any(_is_same(finding, found) for found in self._findings.values()):
+            finding = dataclasses.replace(finding, notes=(*finding.notes, note))
         if self.curve is not None and key == CURVE_KEY:
             # On a route that tapers, the worst stenosis need not be the narrowest place.
             graded = (one for one in self.curve.findings if one.gradable and one.kind == "stenosis")
