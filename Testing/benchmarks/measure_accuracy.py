@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from Testing.benchmarks.measuring import report_figures
-from VesselSuiteLib.measure.measurement import measure
+from VesselSuiteLib.measure.measurement import measure_network
 from VesselSuiteLib.measure.parameters import MeasureParameters
 from VesselSuiteLib.measure.sections import SectionFlag
 from VesselSuiteLib.phantoms import imaging, shapes
@@ -56,7 +56,9 @@ def case_figures(name: str, random_seed: int = 0) -> list[Figure]:
         case.lesions, random_seed=random_seed, **(case.options or {})
     )
     network = track(phantom.volume, phantom.seeds)
-    found = measure(phantom.volume, network, MeasureParameters(reference=case.reference)).findings
+    found = measure_network(
+        phantom.volume, network, MeasureParameters(reference=case.reference)
+    ).findings
     figures = [Figure(f"{name}: findings", len(found), "=", len(case.lesions))]
     for lesion, place_mm in zip(case.lesions, places_mm, strict=True):
         kind = "stenosis" if lesion.percent > 0 else "widening"
@@ -72,7 +74,7 @@ def case_figures(name: str, random_seed: int = 0) -> list[Figure]:
 def tree_figure(random_seed: int) -> Figure:
     """Count the findings of 30% or more in a healthy tree. Every other tree tapers."""
     phantom = scanner_tree(random_seed, taper=bool(random_seed % 2))
-    found = measure(phantom.volume, track(phantom.volume, phantom.seeds)).findings
+    found = measure_network(phantom.volume, track(phantom.volume, phantom.seeds)).findings
     count = sum(not one.diameter_percent < 30 for one in found)
     return Figure(f"healthy tree {random_seed}: findings of 30% or more", count, "=", 0)
 
@@ -86,7 +88,9 @@ def area_figure(spacing_mm, tilt_count: int) -> Figure:
             half_mm = Rotation.random(random_state=rng).apply([8 * radius_mm, 0, 0])
             truth = shapes.network_of([shapes.tube(shapes.line(-half_mm, half_mm), radius_mm)])
             volume = imaging.scan(imaging.solid_lumen(truth, rng, spacing_mm), rng)
-            measured = measure(volume, track(volume, [seed_in(truth, rng)])).sections.values()
+            measured = measure_network(
+                volume, track(volume, [seed_in(truth, rng)])
+            ).sections.values()
             areas_mm2 = np.concatenate([one.areas_mm2[one.flags == 0] for one in measured])
             errors.append(abs(areas_mm2.mean() / (math.pi * radius_mm**2) - 1))
     voxel = " x ".join(f"{edge:g}" for edge in spacing_mm)

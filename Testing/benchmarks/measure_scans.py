@@ -10,7 +10,7 @@ from Testing.benchmarks.measuring import report_figures, run_warm
 from Testing.benchmarks.real_scans import SCANS
 from Testing.benchmarks.vmtk_environment import PeerError
 from VesselSuiteLib.io.images import read_volume
-from VesselSuiteLib.measure.measurement import measure
+from VesselSuiteLib.measure.measurement import measure_network
 from VesselSuiteLib.measure.sectioning import measure_sections
 from VesselSuiteLib.network import describe_point
 from VesselSuiteLib.phantoms.table import Figure
@@ -24,7 +24,7 @@ def run_findings(folder: Path) -> None:
     """Count each scan's findings, and list those to check by eye. None has a reference grade."""
     for name, scan in SCANS.items():
         volume = read_volume(folder / scan.file_name)
-        result = measure(volume, track(volume, scan.seeds))
+        result = measure_network(volume, track(volume, scan.seeds))
         gaps = sum(not one.gradable for one in result.stenoses)
         print(
             f"{name}: {result.totals.length_mm:.0f} mm, {len(result.stenoses) - gaps} stenoses, "
@@ -44,7 +44,7 @@ def run_section_speed(python: Path, folder: Path, repeats: int) -> bool:
     volume = read_volume(folder / scan.file_name)
     network = track(volume, scan.seeds)
     sections, seconds = run_warm(lambda image: measure_sections(image, network), volume, repeats)
-    whole = run_warm(lambda image: measure(image, network), volume, repeats)[1]
+    whole = run_warm(lambda image: measure_network(image, network), volume, repeats)[1]
     count = sum(map(len, sections.values()))
     vmtk = count * _vmtk_seconds_each(
         python, read_volume(folder / "head_tof_label.nii.gz"), sections

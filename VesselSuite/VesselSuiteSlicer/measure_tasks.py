@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from VesselSuiteLib import Branch, InputError, Network, Node, Volume
 from VesselSuiteLib.measure.findings import Finding
 from VesselSuiteLib.measure.flow import find_flow
-from VesselSuiteLib.measure.measurement import Measurement, measure
+from VesselSuiteLib.measure.measurement import Measurement, measure_network
 from VesselSuiteLib.measure.morphometry import measure_branches, summarise
 from VesselSuiteLib.measure.parameters import MeasureParameters
 from VesselSuiteLib.measure.sections import Sections
@@ -44,7 +44,7 @@ def measure_lines(
 
     measurement = None
     if network is not None and with_network:
-        measurement = measure(volume, network, parameters, progress=progress)
+        measurement = measure_network(volume, network, parameters, progress=progress)
     if curve_mm is None:
         return measurement, None
     sections = sections_along(volume, curve_mm, network, parameters.step_mm, progress=progress)

@@ -10,7 +10,7 @@ from VesselSuiteLib.cli.network_options import labelled_note
 from VesselSuiteLib.io import measure_tables
 from VesselSuiteLib.io.images import write_volume
 from VesselSuiteLib.measure.flythrough import camera_path
-from VesselSuiteLib.measure.measurement import Measurement, measure
+from VesselSuiteLib.measure.measurement import Measurement, measure_network
 from VesselSuiteLib.measure.parameters import REFERENCE_NAMES, MeasureParameters
 from VesselSuiteLib.measure.placement import PlacementError
 from VesselSuiteLib.measure.reformats import curved_reformat, straightened_volume
@@ -29,7 +29,7 @@ def measure_with_hints(
 ) -> Measurement:
     """Measure, and if the network is misplaced, add what was assumed when it was read."""
     try:
-        return measure(volume, network, parameters, progress=progress)
+        return measure_network(volume, network, parameters, progress=progress)
     except PlacementError as error:
         assumed = [text for label, text in map(labelled_note, network.notes) if label == "Warning"]
         raise PlacementError(" ".join([str(error), *assumed])) from error

@@ -26,7 +26,7 @@ from VesselSuiteLib.volume import Volume
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Measurement:
-    """All that `measure` finds.
+    """All that `measure_network` finds.
 
     Attributes
     ----------
@@ -60,7 +60,7 @@ class Measurement:
         return self.stenoses + self.widenings
 
 
-def measure(
+def measure_network(
     volume: Volume,
     network: Network,
     parameters: MeasureParameters | None = None,

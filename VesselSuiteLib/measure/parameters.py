@@ -1,4 +1,4 @@
-"""Settings of `measure`. Imports no numba, so that panels can use it."""
+"""Settings of `measure_network`. Imports no numba, so that panels can use it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -38,7 +38,7 @@ from VesselSuiteLib.progress import Progress
 from VesselSuiteLib.vectors import Floats, Integers
 
 _STAGE = "Measuring sections"
-_SHAPE_SPREADS = np.repeat([0.15, 0.04, 0.03, 0.015], 2)  # Of each order, in the log radius.
+_SHAPE_SPREADS = np.repeat([0.15, 0.06, 0.04, 0.025], 2)  # Of each order, in the log radius.
 _ROUNDS = 3, 2, 2, 7  # Of fitting. Between them the planes pool their contrast and blur.
 _BATCH = 4000  # Planes between two reports of progress.
 

@@ -32,7 +32,11 @@ def pooled_levels(
     own = _solved(near, levels, np.array([_LOOSE[0], 0.1]))
     change = np.abs(own[:, 0] - levels[:, 0])
     differs = is_wide & (change > 0.1) & (change * np.sqrt(np.maximum(near[:, 0, 0], 0.0)) > 4.0)
-    return np.where(differs[:, None], own, levels)
+    # Slow flow softens a wide lumen's wall, so a throat can be plainly sharper than its vessel.
+    sharp = _solved(near, levels, np.array([0.002, 0.5]))
+    gain = levels[:, 1] - sharp[:, 1]
+    is_sharper = (gain > 0.15) & (gain * np.sqrt(np.maximum(near[:, 1, 1], 0.0)) > 4.0)
+    return np.where(differs[:, None], own, np.where(is_sharper[:, None], sharp, levels))
 
 
 def _summed(evidence: Floats, width: float, bounds: Integers) -> Floats:

@@ -126,7 +126,7 @@ def _sections(
     angles = np.linspace(0.0, np.pi, _CONTOUR_POINTS // 2, endpoint=False)
     calipers = np.array([np.cos(angles), np.sin(angles)], np.float32)
     widths_mm = np.ptp(contours_mm.astype(np.float32) @ calipers, axis=1).astype(np.float64)
-    blur_voxels = math.exp(np.quantile(fit.unknowns[:, LOG_BLUR], 0.25))
+    blur_voxels = math.exp(np.quantile(fit.unknowns[:, LOG_BLUR], 0.03))
     resolution_mm = voxel_mm * max(2.355 * blur_voxels, 1.5)
 
     seen = (flags & SectionFlag.GAP.value) == 0
