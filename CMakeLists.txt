@@ -47,6 +47,8 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/cli/export.py
     VesselSuiteLib/cli/main.py
     VesselSuiteLib/cli/mask_results.py
+    VesselSuiteLib/cli/measure.py
+    VesselSuiteLib/cli/measure_results.py
     VesselSuiteLib/cli/network_options.py
     VesselSuiteLib/cli/options.py
     VesselSuiteLib/cli/results.py
@@ -86,6 +88,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/extraction/voxel_graph.py
     VesselSuiteLib/extraction/zbs.py
     VesselSuiteLib/extraction/zero_crossings.py
+    VesselSuiteLib/field_of_view.py
     VesselSuiteLib/filters/__init__.py
     VesselSuiteLib/filters/derivatives.py
     VesselSuiteLib/filters/distance.py
@@ -100,6 +103,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/io/itk.py
     VesselSuiteLib/io/lines.py
     VesselSuiteLib/io/markups.py
+    VesselSuiteLib/io/measure_tables.py
     VesselSuiteLib/io/network_json.py
     VesselSuiteLib/io/networks.py
     VesselSuiteLib/io/nifti.py
@@ -112,10 +116,48 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/io/stacking.py
     VesselSuiteLib/io/stl.py
     VesselSuiteLib/io/swc.py
+    VesselSuiteLib/io/tables.py
     VesselSuiteLib/io/text.py
     VesselSuiteLib/io/tube_surface.py
     VesselSuiteLib/io/tube_voxels.py
     VesselSuiteLib/kernels.py
+    VesselSuiteLib/matching/__init__.py
+    VesselSuiteLib/matching/alignment.py
+    VesselSuiteLib/matching/cloud.py
+    VesselSuiteLib/matching/confidence.py
+    VesselSuiteLib/matching/fork_votes.py
+    VesselSuiteLib/matching/icp.py
+    VesselSuiteLib/matching/matcher.py
+    VesselSuiteLib/matching/overlaps.py
+    VesselSuiteLib/matching/pairing.py
+    VesselSuiteLib/matching/parameters.py
+    VesselSuiteLib/matching/result.py
+    VesselSuiteLib/matching/roots.py
+    VesselSuiteLib/matching/subtrees.py
+    VesselSuiteLib/matching/views.py
+    VesselSuiteLib/matching/warp.py
+    VesselSuiteLib/measure/__init__.py
+    VesselSuiteLib/measure/contour_fit.py
+    VesselSuiteLib/measure/contour_model.py
+    VesselSuiteLib/measure/contour_start.py
+    VesselSuiteLib/measure/findings.py
+    VesselSuiteLib/measure/flow.py
+    VesselSuiteLib/measure/flythrough.py
+    VesselSuiteLib/measure/frames.py
+    VesselSuiteLib/measure/grading.py
+    VesselSuiteLib/measure/measurement.py
+    VesselSuiteLib/measure/morphometry.py
+    VesselSuiteLib/measure/parameters.py
+    VesselSuiteLib/measure/placement.py
+    VesselSuiteLib/measure/references.py
+    VesselSuiteLib/measure/reformats.py
+    VesselSuiteLib/measure/section_fitting.py
+    VesselSuiteLib/measure/section_places.py
+    VesselSuiteLib/measure/section_pooling.py
+    VesselSuiteLib/measure/sectioning.py
+    VesselSuiteLib/measure/sections.py
+    VesselSuiteLib/measure/stenoses.py
+    VesselSuiteLib/measure/vessels.py
     VesselSuiteLib/network.py
     VesselSuiteLib/phantoms/__init__.py
     VesselSuiteLib/phantoms/axis.py
@@ -123,8 +165,10 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/phantoms/comparison.py
     VesselSuiteLib/phantoms/demo_network.py
     VesselSuiteLib/phantoms/difficulties.py
+    VesselSuiteLib/phantoms/follow_up.py
     VesselSuiteLib/phantoms/head_artefacts.py
     VesselSuiteLib/phantoms/imaging.py
+    VesselSuiteLib/phantoms/lesions.py
     VesselSuiteLib/phantoms/phantom.py
     VesselSuiteLib/phantoms/scoring.py
     VesselSuiteLib/phantoms/selftest.py
@@ -133,8 +177,12 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/phantoms/trees.py
     VesselSuiteLib/progress.py
     VesselSuiteLib/report/__init__.py
+    VesselSuiteLib/report/measure_report.py
+    VesselSuiteLib/report/network_maps.py
+    VesselSuiteLib/report/page.py
     VesselSuiteLib/report/preview.py
     VesselSuiteLib/report/projection.py
+    VesselSuiteLib/report/vessel_figures.py
     VesselSuiteLib/sampling.py
     VesselSuiteLib/segmentation/__init__.py
     VesselSuiteLib/segmentation/diffusion.py
@@ -177,6 +225,11 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/units.py
     VesselSuiteLib/vectors.py
     VesselSuiteLib/volume.py
+  RESOURCES
+    VesselSuiteLib/report/templates/measure.html
+    VesselSuiteLib/report/templates/page.css
+    VesselSuiteLib/report/templates/page.html
+    VesselSuiteLib/report/templates/parts.html
   )
 
 add_subdirectory(VesselSuite)

@@ -30,6 +30,14 @@ _NAMES_BY_MODULE = {
     "io.network_json": ("write_network",),
     "io.networks": ("read_network",),
     "io.seeds": ("read_seeds",),
+    "matching.matcher": ("match",),
+    "matching.parameters": ("MatchParameters",),
+    "matching.result": ("Absence", "Match", "Pair"),
+    "measure.findings": ("Finding",),
+    "measure.measurement": ("Measurement", "measure_network"),
+    "measure.parameters": ("MeasureParameters",),
+    "measure.sectioning": ("measure_sections", "sections_along"),
+    "measure.sections": ("SectionFlag", "Sections"),
     "network": ("Branch", "EndReason", "Network", "Node", "PointFlag"),
     "segmentation.diffusion": ("diffuse",),
     "segmentation.growing": ("grow_regions",),
@@ -67,6 +75,19 @@ if TYPE_CHECKING:
     from VesselSuiteLib.io.network_json import write_network as write_network
     from VesselSuiteLib.io.networks import read_network as read_network
     from VesselSuiteLib.io.seeds import read_seeds as read_seeds
+    from VesselSuiteLib.matching.matcher import match as match
+    from VesselSuiteLib.matching.parameters import MatchParameters as MatchParameters
+    from VesselSuiteLib.matching.result import Absence as Absence
+    from VesselSuiteLib.matching.result import Match as Match
+    from VesselSuiteLib.matching.result import Pair as Pair
+    from VesselSuiteLib.measure.findings import Finding as Finding
+    from VesselSuiteLib.measure.measurement import Measurement as Measurement
+    from VesselSuiteLib.measure.measurement import measure_network as measure_network
+    from VesselSuiteLib.measure.parameters import MeasureParameters as MeasureParameters
+    from VesselSuiteLib.measure.sectioning import measure_sections as measure_sections
+    from VesselSuiteLib.measure.sectioning import sections_along as sections_along
+    from VesselSuiteLib.measure.sections import SectionFlag as SectionFlag
+    from VesselSuiteLib.measure.sections import Sections as Sections
     from VesselSuiteLib.network import Branch as Branch
     from VesselSuiteLib.network import EndReason as EndReason
     from VesselSuiteLib.network import Network as Network

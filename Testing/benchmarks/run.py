@@ -1,4 +1,4 @@
-"""Every benchmark: tracker, panels, segmenter, centrelines and measurements. `make bench`."""
+"""Every benchmark: tracker, panels, segmenter, centrelines, measurements and more. `make bench`."""
 
 import os
 import platform
@@ -12,6 +12,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 from Testing.benchmarks.centerline_accuracy import run_trees
 from Testing.benchmarks.centerline_speed import run_grey_speed, run_mask_speed
 from Testing.benchmarks.krissian import COLUMNS, run_krissian
+from Testing.benchmarks.matching import run_matching
 from Testing.benchmarks.measure_accuracy import run_measure_accuracy
 from Testing.benchmarks.measure_panel import run_measure_panel
 from Testing.benchmarks.measure_scans import run_findings, run_section_speed
@@ -24,7 +25,16 @@ from Testing.benchmarks.topcow import run_topcow
 from Testing.benchmarks.vmtk_environment import PeerError, vmtk_python
 
 PHANTOM_PARTS = ("speed", "krissian", "trees")
-SCAN_PARTS = ("scans", "panel", "segment", "topcow", "centerline-speed", "measure", "slider")
+SCAN_PARTS = (
+    "scans",
+    "panel",
+    "segment",
+    "topcow",
+    "centerline-speed",
+    "measure",
+    "slider",
+    "match",
+)
 
 
 @click.command()
@@ -78,6 +88,7 @@ def main(only, methods, details, given_python, trees, repeats, previews, data):
         "topcow": lambda: run_topcow(seedless, data.resolve().parent / "pairs", previews),
         "centerline-speed": centerline_speed,
         "measure": measurements,
+        "match": lambda: run_matching(data.resolve().parent, repeats),
         "slider": lambda: run_measure_panel(data, repeats),
     }
     met = []

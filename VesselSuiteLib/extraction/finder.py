@@ -20,6 +20,7 @@ from VesselSuiteLib.extraction.region import Region, region_of
 from VesselSuiteLib.extraction.skeleton import flux_graph
 from VesselSuiteLib.extraction.traversal import traversal_graph
 from VesselSuiteLib.extraction.zero_crossings import ridge_graph
+from VesselSuiteLib.field_of_view import field_of_view_record
 from VesselSuiteLib.kernels import announcing_compilation
 from VesselSuiteLib.network import Network
 from VesselSuiteLib.progress import Progress, no_progress
@@ -84,6 +85,7 @@ def find_centerlines(
         notes += ("This method gives trees, so any loop is left open. The method auto keeps them.",)
     source = " and ".join(name for name, given in inputs._asdict().items() if given)
     provenance = {"centerlines": dataclasses.asdict(parameters) | {"source": source}}
+    provenance |= field_of_view_record(volume)
     if not graph.edges_at:
         advice = "The mask holds no tube."
         if inputs.mask is None:

@@ -11,6 +11,7 @@ from VesselSuiteLib.centerlines.refinement import refine
 from VesselSuiteLib.centerlines.route import find_route
 from VesselSuiteLib.editing import contracted
 from VesselSuiteLib.errors import InputError, SeedError
+from VesselSuiteLib.field_of_view import field_of_view_record
 from VesselSuiteLib.kernels import announcing_compilation
 from VesselSuiteLib.network import Network, describe_point
 from VesselSuiteLib.progress import Progress, no_progress
@@ -108,6 +109,7 @@ def _track(
     clean_up(graph, volume.voxel_mm)
     provenance = {
         "tracking": dataclasses.asdict(parameters),
+        **field_of_view_record(volume),
         "seeds": [
             {
                 "position": list(seed.position_mm),

@@ -1,0 +1,1 @@
+"""Match the branches of two networks."""
