@@ -1,8 +1,5 @@
 """network.json, the stored form of a `Network`. docs/formats.md describes it."""
 
-import contextlib
-import json
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +7,7 @@ import numpy as np
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.io.files import PathLike, staged_file
 from VesselSuiteLib.io.grids import signs_to_ras
+from VesselSuiteLib.io.json_records import check_version, checking, integer_at, json_text, list_at
 from VesselSuiteLib.io.text import parse_json
 from VesselSuiteLib.network import Branch, EndReason, Network, Node, PointFlag
 
@@ -33,14 +31,11 @@ def network_to_json(network: Network) -> str:
     """Return the text of network.json: plain ASCII, with a line for each node and branch."""
     head: dict[str, Any] = {"format": _FORMAT, "version": _VERSION, "coordinateSystem": "RAS"}
     head |= _where_set(notes=network.notes, provenance=dict(network.provenance))
-    members = [f'"{key}": {json.dumps(value, allow_nan=False)}' for key, value in head.items()]
-    for key, records in (
-        ("nodes", map(_node_record, network.nodes)),
-        ("branches", map(_branch_record, network.branches)),
-    ):
-        lines = ",".join(f"\n  {json.dumps(record, separators=(',', ':'))}" for record in records)
-        members.append(f'"{key}": [{lines}]')
-    return "{" + ",\n ".join(members) + "}\n"
+    return json_text(
+        head,
+        nodes=map(_node_record, network.nodes),
+        branches=map(_branch_record, network.branches),
+    )
 
 
 def network_from_json(text: str) -> Network:
@@ -52,18 +47,13 @@ def network_from_document(document: Any) -> Network:
     """Check a parsed network.json. Keys that this version does not know are ignored."""
     if not isinstance(document, dict) or document.get("format") != _FORMAT:
         raise InputError(f'it is not a network: "format" must be "{_FORMAT}".')
-    with _checking("the file"):
-        version = _integer(document, "version")
-        if version > _VERSION:
-            raise InputError(
-                f"it has format version {version}, and this VesselSuite reads up to {_VERSION}. "
-                "Update VesselSuite."
-            )
+    with checking("the file"):
+        check_version(document, _VERSION)
         signs = signs_to_ras(document["coordinateSystem"])
         return Network(
-            tuple(_node(record, signs) for record in _list(document, "nodes")),
-            tuple(_branch(record, signs) for record in _list(document, "branches")),
-            tuple(map(str, _list(document, "notes") if document.get("notes") else ())),
+            tuple(_node(record, signs) for record in list_at(document, "nodes")),
+            tuple(_branch(record, signs) for record in list_at(document, "branches")),
+            tuple(map(str, list_at(document, "notes") if document.get("notes") else ())),
             dict(document.get("provenance") or {}),
         )
 
@@ -90,18 +80,18 @@ def _branch_record(branch: Branch) -> dict[str, Any]:
 
 
 def _node(record: Any, signs: Any) -> Node:
-    with _checking("a node"):
-        node_id = _integer(record, "id")
-    with _checking(f"node {node_id}"):
+    with checking("a node"):
+        node_id = integer_at(record, "id")
+    with checking(f"node {node_id}"):
         # A reason that a later version adds must not lock this one out.
         reason = next((known for known in EndReason if known == record.get("endReason")), None)
         return Node(node_id, _positions(record["position"], signs), reason)
 
 
 def _branch(record: Any, signs: Any) -> Branch:
-    with _checking("a branch"):
-        branch_id = _integer(record, "id")
-    with _checking(f"branch {branch_id}"):
+    with checking("a branch"):
+        branch_id = integer_at(record, "id")
+    with checking(f"branch {branch_id}"):
         points_mm = _positions(record["points"], signs)
         flags = np.zeros(len(points_mm), np.uint8)
         for flag, key in STRETCH_KEYS.items():
@@ -109,7 +99,7 @@ def _branch(record: Any, signs: Any) -> Branch:
                 if not 0 <= first <= last < len(flags):
                     raise InputError(f'a "{key}" stretch of branch {branch_id} is off its points.')
                 flags[first : last + 1] |= np.uint8(flag)
-        start, end = _integer(record, "start"), _integer(record, "end")
+        start, end = integer_at(record, "start"), integer_at(record, "end")
         name = str(record.get("name") or "")
         return Branch(branch_id, start, end, points_mm, record["radii"], flags, name)
 
@@ -117,28 +107,3 @@ def _branch(record: Any, signs: Any) -> Branch:
 def _positions(values: Any, signs: Any) -> Any:
     positions = np.array(values, dtype=np.float64)
     return positions * signs if positions.shape[-1:] == (3,) else positions
-
-
-def _integer(record: Any, key: str) -> int:
-    value = record[key]
-    if type(value) not in (int, float) or value % 1:
-        raise InputError(f'"{key}" must be a whole number; got {str(value)[:20]!r}.')
-    return int(value)
-
-
-def _list(record: Any, key: str) -> list[Any]:
-    if not isinstance(values := record[key], list):
-        raise InputError(f'"{key}" must be a list.')
-    return values
-
-
-@contextlib.contextmanager
-def _checking(part: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except KeyError as error:
-        raise InputError(f'{part} lacks the key "{error.args[0]}".') from error
-    except (AttributeError, OverflowError, TypeError, ValueError) as error:
-        raise InputError(f"{part} holds a value of the wrong type or length.") from error
