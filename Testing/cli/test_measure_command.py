@@ -10,7 +10,9 @@ import pytest
 from Testing import samples
 from Testing.cli.summaries import summary
 from Testing.networks import line, network_of
-from VesselSuiteLib import PointFlag, Volume, read_volume, write_network, write_volume
+from VesselSuiteLib import PointFlag, Volume, read_network, read_volume, write_network, write_volume
+from VesselSuiteLib.measure.measurement import measure_network
+from VesselSuiteLib.report import measure_report
 
 START_MM, END_MM = np.array([-20.0, 12.0, 2.0]), np.array([-20.0, 12.0, 97.0])
 NARROWEST_MM, WIDEST_MM, GAP_MM = 25.0, 58.0, 88.0
@@ -78,6 +80,21 @@ def test_each_kind_of_finding_has_its_table_and_its_pictures(run, diseased, open
     card = page.find_element("css selector", ":target").text
     assert f"{grade:.0f}%" in card
     assert "WASID" in card
+
+
+def test_of_very_many_findings_all_are_listed_and_the_first_of_each_kind_pictured(
+    diseased, open_page, monkeypatch
+):
+    monkeypatch.setattr(measure_report, "_MOST_CARDS", {"stenosis": 2, "widening": 1, "gap": 1})
+    volume = read_volume("v.nii")
+    measured = measure_network(volume, read_network("v.json"))
+    many = replace(measured, stenoses=measured.stenoses * 100)
+    measure_report.write_measure_report(volume, many, "many.html")
+    page = open_page(Path("many.html"))
+    assert len(page.find_elements("css selector", "#findings tbody tr")) == 201
+    cards = page.find_elements("css selector", ".card:not(#route)")
+    assert [card.get_attribute("id") for card in cards] == ["S1", "S2", "W1", "G1"]
+    assert "Stenoses\n100" in page.find_element("id", "overview").text
 
 
 def test_a_route_gives_its_reformats_and_a_camera_path(run, diseased):

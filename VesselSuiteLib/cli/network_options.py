@@ -17,9 +17,12 @@ swc_unit_option = click.option(
 )
 
 
-def labelled_note(note: str) -> tuple[str, str]:
+def labelled_note(note: str, suffix: str = "") -> tuple[str, str]:
     """Label a network's note for a summary. What was assumed is a warning, and names its option."""
     from VesselSuiteLib.io.spaces import ASSUMED_NOTE, ASSUMED_UNIT_NOTE
 
-    option = {ASSUMED_NOTE: "--coordinate-system RAS", ASSUMED_UNIT_NOTE: "--swc-unit-mm"}.get(note)
+    option = {
+        ASSUMED_NOTE: f"--coordinate-system{suffix} RAS",
+        ASSUMED_UNIT_NOTE: f"--swc-unit-mm{suffix}",
+    }.get(note)
     return ("Warning", f"{note.removesuffix('.')} ({option}).") if option else ("Note", note)

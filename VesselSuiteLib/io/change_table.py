@@ -23,6 +23,7 @@ def _cells(row: ChangeRow, growth: float) -> dict[str, Cell]:
         "name_b": row.b.name,
         "confidence": row.confidence,
         "pinned": int(row.is_pinned),
+        "free_end": int(row.a.has_free_end or row.b.has_free_end),
         "distance_mm": row.distance_mm,
         "global_growth_percent": 100 * (growth - 1),
     }

@@ -29,6 +29,8 @@ class Course:
         The mean by length. NaN if the network has no radii.
     tortuosity : float
         Length over the distance between the ends. NaN for a closed ring.
+    has_free_end : bool
+        If so, its length depends on how far it was seen and followed.
     """
 
     ids: tuple[int, ...] = ()
@@ -36,6 +38,7 @@ class Course:
     length_mm: float = math.nan
     diameter_mm: float = math.nan
     tortuosity: float = math.nan
+    has_free_end: bool = False
 
 
 @dataclass(frozen=True)
@@ -116,6 +119,7 @@ def measure_course(network: Network, ids: Sequence[int]) -> Course:
         length_mm,
         section_mm2 / seen_mm if section_mm2 else math.nan,
         length_mm / chord_mm if chord_mm > 1e-6 else math.nan,
+        any(network.degree(node) == 1 for one in branches for node in (one.start, one.end)),
     )
 
 

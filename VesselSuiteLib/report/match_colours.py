@@ -25,7 +25,9 @@ _GOLDEN_TURN = (math.sqrt(5) - 1) / 2
 def pair_colour(index: int) -> Colour:
     """Colour a pair by its index in `Match.pairs`. Near indices differ most, and none is grey."""
     saturation, value = ((0.85, 1.0), (0.5, 1.0), (0.9, 0.8))[index % 3]
-    return colorsys.hsv_to_rgb(index * _GOLDEN_TURN % 1, saturation, value)
+    hue = index * _GOLDEN_TURN % 1
+    paling = 0.35 * max(1 - 8 * abs(hue - 2 / 3), 0)  # Pure blue would vanish on black.
+    return colorsys.hsv_to_rgb(hue, saturation * (1 - paling), value)
 
 
 def row_colour(row: ChangeRow) -> Colour:

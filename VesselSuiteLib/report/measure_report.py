@@ -25,6 +25,8 @@ from VesselSuiteLib.volume import Volume
 
 _STAGE = "Drawing the report"
 _MOST_LABELS = 10  # More would hide the vessels. Each finding has its own map.
+_MOST_CARDS = {"stenosis": 12, "widening": 4, "gap": 4}  # Each takes time, and adds to the file.
+_MOST_RINGS = 60
 _CENTRE_NAMES = {"stenosis": "minimum", "widening": "maximum", "gap": "gap"}
 _COLOURS = {
     "stenosis": vessel_figures.FINDING_COLOUR,
@@ -34,10 +36,14 @@ _COLOURS = {
 
 
 @dataclass(frozen=True)
-class _Card:
+class _Row:
     label: str
     kind: str
     finding: Finding
+
+
+@dataclass(frozen=True)
+class _Card(_Row):
     along: Picture
     across: Picture
 
@@ -67,18 +73,20 @@ def write_measure_report(
     """
     progress(_STAGE, 0.0)
     listed = [
-        (label, kind, finding)
+        _Row(label, kind, finding)
         for kind, findings in labelled_findings(measurement).items()
         for label, finding in findings.items()
     ]
     overview = draw_preview(volume, measurement.network, of_mask=is_mask(volume))
-    cards = []
-    for label, kind, finding in listed:
-        progress(_STAGE, (len(cards) + 1) / (len(listed) + 2))
-        mark_point(
-            overview, finding.position_mm, label * (len(cards) < _MOST_LABELS), _COLOURS[kind]
-        )
-        cards.append(_card(volume, label, kind, finding))
+    pictured = _foremost(listed, sum(_MOST_CARDS.values()))
+    ringed = _foremost(listed, _MOST_RINGS)
+    for number, row in enumerate(ringed):
+        label = row.label * (number < _MOST_LABELS)
+        mark_point(overview, row.finding.position_mm, label, _COLOURS[row.kind])
+    cards: list[_Card] = []
+    for row in pictured:
+        progress(_STAGE, (len(cards) + 1) / (len(pictured) + 2))
+        cards.append(_card(volume, row.label, row.kind, row.finding))
     line = _main_vessel(measurement) if route is None else route
     network = measurement.network
     write_page(
@@ -94,12 +102,21 @@ def write_measure_report(
         network_notes=[note for note in network.notes if note not in volume.notes],
         inlets_mm=[network.node(node).position_mm for node in measurement.flow.inlet_nodes],
         overview=inline_picture(overview, "The network and its findings, from three sides"),
+        listed=listed,
+        ring_count=len(ringed),
         cards=cards,
         maps=network_maps(network),
         is_route=route is not None,
         line=line,
-        line_pictures=None if line is None else _line_pictures(volume, line, cards),
+        line_pictures=None if line is None else _line_pictures(volume, line, ringed),
     )
+
+
+def _foremost(rows: list[_Row], count: int) -> list[_Row]:
+    """Keep the first of each kind, in their order. A kind that has few leaves room for the rest."""
+    ranked = sorted(rows, key=lambda row: int(row.label[1:]) / _MOST_CARDS[row.kind])
+    kept = {row.label for row in ranked[:count]}
+    return [row for row in rows if row.label in kept]
 
 
 def _card(volume: Volume, label: str, kind: str, finding: Finding) -> _Card:
@@ -148,12 +165,12 @@ def _main_vessel(measurement: Measurement) -> Sections | None:
     return max(lines, key=lambda line: line.areas_mm2[sound_sections(line)].sum(), default=None)
 
 
-def _line_pictures(volume: Volume, line: Sections, cards: list[_Card]) -> Mapping[str, Picture]:
+def _line_pictures(volume: Volume, line: Sections, rows: list[_Row]) -> Mapping[str, Picture]:
     marks = []
-    for card in cards:
-        away_mm = np.linalg.norm(line.frames.centres_mm - card.finding.position_mm, axis=1)
+    for row in rows:
+        away_mm = np.linalg.norm(line.frames.centres_mm - row.finding.position_mm, axis=1)
         if away_mm.min() <= max(volume.voxel_mm, line.frames.arc_mm[1]):
-            marks.append(Mark(int(away_mm.argmin()), card.label, _COLOURS[card.kind]))
+            marks.append(Mark(int(away_mm.argmin()), row.label, _COLOURS[row.kind]))
     stretch = Stretch(volume, line, 0, len(line) - 1)
     return {
         "along": inline_picture(stretch.draw_along(marks), "Diameter and straightened reformats"),

@@ -1,0 +1,56 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from VesselSuiteLib import Absence, InputError, Pair
+from VesselSuiteLib.io.match_json import read_match, write_match
+
+FIXTURE = Path(__file__).parent / "fixtures/match_v1.json"
+LEAST = {"transform": np.eye(4).tolist(), "pairs": [{"a": [4, 7], "b": [12]}]}
+
+
+def test_version_1_is_read_and_written_as_it_was(tmp_path):
+    found = read_match(FIXTURE)
+    assert found.transform @ [1, 0, 0, 1] == pytest.approx([10, 1.25, -3, 1])
+    assert found.pairs == (Pair((4, 7), (12,), 0.8, 0.4), Pair((5,), (3,), 1.0, 2.5, True))
+    assert (found.unmatched_a, found.unmatched_b) == ({6: Absence.LOST}, {0: Absence.OUT_OF_VIEW})
+    write_match(found, tmp_path / "match.json")
+    assert (tmp_path / "match.json").read_text() == FIXTURE.read_text()
+
+
+def test_the_transform_and_the_pairs_are_enough(tmp_path):
+    (tmp_path / "m.json").write_text(json.dumps(LEAST))
+    assert read_match(tmp_path / "m.json").pairs == (Pair((4, 7), (12,)),)
+
+
+@pytest.mark.parametrize(
+    ("document", "cause"),
+    [
+        ([], "not a match"),
+        ({"pairs": []}, 'lacks the key "transform"'),
+        (LEAST | {"format": "vesselsuite-network"}, "not a match"),
+        (LEAST | {"version": 2}, "Update"),
+        (LEAST | {"coordinateSystem": "LPS"}, "RAS"),
+        (LEAST | {"transform": [[1, 0], [0, 1]]}, "four rows"),
+        (LEAST | {"pairs": [{"a": [], "b": [1]}]}, "needs a branch"),
+        (LEAST | {"pairs": [{"a": [1.5], "b": [1]}]}, "whole number"),
+        (LEAST | {"unmatchedA": [3]}, "unmatched branch"),
+    ],
+)
+def test_a_malformed_match_names_its_cause(tmp_path, document, cause):
+    (tmp_path / "m.json").write_text(json.dumps(document))
+    with pytest.raises(InputError, match=f"m.json: .*{cause}"):
+        read_match(tmp_path / "m.json")
+
+
+def test_what_a_panel_imports_needs_no_package_that_slicer_lacks():
+    script = (
+        "import sys; sys.modules.update(dict.fromkeys(['numba', 'nibabel', 'click', 'matplotlib']))"
+        "; from VesselSuiteLib.io import change_table, match_json"
+        "; from VesselSuiteLib.report import match_colours"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=FIXTURE.parents[3])
