@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from VesselSuiteLib.matching.cloud import Cloud, Floats, Sampled, applied, scale_of
+from VesselSuiteLib.matching.cloud import Cloud, Floats, Sampled, applied, inverse, scale_of
 from VesselSuiteLib.matching.fork_votes import fork_guesses
 from VesselSuiteLib.matching.icp import agreements, fit_similarity, robust_icp, similarity
 
@@ -33,7 +33,7 @@ def align(a: Sampled, b: Sampled, landmarks_mm: Floats, allow_growth: bool) -> A
     """
     if a.lengths_mm.sum() > 1.3 * b.lengths_mm.sum():  # More of the smaller one is in both.
         found = align(b, a, landmarks_mm[::-1], allow_growth)
-        return found._replace(matrix=np.linalg.inv(found.matrix))
+        return found._replace(matrix=inverse(found.matrix))
     source, target, reach_mm = a.cloud, b.cloud, usual_reach_mm(b.cloud)
     few, many = _thinned(source, 250), _thinned(source, 1200)
 

@@ -133,6 +133,11 @@ def applied(matrix: Floats, points_mm: Floats) -> Floats:
     return np.asarray(points_mm @ matrix[:3, :3].T + matrix[:3, 3])
 
 
+def inverse(matrix: Floats) -> Floats:
+    """Invert a 4 x 4 matrix."""
+    return np.asarray(np.linalg.inv(matrix), np.float64)
+
+
 def scale_of(matrix: Floats) -> float:
     """Return the scale of a 4 x 4 similarity."""
     return math.hypot(*matrix[:3, 0])

@@ -106,7 +106,7 @@ def _consensuses(rotations: Floats, from_mm: Floats, to_mm: Floats) -> list[Inte
     ladder = np.arange(math.log(LEAST_GROWTH), math.log(MOST_GROWTH), _SAME_GROWTH / 2)
     fits = np.abs(growths - ladder[:, None]) < _SAME_GROWTH
     votes = np.array([np.bincount(one[fit], minlength=len(rotations)) for fit in fits])
-    groups = []
+    groups: list[Integers] = []
     while len(groups) < _CONSENSUSES and votes.max() >= 2:
         rung, leader = np.unravel_index(votes.argmax(), votes.shape)
         groups.append(np.r_[leader, other[fits[rung] & (one == leader)]])

@@ -72,7 +72,8 @@ def robust_icp(
         system = np.tensordot(across, slopes, ([0, 2], [0, 2]))
         spread_mm2 = weights @ (arms_mm**2).sum(axis=1) + reach_mm**2
         system += np.diag(stiffness * np.array([*[spread_mm2] * 3, 1, 1, 1, 4 * spread_mm2]))
-        step = np.linalg.solve(system, np.tensordot(across, feet.offsets_mm, ([0, 2], [0, 1])))
+        pull = np.tensordot(across, feet.offsets_mm, ([0, 2], [0, 1]))
+        step = np.asarray(np.linalg.solve(system, pull), np.float64)
         scale = scale_of(matrix)
         growth = (
             min(max(scale * math.exp(np.clip(step[6], -0.1, 0.1)), LEAST_GROWTH), MOST_GROWTH)

@@ -7,7 +7,7 @@ import numpy as np
 
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.matching.alignment import Alignment, align, usual_reach_mm
-from VesselSuiteLib.matching.cloud import Cloud, Floats, Sampled, applied, scale_of
+from VesselSuiteLib.matching.cloud import Cloud, Floats, Sampled, applied, inverse, scale_of
 from VesselSuiteLib.matching.confidence import overall_confidence, rate_pair
 from VesselSuiteLib.matching.icp import robust_icp, similarity
 from VesselSuiteLib.matching.overlaps import Overlaps, complete
@@ -182,9 +182,7 @@ def _result(
     (a, b), matrix = pairing.sides, alignment.matrix
     in_view = [
         is_in_view(b, applied(matrix, a.cloud.points_mm), reach_mm),
-        is_in_view(
-            a, applied(np.linalg.inv(matrix), b.cloud.points_mm), reach_mm / scale_of(matrix)
-        ),
+        is_in_view(a, applied(inverse(matrix), b.cloud.points_mm), reach_mm / scale_of(matrix)),
     ]
     confidence, notes = overall_confidence(closest, in_view, reach_mm), []
     if confidence < LOW_CONFIDENCE:

@@ -20,7 +20,7 @@ def node_at(sampled: Sampled, point_mm: Point, name: str) -> int:
             f"The root at {describe_point(point_mm)} is at no fork or end of network {name}. "
             f"Place it within {_FURTHEST_ROOT_MM:g} mm of one."
         )
-    return nodes[away_mm.argmin()]
+    return nodes[int(away_mm.argmin())]
 
 
 def likely_roots(a: Sampled, b: Sampled, matrix: Floats, reach_mm: float) -> list[tuple[int, int]]:
