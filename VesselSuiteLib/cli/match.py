@@ -94,7 +94,8 @@ def _summary_lines(a: "Network", b: "Network", result: "Match") -> list[tuple[st
     ]
     warnings = []
     for side, network, unmatched in (("a", a, result.unmatched_a), ("b", b, result.unmatched_b)):
-        counts = {"matched": len(network.branches) - len(unmatched), **Counter(unmatched.values())}
+        counts = Counter({"matched": len(network.branches) - len(unmatched)})
+        counts.update(unmatched.values())
         text = ", ".join(f"{count} {status}" for status, count in counts.items())
         lines.append((f"Branches of {side.upper()}", text))
         for label, note in (labelled_note(note, f"-{side}") for note in network.notes):
