@@ -10,6 +10,10 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 _NAMES_BY_MODULE = {
+    "atlas.contribution": ("build_atlas",),
+    "atlas.fusion": ("Atlas",),
+    "atlas.parameters": ("AtlasParameters", "Subject"),
+    "atlas.uses": ("Comparison", "compare_with_atlas", "segment_with_atlas"),
     "centerlines.mask": ("lumen_mask",),
     "centerlines.parameters": ("RefinementParameters",),
     "centerlines.refinement": ("refine",),
@@ -27,6 +31,7 @@ _NAMES_BY_MODULE = {
     "extraction.parameters": ("CenterlineParameters",),
     "io.export": ("export_network",),
     "io.images": ("read_volume", "write_volume"),
+    "io.match_json": ("read_match", "write_match"),
     "io.network_json": ("write_network",),
     "io.networks": ("read_network",),
     "io.seeds": ("read_seeds",),
@@ -52,6 +57,13 @@ _NAMES_BY_MODULE = {
 }
 
 if TYPE_CHECKING:
+    from VesselSuiteLib.atlas.contribution import build_atlas as build_atlas
+    from VesselSuiteLib.atlas.fusion import Atlas as Atlas
+    from VesselSuiteLib.atlas.parameters import AtlasParameters as AtlasParameters
+    from VesselSuiteLib.atlas.parameters import Subject as Subject
+    from VesselSuiteLib.atlas.uses import Comparison as Comparison
+    from VesselSuiteLib.atlas.uses import compare_with_atlas as compare_with_atlas
+    from VesselSuiteLib.atlas.uses import segment_with_atlas as segment_with_atlas
     from VesselSuiteLib.centerlines.mask import lumen_mask as lumen_mask
     from VesselSuiteLib.centerlines.parameters import RefinementParameters as RefinementParameters
     from VesselSuiteLib.centerlines.refinement import refine as refine
@@ -72,6 +84,8 @@ if TYPE_CHECKING:
     from VesselSuiteLib.io.export import export_network as export_network
     from VesselSuiteLib.io.images import read_volume as read_volume
     from VesselSuiteLib.io.images import write_volume as write_volume
+    from VesselSuiteLib.io.match_json import read_match as read_match
+    from VesselSuiteLib.io.match_json import write_match as write_match
     from VesselSuiteLib.io.network_json import write_network as write_network
     from VesselSuiteLib.io.networks import read_network as read_network
     from VesselSuiteLib.io.seeds import read_seeds as read_seeds

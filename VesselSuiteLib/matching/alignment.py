@@ -26,13 +26,15 @@ def usual_reach_mm(cloud: Cloud) -> float:
     return min(max(0.055 * cloud.size_mm, 1.2), 4.0)
 
 
-def align(a: Sampled, b: Sampled, landmarks_mm: Floats, allow_growth: bool) -> Alignment:
+def align(
+    a: Sampled, b: Sampled, landmarks_mm: Floats, allow_growth: bool, most_turn_rad: float = math.pi
+) -> Alignment:
     """Find the similarity from A to B: try many guesses briefly, and the best few at length.
 
     `landmarks_mm` is (2, N, 3): places in A and in B that the user says are the same.
     """
     if a.lengths_mm.sum() > 1.3 * b.lengths_mm.sum():  # More of the smaller one is in both.
-        found = align(b, a, landmarks_mm[::-1], allow_growth)
+        found = align(b, a, landmarks_mm[::-1], allow_growth, most_turn_rad)
         return found._replace(matrix=inverse(found.matrix))
     source, target, reach_mm = a.cloud, b.cloud, usual_reach_mm(b.cloud)
     few, many = _thinned(source, 250), _thinned(source, 1200)
@@ -51,7 +53,11 @@ def align(a: Sampled, b: Sampled, landmarks_mm: Floats, allow_growth: bool) -> A
         guesses += [similarity(guess[:3, :3], 1.0, here_mm, there_mm) for guess in guesses]
     if len(landmarks_mm[0]) >= 3:
         guesses.append(fit_similarity(landmarks_mm[0], landmarks_mm[1], allow_growth))
-    brief = [tried(few, guess, [4, 3, 2, 2, 1.5, 1.5, 1, 1]) for guess in guesses]
+    brief = [
+        tried(few, guess, [4, 3, 2, 2, 1.5, 1.5, 1, 1])
+        for guess in guesses
+        if _turn_rad(guess) <= most_turn_rad
+    ]
     distinct: list[Floats] = []
     for _, matrix in sorted(brief, key=lambda trial: -trial[0]):
         if len(distinct) < 3 and all(_differ(few, matrix, each, reach_mm) for each in distinct):
@@ -77,8 +83,12 @@ def _merit(part: Cloud, target: Cloud, matrix: Floats, reach_mm: float) -> float
     reach_mm *= min(scale, 1.0)  # Shrinking brings anything near to a line.
     share = agreements(target.feet(part.moved(matrix), 1.5 * reach_mm), reach_mm).mean()
     # Where a network is symmetric, the lesser turn keeps left on the left.
-    turn = math.acos(np.clip((np.trace(matrix[:3, :3]) / scale - 1) / 2, -1, 1)) / math.pi
+    turn = _turn_rad(matrix) / math.pi
     return float(share * (1 - _TURN_COST * turn) * (1 - _GROWTH_COST * abs(math.log(scale))))
+
+
+def _turn_rad(matrix: Floats) -> float:
+    return math.acos(np.clip((np.trace(matrix[:3, :3]) / scale_of(matrix) - 1) / 2, -1, 1))
 
 
 def _differ(part: Cloud, one: Floats, other: Floats, reach_mm: float) -> bool:

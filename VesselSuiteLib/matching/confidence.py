@@ -24,7 +24,7 @@ def overall_confidence(
         close_mm = np.hypot(_CLOSE_REACHES * reach_mm, 0.4 * cloud.radii_mm)
         agreeing = np.exp(-0.5 * (feet.distances_mm / close_mm) ** 2) * feet.cosines**4
         # A small overlap agrees by chance, and so does a short line.
-        least_mm = max(0.4 * cloud.lengths_mm.sum(), 25.0 * reach_mm)
+        least_mm = max(0.4 * cloud.lengths_mm.sum(), 50.0 * reach_mm)
         seen_mm = cloud.lengths_mm[seen]
         shares.append(float(agreeing[seen] @ seen_mm / max(seen_mm.sum(), least_mm)))
     return float(np.clip((max(shares) - _STRANGERS) / (_SAME - _STRANGERS), 0.0, 1.0))

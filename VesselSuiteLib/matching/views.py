@@ -40,7 +40,11 @@ def absences(
         rows = sampled.rows(index)
         if in_view[rows].mean() < 0.5:
             found[branch.id] = Absence.OUT_OF_VIEW
-        elif not is_trusted or (overlaps.partners[side][rows] >= 0).mean() > 0.6:
+        elif (
+            not is_trusted
+            or branch.length_mm < overlaps.tolerance_mm / 2
+            or (overlaps.partners[side][rows] >= 0).mean() > 0.6
+        ):
             found[branch.id] = Absence.UNCERTAIN
         else:
             found[branch.id] = Absence.NEW if side else Absence.LOST

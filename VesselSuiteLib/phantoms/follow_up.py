@@ -1,4 +1,4 @@
-"""Networks for testing a match: a changed copy with known partners, and trees of any size."""
+"""For testing a match or an atlas: changed copies with known partners, and trees of any size."""
 
 import itertools
 from typing import NamedTuple
@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
+from VesselSuiteLib.centerlines.mask import lumen_mask
 from VesselSuiteLib.editing import dissolved, rebuilt
 from VesselSuiteLib.matching.result import Match
 from VesselSuiteLib.network import Branch, Network, Node
+from VesselSuiteLib.volume import Volume
 
 _Floats = NDArray[np.float64]
 _VOLUME_A_TIP_MM3 = 8000.0
@@ -40,6 +42,7 @@ def changed_copy(
     growth: float = 1.2,
     bend_mm: float = 2.5,
     wavelength_mm: float = 80.0,
+    move_mm: float = 80.0,
     jitter_mm: float = 0.15,
     lost_share: float = 0.2,
 ) -> FollowUp:
@@ -59,7 +62,7 @@ def changed_copy(
     waves *= 2 * np.pi / wavelength_mm / np.linalg.norm(waves, axis=0)
     phases, transform = rng.uniform(0, 2 * np.pi, 3), np.eye(4)
     turn = Rotation.from_rotvec(axis / np.linalg.norm(axis) * turn_deg, degrees=True)
-    transform[:3] = np.column_stack([growth * turn.as_matrix(), rng.uniform(-80, 80, 3)])
+    transform[:3] = np.column_stack([growth * turn.as_matrix(), rng.uniform(-move_mm, move_mm, 3)])
 
     def moved(points_mm: _Floats) -> _Floats:
         bent_mm = points_mm + bend_mm * np.sin(points_mm @ waves + phases)
@@ -116,3 +119,27 @@ def space_filling_tree(tip_count: int, random_seed: int = 0) -> Network:
             cut = max(int(len(order) * rng.uniform(0.3, 0.7)), 1)
             growing += [(end, part) for part in np.split(tips_mm[order], [cut])]
     return Network(tuple(nodes), tuple(branches))
+
+
+def cohort_mask(network: Network, random_seed: int, voxel_mm: float = 0.5) -> Volume:
+    """Draw a copy as a mask: turned by 8°, moved by up to 30 mm, and bent by 2 mm."""
+    copy = changed_copy(
+        network,
+        random_seed,
+        turn_deg=8,
+        growth=1,
+        bend_mm=2,
+        move_mm=30 / 3**0.5,
+        jitter_mm=0,
+        lost_share=0,
+    )
+    return mask_of(copy.network, voxel_mm)
+
+
+def mask_of(network: Network, voxel_mm: float = 0.5, margin_mm: float = 8.0) -> Volume:
+    """Draw a network as a mask, on a grid around it."""
+    points_mm = np.vstack([branch.points_mm for branch in network.branches])
+    matrix = np.diag([voxel_mm, voxel_mm, voxel_mm, 1.0])
+    matrix[:3, 3] = points_mm.min(axis=0) - margin_mm
+    size = (np.ptp(points_mm, axis=0) + 2 * margin_mm) / voxel_mm
+    return lumen_mask(network, Volume(np.zeros(size[::-1].astype(int), bool), matrix))

@@ -1,0 +1,1 @@
+"""A vascular atlas after Passat et al.: density, diameter and orientation over a cohort."""

@@ -1,0 +1,136 @@
+"""A subject's vessels, its registration to the reference, and how good that is."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import polar
+
+from VesselSuiteLib.atlas.deformation import Deformation
+from VesselSuiteLib.atlas.on_anatomy import affine_on_anatomy, bend_on_anatomy, tissue_image
+from VesselSuiteLib.atlas.on_vessels import affine_on_vessels, bend_on_vessels, overlap
+from VesselSuiteLib.atlas.parameters import AtlasParameters, Subject
+from VesselSuiteLib.atlas.records import Quality, Reference
+from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.extraction.finder import find_centerlines
+from VesselSuiteLib.extraction.masks import is_mask
+from VesselSuiteLib.matching.cloud import Floats, Sampled
+from VesselSuiteLib.network import Network
+from VesselSuiteLib.progress import Progress, no_progress
+from VesselSuiteLib.segmentation.parameters import SegmentationParameters
+from VesselSuiteLib.segmentation.segmenter import segment
+from VesselSuiteLib.volume import Volume
+
+STEP_MM = 0.5
+"""Between the points of a sampled network."""
+
+_SCALES, _MOST_STRETCH = (0.5, 2.0), 1.6
+
+
+class Vessels(NamedTuple):
+    """A subject's mask, which may hold labels, and its centrelines."""
+
+    mask: Volume
+    network: Network
+
+
+def vessels_of(subject: Subject, parameters: AtlasParameters, progress: Progress) -> Vessels:
+    """Segment a subject unless it has a mask, and find its centrelines."""
+    volume, mask = subject.volume, subject.mask
+    if is_mask(volume):
+        return Vessels(mask or volume, find_centerlines(mask or volume, progress=progress))
+    settings = SegmentationParameters(sensitivity=parameters.sensitivity)
+    mask = mask or segment(volume, settings, progress=progress).mask
+    return Vessels(mask, find_centerlines(volume, mask=mask, progress=progress))
+
+
+def prepare_reference(
+    subject: Subject, parameters: AtlasParameters | None = None, *, progress: Progress = no_progress
+) -> Reference:
+    """Make the reference of an atlas from an angiogram, a mask or an anatomical image."""
+    network = vessels_of(subject, parameters or AtlasParameters(), progress).network
+    tissue, anatomy = _tissue_images(subject)
+    if not (network.branches or tissue or anatomy):
+        raise InputError("The reference shows neither vessels nor anatomy. Choose another image.")
+    return Reference(
+        subject.volume.array.shape, subject.volume.ijk_to_ras, network, tissue, anatomy
+    )
+
+
+def register(
+    subject: Subject,
+    network: Network,
+    reference: Reference,
+    parameters: AtlasParameters,
+    progress: Progress,
+) -> tuple[Deformation, Quality]:
+    """Map the reference onto a subject: on anatomy if both show some, and else on the vessels."""
+    progress("Registering: affine", None)
+    tissue, anatomy = _tissue_images(subject)
+    fixed = (
+        (reference.anatomy or reference.tissue)
+        if anatomy
+        else (reference.tissue or reference.anatomy)
+    )
+    moving = anatomy or tissue
+    has_vessels = bool(reference.network.branches and network.branches)
+    lines = [Sampled(each, STEP_MM) for each in (reference.network, network) if has_vessels]
+    if not (lines or (fixed and moving)):
+        raise InputError(
+            "The subject and the reference have nothing in common to register on. Give both an "
+            "anatomical image, or choose a reference that shows vessels."
+        )
+
+    def overlap_of(deformation: Deformation) -> float:
+        return overlap(lines[0].cloud, lines[1].cloud, deformation) if lines else math.nan
+
+    try:
+        affine, score = (
+            affine_on_anatomy(fixed, moving)
+            if fixed and moving
+            else (affine_on_vessels(*lines), None)
+        )
+    except RuntimeError:  # How SimpleITK says that the two have slid apart.
+        failure = (
+            "The registration lost the overlap with the reference. Is it the same part of the body?"
+        )
+        return Deformation(np.eye(4)), Quality(subject.name, failure=failure)
+    deformation = Deformation(affine)
+    first = overlap_of(deformation)
+    on = "vessels" if score is None else "anatomy"
+    quality = _judged(
+        Quality(subject.name, on, first if score is None else score, first, first),
+        affine,
+        parameters,
+    )
+    if parameters.non_rigid and not quality.failure:
+        progress("Registering: non-rigid", None)
+        if fixed and moving:
+            deformation = bend_on_anatomy(fixed, moving, affine)
+        else:
+            deformation = bend_on_vessels(lines[0].cloud, lines[1].cloud, affine)
+        quality = dataclasses.replace(quality, overlap=overlap_of(deformation))
+    return deformation, quality
+
+
+def _tissue_images(subject: Subject) -> tuple[Volume | None, Volume | None]:
+    tissue = None if is_mask(subject.volume) else tissue_image(subject.volume)
+    return tissue, tissue_image(subject.anatomy) if subject.anatomy else None
+
+
+def _judged(quality: Quality, affine: Floats, parameters: AtlasParameters) -> Quality:
+    rotation, stretch = polar(affine[:3, :3])
+    scales, failure = np.linalg.eigvalsh(stretch), ""
+    scale = float(np.cbrt(np.linalg.det(affine[:3, :3])))
+    if not _SCALES[0] < scale < _SCALES[1] or scales[2] > _MOST_STRETCH * scales[0]:
+        failure = (
+            f"The registration distorts it, by factors from {scales[0]:.2f} to {scales[2]:.2f}."
+        )
+    elif not quality.score >= parameters.min_quality:
+        failure = (
+            f"Its {quality.registered_on} and the reference's agree too little: {quality.score:.2f}, "
+            f"where {parameters.min_quality:g} is needed."
+        )
+    turn_deg = math.degrees(math.acos(np.clip((np.trace(rotation) - 1) / 2, -1, 1)))
+    return dataclasses.replace(quality, scale=scale, turn_deg=turn_deg, failure=failure)
