@@ -1,69 +1,48 @@
 """Fit the blurred lumen to the voxels of each plane, leaving out what lies beside it."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from VesselSuiteLib.kernels import inner_kernel, kernel
+from VesselSuiteLib.measure.contour_equations import (
+    AXIAL_BLUR_MM2,
+    BATCH,
+    HIDDEN_SHARE,
+    NOISE,
+    PEAK,
+    Fit,
+    Room,
+    add_voxels,
+    solve,
+)
 from VesselSuiteLib.measure.contour_model import (
     BACKGROUND,
-    HARMONICS,
+    BATCH_ROWS,
     LOG_BLUR,
-    LOG_CONTRAST,
-    LOG_RADIUS,
     MOST_VERTICES,
-    SHAPE,
     UNKNOWNS,
     WALL_ROWS,
-    Whitening,
     X,
     Y,
-    filled_share,
     lay_wall,
     radius_towards,
 )
 from VesselSuiteLib.measure.contour_start import COS, RAYS, SIN, Planes, grey_in
 from VesselSuiteLib.sampling import turned, voxel_centre_mm, voxels_around
-from VesselSuiteLib.vectors import Floats, Vector, dot, minus, moved, row
+from VesselSuiteLib.vectors import Vector, dot, minus, moved, row
 
-# Columns of `Fit.quality`.
-NOISE, PEAK, HIDDEN_SHARE, AXIAL_BLUR_MM2 = range(4)
-
-LEAST_RADIUS_VOXELS = 0.1
-_LEAST_NOISE = 0.01
 _MOST_VOXELS = 20_000
 _MOST_HIDDEN = 0.65  # With more, it is the lumen's own halo and not a neighbour.
-
-
-class Fit(NamedTuple):
-    """A row for each plane. Grey values are in units of the usual contrast, `1 / scale`."""
-
-    unknowns: Floats
-    priors: Floats
-    prior_weights: Floats
-    variances: Floats
-    quality: Floats
-    evidence: Floats  # (N, 2, 3): the normal equations of the levels, with all else left free.
-    scale: float
-
-
-class _Room(NamedTuple):
-    voxels: Floats  # x, y and grey value.
-    wall: Floats
-    slopes: Floats
-    system: Floats  # The normal matrix, with the pull in its last column.
-    limits_mm: Floats  # For each ray: how far from the centre its voxels count.
-    bright: Floats
 
 
 @kernel
 def fit_planes(planes: Planes, fit: Fit, rounds: int, first: int, after: int) -> None:
     """Improve a range of planes by Gauss-Newton steps, with weights that forgive outliers."""
-    room = _Room(
-        np.empty((_MOST_VOXELS, 3)),
+    room = Room(
+        np.empty((_MOST_VOXELS + 1, 3)),
         np.empty((WALL_ROWS, MOST_VERTICES)),
-        np.empty(UNKNOWNS),
+        np.zeros((BATCH_ROWS, BATCH)),
         np.empty((UNKNOWNS, UNKNOWNS + 1)),
         np.empty(RAYS),
         np.empty(RAYS),
@@ -85,7 +64,7 @@ def _spread(planes: Planes, a: Vector, b: Vector) -> float:
 
 
 @inner_kernel
-def _step(planes: Planes, fit: Fit, plane: int, room: _Room) -> float:
+def _step(planes: Planes, fit: Fit, plane: int, room: Room) -> float:
     """Take one step, and return its size."""
     unknowns, quality, voxel_mm = fit.unknowns[plane], fit.quality[plane], planes.grid.voxel_mm
     normal, binormal = row(planes.normals, plane), row(planes.binormals, plane)
@@ -108,12 +87,12 @@ def _step(planes: Planes, fit: Fit, plane: int, room: _Room) -> float:
     tangent = row(planes.tangents, plane)
     quality[AXIAL_BLUR_MM2] = blur**2 * _spread(planes, tangent, tangent) + slab_mm**2 / 12.0
     lay_wall(unknowns, whitening, count, room.wall)
-    _add_voxels(unknowns, quality, whitening, count, voxel_count, room)
-    return _solve(fit, plane, voxel_mm, room)
+    add_voxels(unknowns, quality, whitening, count, voxel_count, room)
+    return solve(fit, plane, voxel_mm, room)
 
 
 @inner_kernel
-def _limit_rays(planes: Planes, fit: Fit, plane: int, rim_mm: float, room: _Room) -> float:
+def _limit_rays(planes: Planes, fit: Fit, plane: int, rim_mm: float, room: Room) -> float:
     """Stop short of whatever is bright outside the wall. Return the share of the wall so hidden."""
     unknowns, quality, voxel_mm = fit.unknowns[plane], fit.quality[plane], planes.grid.voxel_mm
     ceiling = unknowns[BACKGROUND] + max(
@@ -142,9 +121,7 @@ def _limit_rays(planes: Planes, fit: Fit, plane: int, rim_mm: float, room: _Room
 
 
 @inner_kernel
-def _gather(
-    planes: Planes, fit: Fit, plane: int, reach_mm: float, room: _Room
-) -> tuple[int, float]:
+def _gather(planes: Planes, fit: Fit, plane: int, reach_mm: float, room: Room) -> tuple[int, float]:
     """List the voxels within the limits, in a slab as thick as a voxel. Return both's size."""
     grid, unknowns = planes.grid, fit.unknowns[plane]
     tangent, normal = row(planes.tangents, plane), row(planes.normals, plane)
@@ -152,100 +129,29 @@ def _gather(
     middle_mm = moved(moved(centre_mm, normal, unknowns[X]), binormal, unknowns[Y])
     along_i = turned(grid.to_ras, (1.0, 0.0, 0.0))
     slab_mm = 1.001 * math.sqrt(_spread(planes, tangent, tangent))
+    nearest_mm = reach_mm
+    for ray in range(RAYS):
+        nearest_mm = min(nearest_mm, room.limits_mm[ray])
     i0, i1, j0, j1, k0, k1 = voxels_around(grid, middle_mm, reach_mm)
     rise_mm, count = dot(along_i, tangent), 0
+    per_mm = 1.0 / math.copysign(max(abs(rise_mm), 1e-9), rise_mm)
+    half = 0.5 * slab_mm * abs(per_mm)
     for k in range(k0, k1):
         for j in range(j0, j1):
             start_mm = minus(voxel_centre_mm(grid, 0, j, k), middle_mm)
-            height_mm = dot(start_mm, tangent)
-            for i in range(i0, i1):
-                if abs(height_mm + i * rise_mm) > 0.5 * slab_mm or count == _MOST_VOXELS:
-                    continue
+            crossing = -dot(start_mm, tangent) * per_mm  # Where this row meets the plane.
+            for i in range(max(math.ceil(crossing - half), i0), min(int(crossing + half + 1), i1)):
                 offset_mm = moved(start_mm, along_i, float(i))
                 x_mm, y_mm = dot(offset_mm, normal), dot(offset_mm, binormal)
                 away_mm = math.sqrt(x_mm * x_mm + y_mm * y_mm)
-                if away_mm > reach_mm:
+                if away_mm > reach_mm or count == _MOST_VOXELS:
                     continue
-                ray = round(math.atan2(y_mm, x_mm) * (RAYS / (2.0 * math.pi))) % RAYS
-                if away_mm < room.limits_mm[ray]:
-                    room.voxels[count, 0], room.voxels[count, 1] = (
-                        x_mm + unknowns[X],
-                        y_mm + unknowns[Y],
-                    )
-                    room.voxels[count, 2] = planes.grey[k, j, i] * fit.scale
-                    count += 1
+                if away_mm >= nearest_mm:
+                    ray = round(math.atan2(y_mm, x_mm) * (RAYS / (2.0 * math.pi))) % RAYS
+                    if away_mm >= room.limits_mm[ray]:
+                        continue
+                room.voxels[count, 0] = x_mm + unknowns[X]
+                room.voxels[count, 1] = y_mm + unknowns[Y]
+                room.voxels[count, 2] = planes.grey[k, j, i] * fit.scale
+                count += 1
     return count, slab_mm
-
-
-@inner_kernel
-def _add_voxels(
-    unknowns: Floats,
-    quality: Floats,
-    whitening: Whitening,
-    count: int,
-    voxel_count: int,
-    room: _Room,
-) -> None:
-    """Sum the normal equations, and measure the peak and the noise anew."""
-    xx, yx, yy = whitening
-    contrast, slopes, system = math.exp(unknowns[LOG_CONTRAST]), room.slopes, room.system
-    outlier = 9.0 * quality[NOISE] ** 2 + (0.2 * quality[PEAK]) ** 2
-    squares, weights = 3.0 * quality[NOISE] ** 2, 3.0
-    system[:] = 0.0
-    for voxel in range(voxel_count):
-        x_mm, y_mm = room.voxels[voxel, 0], room.voxels[voxel, 1]
-        filled = filled_share(room.wall, count, xx * x_mm, yx * x_mm + yy * y_mm, slopes)
-        slopes[LOG_CONTRAST], slopes[BACKGROUND] = filled, 1.0 / contrast
-        residual = room.voxels[voxel, 2] - unknowns[BACKGROUND] - contrast * filled
-        weight = outlier / (outlier + residual**2)
-        squares, weights = squares + (weight * residual) ** 2, weights + weight**2
-        for a in range(UNKNOWNS):
-            weighted = weight * contrast * slopes[a]
-            system[a, UNKNOWNS] += weighted * residual
-            for b in range(UNKNOWNS):
-                system[a, b] += weighted * contrast * slopes[b]
-    x_mm, y_mm = unknowns[X], unknowns[Y]
-    quality[PEAK] = contrast * filled_share(
-        room.wall, count, xx * x_mm, yx * x_mm + yy * y_mm, slopes
-    )
-    quality[NOISE] = max(math.sqrt(squares / max(weights - 6.0, 0.5 * weights)), _LEAST_NOISE)
-
-
-@inner_kernel
-def _solve(fit: Fit, plane: int, voxel_mm: float, room: _Room) -> float:
-    unknowns, system, noise = fit.unknowns[plane], room.system, fit.quality[plane, NOISE]
-    for pivot in range(UNKNOWNS):  # Gauss-Jordan in place: the inverse, and beside it the step.
-        if pivot == LOG_CONTRAST:
-            for a in range(2):
-                for b in range(3):
-                    fit.evidence[plane, a, b] = system[pivot + a, pivot + b] / noise**2
-        weight = fit.prior_weights[plane, pivot] * noise**2
-        system[pivot, pivot] += weight
-        system[pivot, UNKNOWNS] += weight * (fit.priors[plane, pivot] - unknowns[pivot])
-        reciprocal, system[pivot, pivot] = 1.0 / system[pivot, pivot], 1.0
-        for b in range(UNKNOWNS + 1):
-            system[pivot, b] *= reciprocal
-        for a in range(UNKNOWNS):
-            if a != pivot:
-                factor, system[a, pivot] = system[a, pivot], 0.0
-                for b in range(UNKNOWNS + 1):
-                    system[a, b] -= factor * system[pivot, b]
-    for a in range(2):  # So that the equations hold for the levels themselves, not for a step.
-        for b in range(2):
-            fit.evidence[plane, a, 2] += fit.evidence[plane, a, b] * unknowns[LOG_CONTRAST + b]
-    radius_mm, size = math.exp(unknowns[LOG_RADIUS]), 0.0
-    for a in range(UNKNOWNS):
-        fit.variances[plane, a] = system[a, a] * noise**2
-        step = abs(system[a, UNKNOWNS])
-        if a <= Y:
-            step /= max(radius_mm, voxel_mm)
-        size = max(size, 2.0 * step if HARMONICS <= a < SHAPE else step)
-    if not size < math.inf:
-        return 0.0
-    for a in range(UNKNOWNS):
-        unknowns[a] += system[a, UNKNOWNS] * min(0.35 / (size + 1e-12), 1.0)
-    least, most = math.log(LEAST_RADIUS_VOXELS * voxel_mm), fit.priors[plane, LOG_RADIUS] + 1.0
-    unknowns[LOG_RADIUS] = max(min(unknowns[LOG_RADIUS], most), least)
-    softest = math.log(0.9 + 0.2 * radius_mm / voxel_mm)
-    unknowns[LOG_BLUR] = min(max(unknowns[LOG_BLUR], math.log(0.3)), softest)
-    return size

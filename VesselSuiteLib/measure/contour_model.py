@@ -23,6 +23,9 @@ MOST_VERTICES = 160
 # Rows of a wall: position and step in units of the blur, then the area that each unknown sweeps.
 _AT_X, _AT_Y, _STEP_X, _STEP_Y, _SWEPT = range(5)
 WALL_ROWS = _SWEPT + SHAPE
+# Rows of a batch of points: a slope for each unknown, of which that by the log contrast is the
+# value itself; then the caller's residual, and the position in units of the blur.
+RESIDUAL, POINT_X, POINT_Y, _BELL, BATCH_ROWS = range(UNKNOWNS, UNKNOWNS + 5)
 
 Whitening = tuple[float, float, float]
 """The lower triangle of the matrix that takes millimetres to units of the blur."""
@@ -44,8 +47,8 @@ def lay_wall(unknowns: Floats, whitening: Whitening, count: int, wall: Floats) -
     """Tabulate `count` vertices. The sums are exact while they lie under two blurs apart."""
     xx, yx, yy = whitening
     turn = 2.0 * math.pi / count
+    cosine, sine, by_cosine, by_sine = 1.0, 0.0, math.cos(turn), math.sin(turn)
     for vertex in range(count):
-        cosine, sine = math.cos(turn * vertex), math.sin(turn * vertex)
         radius_mm = radius_towards(unknowns, cosine, sine)
         swept, growth = xx * yy * radius_mm**2 * turn, 0.0
         real, imaginary = cosine, sine
@@ -62,27 +65,43 @@ def lay_wall(unknowns: Floats, whitening: Whitening, count: int, wall: Floats) -
         wall[_AT_X, vertex], wall[_AT_Y, vertex] = xx * x_mm, yx * x_mm + yy * y_mm
         wall[_STEP_X, vertex], wall[_STEP_Y, vertex] = xx * dx_mm, yx * dx_mm + yy * dy_mm
         wall[_SWEPT + X, vertex], wall[_SWEPT + Y, vertex] = xx * yy * dy_mm, -xx * yy * dx_mm
+        cosine, sine = cosine * by_cosine - sine * by_sine, sine * by_cosine + cosine * by_sine
 
 
 @inline_kernel
-def filled_share(wall: Floats, count: int, x: float, y: float, slopes: Floats) -> float:
-    """Return the blurred lumen's value at a point in blur units, and write its `slopes`."""
-    filled = 0.0
+def _bell(squared: float) -> float:
+    """Return exp(-squared / 2) by products alone, which run on several voxels at once."""
+    t = squared / 32.0
+    root = 1.0 - t * (1.0 - t * (0.5 - t * (1.0 / 6.0 - t / 24.0)))
+    root *= root
+    root *= root
+    root *= root
+    return root * root if squared < 14.0 else 0.0
+
+
+@inner_kernel
+def fill_batch(wall: Floats, count: int, batch: Floats, size: int) -> None:
+    """Write the blurred lumen's value and slopes at the first `size` points of a batch."""
+    xs, ys, bells = batch[POINT_X], batch[POINT_Y], batch[_BELL]
+    filled, by_blur = batch[LOG_CONTRAST], batch[LOG_BLUR]
     for unknown in range(UNKNOWNS):
-        slopes[unknown] = 0.0
+        for point in range(size):
+            batch[unknown, point] = 0.0
     for vertex in range(count):
-        dx, dy = wall[_AT_X, vertex] - x, wall[_AT_Y, vertex] - y
-        squared = dx * dx + dy * dy + 1e-6
-        outward = (dx * wall[_STEP_Y, vertex] - dy * wall[_STEP_X, vertex]) / (2.0 * math.pi)
-        if squared > 14.0:
-            filled += outward / squared
-            continue
-        bell = math.exp(-0.5 * squared)
-        filled += outward * (1.0 - bell) / squared
-        slopes[LOG_BLUR] -= outward * bell
-        for unknown in range(SHAPE):
-            slopes[unknown] += bell / (2.0 * math.pi) * wall[_SWEPT + unknown, vertex]
-    return filled
+        x, y, total = wall[_AT_X, vertex], wall[_AT_Y, vertex], 0.0
+        step_x, step_y = wall[_STEP_X, vertex] / math.tau, wall[_STEP_Y, vertex] / math.tau
+        for point in range(size):
+            dx, dy = x - xs[point], y - ys[point]
+            squared, outward = dx * dx + dy * dy + 1e-6, dx * step_y - dy * step_x
+            bells[point] = bell = _bell(squared)
+            filled[point] += outward * (1.0 - bell) / squared
+            by_blur[point] -= outward * bell
+            total += bell
+        if total > 0.0:
+            for unknown in range(SHAPE):
+                swept, slopes = wall[_SWEPT + unknown, vertex] / math.tau, batch[unknown]
+                for point in range(size):
+                    slopes[point] += swept * bells[point]
 
 
 def outlines_mm(unknowns: Floats, count: int) -> Floats:

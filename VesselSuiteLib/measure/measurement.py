@@ -16,10 +16,10 @@ from VesselSuiteLib.measure.morphometry import (
 from VesselSuiteLib.measure.parameters import MeasureParameters
 from VesselSuiteLib.measure.placement import check_placement
 from VesselSuiteLib.measure.references import calibre_mm, seen_sections
-from VesselSuiteLib.measure.sections import Sections
+from VesselSuiteLib.measure.sections import SectionFlag, Sections
 from VesselSuiteLib.measure.stenoses import LEAST_REFERENCE, find_findings
 from VesselSuiteLib.measure.vessels import follow_vessels
-from VesselSuiteLib.network import Network
+from VesselSuiteLib.network import Network, runs
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.volume import Volume
 
@@ -105,7 +105,7 @@ def measure_network(
         branches=branches,
         totals=summarise(network, branches),
         flow=flow,
-        notes=(*flow.notes, *_coverage_notes(sections)),
+        notes=(*flow.notes, *_coverage_notes(sections), *_gap_notes(sections, findings)),
     )
 
 
@@ -136,4 +136,23 @@ def _coverage_notes(sections: Mapping[int, Sections]) -> list[str]:
         f"{unjudged / count:.0%} of the sections lie in vessels under {least_mm:.1f} mm wide, "
         "too thin to grade in this scan, or at a junction, a tip or a gap. A stenosis there can "
         "be missed."
+    ]
+
+
+def _gap_notes(sections: Mapping[int, Sections], findings: list[Finding]) -> list[str]:
+    """Name the branches that lose their signal midway, where no finding says so."""
+    listed = {one.branch_id for one in findings if SectionFlag.GAP in one.flags}
+    unlisted = [
+        str(branch_id)
+        for branch_id, one in sections.items()
+        if branch_id not in listed
+        and any(
+            0 < first < last < len(one) - 1 for first, last in runs(one.flagged(SectionFlag.GAP))
+        )
+    ]
+    if not unlisted:
+        return []
+    return [
+        "The signal has gaps that are not listed, as the vessel around them is too thin or uneven "
+        f"to judge. See the sections flagged as gaps in these branches: {', '.join(unlisted)}."
     ]

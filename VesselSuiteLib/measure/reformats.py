@@ -194,7 +194,7 @@ def _across_mm(volume: Volume, width_mm: float, pixel_mm: float | None, planes: 
     half = math.ceil(width_mm / 2 / pixel_mm)
     if planes * (2 * half + 1) ** 2 > _MOST_SAMPLES:
         raise InputError("The reformat would be too large. Make it narrower, or its pixels larger.")
-    return np.arange(-half, half + 1) * float(pixel_mm)
+    return np.asarray(np.arange(-half, half + 1) * float(pixel_mm), np.float64)
 
 
 def _radians(angle_deg: float) -> float:

@@ -10,15 +10,15 @@ from scipy import ndimage
 from VesselSuiteLib.centerlines.blur import USUAL_BLUR_VOXELS
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.kernels import run_in_shares
-from VesselSuiteLib.measure.contour_fit import (
+from VesselSuiteLib.measure.contour_equations import (
     AXIAL_BLUR_MM2,
     HIDDEN_SHARE,
     LEAST_RADIUS_VOXELS,
     NOISE,
     PEAK,
     Fit,
-    fit_planes,
 )
+from VesselSuiteLib.measure.contour_fit import fit_planes
 from VesselSuiteLib.measure.contour_model import (
     BACKGROUND,
     HARMONICS,
@@ -135,8 +135,12 @@ def _with_gaps(
     bridged = (suspected & SectionFlag.GAP.value) > 0
     # Signal goes with the radius squared, so this is its size in standard errors.
     seen = 0.5 / np.sqrt(fit.variances[:, LOG_RADIUS]) > np.where(bridged, 3.5, 2.5)
+    # A bright lumen whose wall a neighbour hides has no sure size either, but it is there.
+    unsure = ~seen & ~bridged & (fit.quality[:, PEAK] > 4.5 * fit.quality[:, NOISE])
+    seen |= unsure
     seen &= fit.unknowns[:, LOG_RADIUS] > math.log(2.0 * LEAST_RADIUS_VOXELS * voxel_mm)
     flags = suspected & ~np.uint8(SectionFlag.GAP)
+    flags[unsure & seen] |= SectionFlag.UNCERTAIN.value
     for line, gap in zip(np.split(flags, bounds[1:-1]), np.split(~seen, bounds[1:-1]), strict=True):
         if gap.any():
             line[gap] |= SectionFlag.GAP.value
@@ -157,8 +161,7 @@ def _smoothed(
     widths = np.maximum(np.maximum(1.5 * voxel_mm, 0.3 * radii_mm) / steps_mm, 0.5)
     for unknown in range(SHAPE):
         values, weights = shapes[:, unknown].copy(), trust / variances[:, unknown]
-        wider = 1.0 if unknown < HARMONICS + 2 else 2.0
-        smooth, bends, variance = local_parabolas(values, weights, wider * widths, bounds).T
+        smooth, bends, variance = local_parabolas(values, weights, widths, bounds).T
         shapes[:, unknown], variances[:, unknown] = smooth, variance
         if unknown == LOG_RADIUS:
             # Blur along the vessel fills a narrowing in, by half its variance times the bend.

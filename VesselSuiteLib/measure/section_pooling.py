@@ -40,10 +40,12 @@ def pooled_levels(
 
 
 def _summed(evidence: Floats, width: float, bounds: Integers) -> Floats:
-    sums = evidence * (width * math.sqrt(2.0 * math.pi))
-    for line in np.split(sums, bounds[1:-1]):
-        line[:] = ndimage.gaussian_filter1d(line, width, axis=0, mode="constant")
-    return sums
+    """Sum in a Gaussian window. Zeros between the lines keep each to itself."""
+    reach = round(4.0 * width)
+    rows = np.arange(len(evidence)) + reach * np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+    spaced = np.zeros((rows[-1] + 1, 2, 3))
+    spaced[rows] = evidence * (width * math.sqrt(2.0 * math.pi))
+    return np.asarray(ndimage.gaussian_filter1d(spaced, width, 0, mode="constant")[rows])
 
 
 def _solved(evidence: Floats, prior: Floats, spreads: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from VesselSuiteLib.kernels import announcing_compilation
-from VesselSuiteLib.measure.contour_fit import (
+from VesselSuiteLib.measure.contour_equations import (
     HIDDEN_SHARE,
     NOISE,
     PEAK,
@@ -23,6 +23,7 @@ from VesselSuiteLib.measure.contour_model import (
 from VesselSuiteLib.measure.contour_start import Planes
 from VesselSuiteLib.measure.frames import Frames, frames_along
 from VesselSuiteLib.measure.section_fitting import Fitted, fit_sections
+from VesselSuiteLib.measure.section_outlines import caliper_widths_mm, holds_another_axis
 from VesselSuiteLib.measure.section_places import Place, place_on_branch, place_on_curve
 from VesselSuiteLib.measure.sections import SectionFlag, Sections
 from VesselSuiteLib.network import Branch, Network
@@ -123,9 +124,7 @@ def _sections(
     voxel_mm, quality = volume.voxel_mm, fit.quality
     contours_mm = outlines_mm(shapes, _CONTOUR_POINTS)
     radii_mm = np.sqrt(((contours_mm - shapes[:, None, :2]) ** 2).sum(axis=2).mean(axis=1))
-    angles = np.linspace(0.0, np.pi, _CONTOUR_POINTS // 2, endpoint=False)
-    calipers = np.array([np.cos(angles), np.sin(angles)], np.float32)
-    widths_mm = np.ptp(contours_mm.astype(np.float32) @ calipers, axis=1).astype(np.float64)
+    least_mm, greatest_mm = caliper_widths_mm(contours_mm)
     blur_voxels = math.exp(np.quantile(fit.unknowns[:, LOG_BLUR], 0.03))
     resolution_mm = voxel_mm * max(2.355 * blur_voxels, 1.5)
 
@@ -136,23 +135,27 @@ def _sections(
     is_faint = quality[:, PEAK] < 2.0 * quality[:, NOISE]
     is_adrift = np.hypot(shapes[:, X], shapes[:, Y]) > radii_mm + voxel_mm
     is_misfit = (quality[:, NOISE] > 0.25 * quality[:, PEAK]) & (2 * radii_mm > 2 * resolution_mm)
+    is_merged = holds_another_axis(planes, shapes[:, :2], contours_mm, bounds)
+    is_merged &= (flags & SectionFlag.JUNCTION.value) == 0
     for flag, where in (
-        (SectionFlag.UNRESOLVED, seen & (widths_mm.min(axis=1) < resolution_mm)),
+        (SectionFlag.UNRESOLVED, seen & (least_mm < resolution_mm)),
         (SectionFlag.IMAGE_EDGE, is_cut),
         (
             SectionFlag.UNCERTAIN,
             seen & ((quality[:, HIDDEN_SHARE] > 0.4) | is_adrift | is_faint | is_misfit),
         ),
+        (SectionFlag.UNCERTAIN, seen & is_merged),
     ):
         flags[where] |= flag.value
-    contours_mm[~seen] = widths_mm[~seen] = radii_mm[~seen] = errors_mm[~seen] = np.nan
+    for table in (contours_mm, least_mm, greatest_mm, radii_mm, errors_mm):
+        table[~seen] = np.nan
     return [
         Sections(
             each,
             contours_mm[rows],
             np.pi * radii_mm[rows] ** 2,
-            widths_mm[rows].min(axis=1),
-            widths_mm[rows].max(axis=1),
+            least_mm[rows],
+            greatest_mm[rows],
             2.0 * errors_mm[rows],
             np.exp(fit.unknowns[rows, LOG_CONTRAST]),
             flags[rows],
