@@ -13,6 +13,8 @@ from VesselSuiteLib.volume import Volume
 _NIFTI = (".nii", ".nii.gz")
 _NRRD = (".nrrd", ".nhdr")
 _METAIMAGE = (".mha", ".mhd")
+IMAGE_SUFFIXES = (*_NIFTI, *_NRRD, *_METAIMAGE, ".hdr", ".zip")
+"""How the name of a file that holds one whole volume, or its header, ends."""
 
 
 def read_volume(path: PathLike) -> Volume:

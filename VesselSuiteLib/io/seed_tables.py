@@ -1,12 +1,12 @@
 """Seeds in CSV, .fcsv and plain text, as Slicer, spreadsheets and people write them."""
 
-import csv
 import re
 import unicodedata
 from dataclasses import dataclass
 
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.io.grids import signs_to_ras
+from VesselSuiteLib.io.text import split_cells
 from VesselSuiteLib.tracking.parameters import Seed
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.I)
@@ -66,26 +66,12 @@ def _split_rows(lines: list[str]) -> list[tuple[int, list[str]]]:
     """Split the lines that hold something into cells, and number them from 1."""
     kept = ["" if _is_comment(line) else line for line in lines]
     # Commas come late, as they may be decimal marks; spaces last, as labels hold them.
-    splits = [_split(kept, separator) for separator in ";\t|, "]
+    splits = [split_cells(kept, separator) for separator in ";\t|, "]
     decimal_commas = re.search(r"\d,\d+ +[+-]?\d", "\n".join(kept))
     return max(
         splits[::-1] if decimal_commas else splits,
         key=lambda rows: sum(_is_data(cells) for _, cells in rows),
     )
-
-
-def _split(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
-    if separator == " ":
-        lines = [" ".join(line.split()) for line in lines]
-    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num} is not a row of a table.") from error
-    for _, cells in rows:
-        while cells and not cells[-1]:
-            cells.pop()
-    return [(number, cells) for number, cells in rows if cells]
 
 
 def _count_numbers(cells: list[str]) -> int:

@@ -1,5 +1,6 @@
-"""Text and JSON files, in the encodings that editors and spreadsheets save."""
+"""Text, tables and JSON, in the encodings that editors and spreadsheets save."""
 
+import csv
 import json
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,21 @@ def read_text(path: Path) -> str:
     if "\0" in text:
         raise InputError("it is not a text file.")
     return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def split_cells(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
+    """Split the lines that hold something into trimmed cells, and number them from 1."""
+    if separator == " ":
+        lines = [" ".join(line.split()) for line in lines]
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num} is not a row of a table.") from error
+    for _, cells in rows:
+        while cells and not cells[-1]:
+            cells.pop()
+    return [(number, cells) for number, cells in rows if cells]
 
 
 def parse_json(text: str) -> Any:

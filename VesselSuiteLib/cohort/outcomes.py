@@ -1,0 +1,68 @@
+"""One call of a function in a worker, and what comes of it."""
+
+import contextlib
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from VesselSuiteLib.errors import VesselSuiteError
+from VesselSuiteLib.progress import Progress, no_progress
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+Answer = tuple[Any, str | None]
+"""What a worker sends back: a result and None, or None and the cause of the failure."""
+
+DIED = (
+    "Its worker process crashed or was killed, also when it ran alone. "
+    "The image may be damaged, or too large for the memory."
+)
+
+# A Dask worker may have several threads, but matplotlib and the file libraries allow only one.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Outcome(Generic[Item, Result]):
+    """An item with its result, or with the cause of its failure."""
+
+    index: int
+    """The item's place among those given."""
+    item: Item
+    result: Result | None
+    error: str | None
+    """One line; None if it succeeded."""
+
+
+def attempt(
+    function: Callable[[Any, Any], Any],
+    item: Any,
+    shared: Any,
+    lock_folder: Path,
+    on_compiling: Progress = no_progress,
+) -> Answer:
+    """Call the function. Of the workers that share `lock_folder`, one compiles at a time."""
+    from VesselSuiteLib.cohort.compile_lock import compiling_in_turn  # Loads numba.
+    from VesselSuiteLib.kernels import announcing_compilation
+
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(_ONE_AT_A_TIME)
+        stack.enter_context(compiling_in_turn(lock_folder))
+        stack.enter_context(announcing_compilation(on_compiling))
+        try:
+            return function(item, shared), None
+        except (Exception, SystemExit) as error:
+            return None, describe_failure(error)
+
+
+def describe_failure(error: BaseException) -> str:
+    """Give the cause in one line."""
+    if isinstance(error, MemoryError):
+        return "There is not enough memory for this image. Crop it, or use fewer --jobs."
+    text = " ".join(str(error).split())
+    if isinstance(error, VesselSuiteError):
+        return text
+    return f"Unexpected {type(error).__name__}: {text}"
