@@ -15,6 +15,16 @@ slicerMacroBuildScriptedModule(
     VesselSuiteSlicer/install.py
     VesselSuiteSlicer/job_logic.py
     VesselSuiteSlicer/jobs.py
+    VesselSuiteSlicer/matcher_clicks.py
+    VesselSuiteSlicer/matcher_colours.py
+    VesselSuiteSlicer/matcher_corrections.py
+    VesselSuiteSlicer/matcher_inputs.py
+    VesselSuiteSlicer/matcher_logic.py
+    VesselSuiteSlicer/matcher_table.py
+    VesselSuiteSlicer/matcher_tasks.py
+    VesselSuiteSlicer/matcher_text.py
+    VesselSuiteSlicer/matcher_upkeep.py
+    VesselSuiteSlicer/matcher_view.py
     VesselSuiteSlicer/measure_inputs.py
     VesselSuiteSlicer/measure_line.py
     VesselSuiteSlicer/measure_logic.py
@@ -22,6 +32,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteSlicer/measure_results.py
     VesselSuiteSlicer/measure_tasks.py
     VesselSuiteSlicer/measure_text.py
+    VesselSuiteSlicer/measure_upkeep.py
     VesselSuiteSlicer/measure_view.py
     VesselSuiteSlicer/network_dialogs.py
     VesselSuiteSlicer/networks.py
@@ -82,6 +93,16 @@ slicerMacroBuildScriptedModule(
   RESOURCES
     Resources/Icons/VesselMeasure.svg
     Resources/UI/VesselMeasure.ui
+  WITH_GENERIC_TESTS
+  )
+
+slicerMacroBuildScriptedModule(
+  NAME VesselMatcher
+  SCRIPTS
+    VesselMatcher.py
+  RESOURCES
+    Resources/Icons/VesselMatcher.svg
+    Resources/UI/VesselMatcher.ui
   WITH_GENERIC_TESTS
   )
 
