@@ -11,7 +11,17 @@ import click
 from VesselSuiteLib import __version__
 from VesselSuiteLib.errors import VesselSuiteError
 
-_COMMANDS = ("track", "segment", "centerlines", "measure", "match", "export", "demo", "selftest")
+_COMMANDS = (
+    "track",
+    "segment",
+    "centerlines",
+    "measure",
+    "match",
+    "export",
+    "batch",
+    "demo",
+    "selftest",
+)
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
 

@@ -3,11 +3,35 @@
 import contextlib
 import sys
 from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import click
 
 from VesselSuiteLib.progress import COMPILING, Progress
+
+
+@dataclass(frozen=True)
+class Transcript:
+    """Takes the terminal's place while one command runs another."""
+
+    progress: Progress
+    lines: list[tuple[str, object]] = field(default_factory=list)
+    """The summary's labelled values and notes."""
+
+
+_TRANSCRIPT: ContextVar[Transcript | None] = ContextVar("transcript", default=None)
+
+
+@contextlib.contextmanager
+def redirected(transcript: Transcript) -> Iterator[None]:
+    """Send this thread's progress and summaries to the transcript."""
+    token = _TRANSCRIPT.set(transcript)
+    try:
+        yield
+    finally:
+        _TRANSCRIPT.reset(token)
 
 
 @contextlib.contextmanager
@@ -16,6 +40,9 @@ def terminal_progress() -> Iterator[Progress]:
 
     In a log there is no bar. The line about compiling appears there too, as it explains a wait.
     """
+    if transcript := _TRANSCRIPT.get():
+        yield transcript.progress
+        return
     from rich import progress as bars
     from rich.console import Console
 
@@ -55,6 +82,9 @@ def print_summary_lines(
     picture: str = "preview.png",
 ) -> None:
     """Print labelled values, then the notes, then where the files are."""
-    where = ("Results", f"{folder} (look at {picture} first)")
-    for label, value in (*lines, *(("Note", note) for note in notes), where):
+    lines = [*lines, *(("Note", note) for note in notes)]
+    if transcript := _TRANSCRIPT.get():
+        transcript.lines.extend(lines)
+        return
+    for label, value in (*lines, ("Results", f"{folder} (look at {picture} first)")):
         click.echo(f"{click.style(f'{label:<15}', bold=True)} {value}")
