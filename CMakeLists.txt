@@ -20,6 +20,19 @@ slicerMacroBuildScriptedModule(
   SCRIPTS
     VesselSuiteLib/__init__.py
     VesselSuiteLib/__main__.py
+    VesselSuiteLib/atlas/__init__.py
+    VesselSuiteLib/atlas/comparison.py
+    VesselSuiteLib/atlas/contribution.py
+    VesselSuiteLib/atlas/deformation.py
+    VesselSuiteLib/atlas/fusion.py
+    VesselSuiteLib/atlas/itk_registration.py
+    VesselSuiteLib/atlas/on_anatomy.py
+    VesselSuiteLib/atlas/on_vessels.py
+    VesselSuiteLib/atlas/orientation.py
+    VesselSuiteLib/atlas/parameters.py
+    VesselSuiteLib/atlas/records.py
+    VesselSuiteLib/atlas/registration.py
+    VesselSuiteLib/atlas/uses.py
     VesselSuiteLib/centerlines/__init__.py
     VesselSuiteLib/centerlines/banded.py
     VesselSuiteLib/centerlines/blur.py
@@ -41,12 +54,19 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/centerlines/stepping.py
     VesselSuiteLib/centerlines/weighing.py
     VesselSuiteLib/cli/__init__.py
+    VesselSuiteLib/cli/batch.py
+    VesselSuiteLib/cli/batch_jobs.py
+    VesselSuiteLib/cli/batch_run.py
+    VesselSuiteLib/cli/batch_summary.py
     VesselSuiteLib/cli/centerline_options.py
     VesselSuiteLib/cli/centerlines.py
+    VesselSuiteLib/cli/cohort_options.py
     VesselSuiteLib/cli/demo.py
     VesselSuiteLib/cli/export.py
     VesselSuiteLib/cli/main.py
     VesselSuiteLib/cli/mask_results.py
+    VesselSuiteLib/cli/match.py
+    VesselSuiteLib/cli/match_options.py
     VesselSuiteLib/cli/measure.py
     VesselSuiteLib/cli/measure_results.py
     VesselSuiteLib/cli/network_options.py
@@ -57,6 +77,15 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/cli/selftest.py
     VesselSuiteLib/cli/terminal.py
     VesselSuiteLib/cli/track.py
+    VesselSuiteLib/cohort/__init__.py
+    VesselSuiteLib/cohort/batch_folder.py
+    VesselSuiteLib/cohort/compile_lock.py
+    VesselSuiteLib/cohort/dask_workers.py
+    VesselSuiteLib/cohort/fingerprints.py
+    VesselSuiteLib/cohort/local_workers.py
+    VesselSuiteLib/cohort/outcomes.py
+    VesselSuiteLib/cohort/runner.py
+    VesselSuiteLib/cohort/subjects.py
     VesselSuiteLib/editing.py
     VesselSuiteLib/errors.py
     VesselSuiteLib/extraction/__init__.py
@@ -95,14 +124,18 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/filters/scale_space.py
     VesselSuiteLib/io/__init__.py
     VesselSuiteLib/io/branch_table.py
+    VesselSuiteLib/io/change_table.py
+    VesselSuiteLib/io/cohort_table.py
     VesselSuiteLib/io/dicom.py
     VesselSuiteLib/io/export.py
     VesselSuiteLib/io/files.py
     VesselSuiteLib/io/grids.py
     VesselSuiteLib/io/images.py
     VesselSuiteLib/io/itk.py
+    VesselSuiteLib/io/json_records.py
     VesselSuiteLib/io/lines.py
     VesselSuiteLib/io/markups.py
+    VesselSuiteLib/io/match_json.py
     VesselSuiteLib/io/measure_tables.py
     VesselSuiteLib/io/network_json.py
     VesselSuiteLib/io/networks.py
@@ -123,6 +156,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/kernels.py
     VesselSuiteLib/matching/__init__.py
     VesselSuiteLib/matching/alignment.py
+    VesselSuiteLib/matching/changes.py
     VesselSuiteLib/matching/cloud.py
     VesselSuiteLib/matching/confidence.py
     VesselSuiteLib/matching/fork_votes.py
@@ -137,6 +171,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/matching/views.py
     VesselSuiteLib/matching/warp.py
     VesselSuiteLib/measure/__init__.py
+    VesselSuiteLib/measure/contour_equations.py
     VesselSuiteLib/measure/contour_fit.py
     VesselSuiteLib/measure/contour_model.py
     VesselSuiteLib/measure/contour_start.py
@@ -152,6 +187,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/measure/references.py
     VesselSuiteLib/measure/reformats.py
     VesselSuiteLib/measure/section_fitting.py
+    VesselSuiteLib/measure/section_outlines.py
     VesselSuiteLib/measure/section_places.py
     VesselSuiteLib/measure/section_pooling.py
     VesselSuiteLib/measure/sectioning.py
@@ -177,6 +213,9 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/phantoms/trees.py
     VesselSuiteLib/progress.py
     VesselSuiteLib/report/__init__.py
+    VesselSuiteLib/report/match_colours.py
+    VesselSuiteLib/report/match_report.py
+    VesselSuiteLib/report/match_views.py
     VesselSuiteLib/report/measure_report.py
     VesselSuiteLib/report/network_maps.py
     VesselSuiteLib/report/page.py
@@ -226,6 +265,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/vectors.py
     VesselSuiteLib/volume.py
   RESOURCES
+    VesselSuiteLib/report/templates/match.html
     VesselSuiteLib/report/templates/measure.html
     VesselSuiteLib/report/templates/page.css
     VesselSuiteLib/report/templates/page.html
