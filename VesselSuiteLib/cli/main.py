@@ -19,6 +19,7 @@ _COMMANDS = (
     "match",
     "export",
     "batch",
+    "atlas",
     "demo",
     "selftest",
 )

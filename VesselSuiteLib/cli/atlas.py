@@ -1,0 +1,11 @@
+"""``vesselsuite atlas``."""
+
+import click
+
+from VesselSuiteLib.cli.atlas_build import build
+from VesselSuiteLib.cli.atlas_compare import compare
+
+
+@click.group(commands=[build, compare])
+def atlas() -> None:
+    """Build a vascular atlas of a cohort, or compare a subject with one."""
