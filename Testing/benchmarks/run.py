@@ -9,6 +9,7 @@ import click
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
+from Testing.benchmarks.atlas import run_atlas
 from Testing.benchmarks.centerline_accuracy import run_trees
 from Testing.benchmarks.centerline_speed import run_grey_speed, run_mask_speed
 from Testing.benchmarks.krissian import COLUMNS, run_krissian
@@ -34,6 +35,7 @@ SCAN_PARTS = (
     "measure",
     "slider",
     "match",
+    "atlas",
 )
 
 
@@ -89,6 +91,7 @@ def main(only, methods, details, given_python, trees, repeats, previews, data):
         "centerline-speed": centerline_speed,
         "measure": measurements,
         "match": lambda: run_matching(data.resolve().parent, repeats),
+        "atlas": lambda: run_atlas(data.resolve().parent),
         "slider": lambda: run_measure_panel(data, repeats),
     }
     met = []

@@ -140,7 +140,7 @@ def _labels(atlas: Atlas, cloud: Cloud, points_mm: Floats) -> list[tuple[int | N
         return [(None, math.nan)] * branch_count
     names, counts = list(atlas.label_counts), np.column_stack(list(atlas.label_counts.values()))
     rows = np.flatnonzero(counts.any(axis=1))
-    # One voxel a cell, so that the votes come from some way around and not from one vessel's inside.
+    # Votes go by cells, so that they come from some way around and not from one vessel's inside.
     cells, slots = np.unique(np.rint(atlas.positions_mm(rows) / 2.0), axis=0, return_inverse=True)
     votes = np.column_stack([np.bincount(slots.ravel(), column) for column in counts[rows].T])
     away_mm, near = KDTree(2.0 * cells).query(

@@ -33,7 +33,7 @@ def register_affine(
     *,
     is_one_modality: bool,
 ) -> Floats:
-    """Improve a 4 x 4 map from fixed to moving, at each blur: as a similarity, then as an affine."""
+    """Improve a 4 x 4 map from fixed to moving at each blur: as a similarity, then affinely."""
     images = to_itk(fixed), to_itk(moving)
     centre_mm = fixed.to_ras((np.array(fixed.array.shape[::-1]) - 1) / 2)
     first = sitk.AffineTransform(start[:3, :3].ravel().tolist(), start[:3, 3].tolist())

@@ -15,7 +15,7 @@ _BINS = 48
 
 
 def tissue_image(volume: Volume) -> Volume | None:
-    """Make a coarse copy from 0 to 1, with the vessels toned down. None if it shows nothing else."""
+    """Make a coarse copy from 0 to 1, with vessels toned down. None if it shows nothing else."""
     step_mm = volume.voxel_mm * max(volume.array.size / _MOST_VOXELS, 1.0) ** (1 / 3)
     grid = coarsened(volume, step_mm)
     low, high = np.quantile(volume.grey[::2, ::2, ::2], [0.02, 0.97])
@@ -49,7 +49,7 @@ def affine_on_anatomy(fixed: Volume, moving: Volume) -> tuple[Floats, float]:
 
 
 def bend_on_anatomy(fixed: Volume, moving: Volume, affine: Floats) -> Deformation:
-    """Follow the affine step with demons, after giving the moving image the fixed one's contrast."""
+    """Follow the affine step with demons, once the moving image has the fixed one's contrast."""
     points_mm, wanted = applied(affine, voxel_centres_mm(fixed)), fixed.array.ravel()
     inside, values = is_inside(moving, points_mm), values_at(moving, points_mm)
     if np.corrcoef(values[inside], wanted[inside])[0, 1] > 0.7:
@@ -78,7 +78,7 @@ def _means_by_grey(values: Floats, wanted: Floats) -> Floats:
 
 
 def _explained(wanted: Floats, moving: Volume, points_mm: Floats) -> float:
-    """Measure the correlation ratio, which holds between modalities. A small overlap counts less."""
+    """Measure the correlation ratio, which suits any modalities. A small overlap counts less."""
     inside = is_inside(moving, points_mm)
     if inside.mean() < 0.05:
         return 0.0

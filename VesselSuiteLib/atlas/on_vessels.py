@@ -14,18 +14,19 @@ from VesselSuiteLib.volume import Volume
 
 _MOST_VOXELS, _FINEST_MM, _MARGIN_MM = 400_000, 0.8, 12.0
 _MOST_TURN_RAD = math.radians(60.0)
+_PUSH_MM = 12.0
 _FURTHEST_VOXELS = 4.0
 
 
 def affine_on_vessels(fixed: Sampled, moving: Sampled) -> Floats:
     """Return the affine map from fixed to moving. The networks' own alignment is its start."""
     start = align(fixed, moving, np.zeros((2, 0, 3)), True, _MOST_TURN_RAD).matrix
-    images = [
+    one, other = (
         _line_density(side.cloud, _grid_around(side.cloud, _MOST_VOXELS // 3))
         for side in (fixed, moving)
-    ]
-    voxel_mm = images[0].voxel_mm
-    return register_affine(*images, start, [2.0 * voxel_mm, 1.5 * voxel_mm], is_one_modality=True)
+    )
+    blurs_mm = [voxels * one.voxel_mm for voxels in (2.0, 1.5, 0.7)]
+    return register_affine(one, other, start, blurs_mm, is_one_modality=True)
 
 
 def bend_on_vessels(fixed: Cloud, moving: Cloud, affine: Floats) -> Deformation:
@@ -49,6 +50,14 @@ def overlap(fixed: Cloud, moving: Cloud, deformation: Deformation) -> float:
         for own, other in ((fixed, moved), (moved, fixed))
     ]
     return float(np.mean(shares))
+
+
+def overlap_beyond_chance(fixed: Cloud, moving: Cloud, affine: Floats) -> float:
+    """Rate an overlap from 0 to 1, against that which is left when the two are pushed apart."""
+    pushes = np.tile(np.eye(4), (6, 1, 1))
+    pushes[:, :3, 3] = _PUSH_MM * np.vstack([np.eye(3), -np.eye(3)])
+    chance = np.mean([overlap(fixed, moving, Deformation(affine @ push)) for push in pushes])
+    return float(max(overlap(fixed, moving, Deformation(affine)) - chance, 0.0) / (1.001 - chance))
 
 
 def _grid_around(cloud: Cloud, most_voxels: int) -> Volume:

@@ -39,12 +39,13 @@ class AtlasParameters:
     sensitivity : float
         Of the segmentation of angiograms, from 0.5 to 2.
     min_quality : float
-        From 0 to 1. A subject whose registration is rated lower is left out.
+        From 0 to 1. A subject whose registration is rated lower is left out. One that has to be
+        turned by over 25° needs 2.5 times as much.
     """
 
     non_rigid: bool = True
     sensitivity: float = 1.0
-    min_quality: float = 0.3
+    min_quality: float = 0.2
 
     def __post_init__(self) -> None:
         check_sensitivity(self.sensitivity)

@@ -80,7 +80,7 @@ class Quality:
     registered_on : {"anatomy", "vessels", ""}
     score : float
         From 0 to 1. On anatomy, the correlation ratio after the affine step. On vessels, their
-        overlap after the affine step, because bending makes any vessels overlap.
+        overlap beyond chance after the affine step, because bending makes any vessels overlap.
     affine_overlap, overlap : float
         Share of the centrelines, weighted by their section, within `NEAR_MM` of the other's, after
         the affine and after the last step. NaN if the reference shows no vessels.

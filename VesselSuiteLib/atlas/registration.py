@@ -9,7 +9,12 @@ from scipy.linalg import polar
 
 from VesselSuiteLib.atlas.deformation import Deformation
 from VesselSuiteLib.atlas.on_anatomy import affine_on_anatomy, bend_on_anatomy, tissue_image
-from VesselSuiteLib.atlas.on_vessels import affine_on_vessels, bend_on_vessels, overlap
+from VesselSuiteLib.atlas.on_vessels import (
+    affine_on_vessels,
+    bend_on_vessels,
+    overlap,
+    overlap_beyond_chance,
+)
 from VesselSuiteLib.atlas.parameters import AtlasParameters, Subject
 from VesselSuiteLib.atlas.records import Quality, Reference
 from VesselSuiteLib.errors import InputError
@@ -25,6 +30,7 @@ from VesselSuiteLib.volume import Volume
 STEP_MM = 0.5
 """Between the points of a sampled network."""
 
+_USUAL_TURN_DEG = 25.0
 _SCALES, _MOST_STRETCH = (0.5, 2.0), 1.6
 
 
@@ -86,24 +92,17 @@ def register(
         return overlap(lines[0].cloud, lines[1].cloud, deformation) if lines else math.nan
 
     try:
-        affine, score = (
-            affine_on_anatomy(fixed, moving)
-            if fixed and moving
-            else (affine_on_vessels(*lines), None)
-        )
+        if fixed and moving:
+            on, (affine, score) = "anatomy", affine_on_anatomy(fixed, moving)
+        else:
+            on, affine = "vessels", affine_on_vessels(*lines)
+            score = overlap_beyond_chance(lines[0].cloud, lines[1].cloud, affine)
     except RuntimeError:  # How SimpleITK says that the two have slid apart.
-        failure = (
-            "The registration lost the overlap with the reference. Is it the same part of the body?"
-        )
+        failure = "It does not overlap the reference. Is it the same part of the body?"
         return Deformation(np.eye(4)), Quality(subject.name, failure=failure)
     deformation = Deformation(affine)
     first = overlap_of(deformation)
-    on = "vessels" if score is None else "anatomy"
-    quality = _judged(
-        Quality(subject.name, on, first if score is None else score, first, first),
-        affine,
-        parameters,
-    )
+    quality = _judged(Quality(subject.name, on, score, first, first), affine, parameters)
     if parameters.non_rigid and not quality.failure:
         progress("Registering: non-rigid", None)
         if fixed and moving:
@@ -123,14 +122,16 @@ def _judged(quality: Quality, affine: Floats, parameters: AtlasParameters) -> Qu
     rotation, stretch = polar(affine[:3, :3])
     scales, failure = np.linalg.eigvalsh(stretch), ""
     scale = float(np.cbrt(np.linalg.det(affine[:3, :3])))
+    turn_deg = math.degrees(math.acos(np.clip((np.trace(rotation) - 1) / 2, -1, 1)))
+    # With enough turning, any two trees find something in common.
+    needed = parameters.min_quality * (1.0 if turn_deg < _USUAL_TURN_DEG else 2.5)
     if not _SCALES[0] < scale < _SCALES[1] or scales[2] > _MOST_STRETCH * scales[0]:
         failure = (
             f"The registration distorts it, by factors from {scales[0]:.2f} to {scales[2]:.2f}."
         )
-    elif not quality.score >= parameters.min_quality:
+    elif not quality.score >= min(needed, 1.0):
         failure = (
-            f"Its {quality.registered_on} and the reference's agree too little: {quality.score:.2f}, "
-            f"where {parameters.min_quality:g} is needed."
+            f"Its {quality.registered_on} and the reference's agree too little: "
+            f"{quality.score:.2f}, where {needed:.2f} is needed."
         )
-    turn_deg = math.degrees(math.acos(np.clip((np.trace(rotation) - 1) / 2, -1, 1)))
     return dataclasses.replace(quality, scale=scale, turn_deg=turn_deg, failure=failure)

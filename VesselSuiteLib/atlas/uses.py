@@ -19,7 +19,7 @@ from VesselSuiteLib.segmentation.result import MOST_SENSITIVITY, Segmentation
 from VesselSuiteLib.segmentation.segmenter import segment
 
 _FEW_SUBJECTS = 10
-# The sensitivity is multiplied by the first where no subject has a vessel near, and by the second where all have.
+# Of the sensitivity: where no subject has a vessel near, and where all have.
 _PRIOR_FACTORS = 0.8, 1.4
 
 
@@ -82,7 +82,7 @@ def segment_with_atlas(
     *,
     progress: Progress = no_progress,
 ) -> Segmentation:
-    """Segment an angiogram, asking less evidence where the atlas expects a vessel, and more elsewhere.
+    """Segment an angiogram, asking less evidence where the atlas expects a vessel than elsewhere.
 
     The prior never makes a vessel of which the image shows no sign.
     """
@@ -102,7 +102,7 @@ def segment_with_atlas(
         np.isnan(shares), 1.0, np.interp(np.sqrt(shares), [0.0, 1.0], _PRIOR_FACTORS)
     )
     needed = np.minimum(plain.least_sensitivities / factors, MOST_SENSITIVITY).astype(np.float32)
-    note = f"Guided by an atlas of {atlas.subject_count}, registered with a quality of {quality.score:.2f}."
+    note = f"Guided by an atlas of {atlas.subject_count}, with quality {quality.score:.2f}."
     return dataclasses.replace(plain, least_sensitivities=needed, notes=(*plain.notes, note))
 
 
