@@ -19,7 +19,7 @@ from VesselSuiteLib.progress import Progress
 
 CONNECT_WITHIN_S = 10.0
 WORKERS_WITHIN_S = 300.0
-_TICK_S = 0.2
+_TICK_S = 0.05
 
 
 def run_on_cluster(
@@ -34,8 +34,6 @@ def run_on_cluster(
     waiting = deque(items)
     running: dict[Any, int] = {}
     with _connected(address) as client:
-        from distributed import wait
-
         _check_installations(client)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
@@ -47,8 +45,7 @@ def run_on_cluster(
             while waiting and len(running) < min(workers, jobs or workers):
                 index, item = waiting.popleft()
                 running[client.submit(_attempt, work, pickle.dumps(item), pure=False)] = index
-            with contextlib.suppress(TimeoutError):
-                wait(list(running), _TICK_S, "FIRST_COMPLETED")
+            time.sleep(_TICK_S)
             tick("", None)
             for future in [future for future in running if future.done()]:
                 if answer := _answer(future):
