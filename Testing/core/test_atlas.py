@@ -76,8 +76,8 @@ def test_density_is_the_share_of_subjects_on_the_grid_of_the_reference(reference
 
 @pytest.mark.parametrize("axis", range(3))
 def test_directions_around_each_axis_average_to_it(axis):
-    scatter = 0.08 * np.random.default_rng(0).normal(size=(40, 3))
-    found = mean_orientation(*((np.eye(3)[axis] + scatter) * np.tile([[1], [-1]], (20, 1))))
+    scatter = 0.08 * np.random.default_rng(0).normal(size=(400, 3))
+    found = mean_orientation(*((np.eye(3)[axis] + scatter) * np.tile([[1], [-1]], (200, 1))))
     assert abs(found.directions[0, axis]) > 0.999
     assert found.phi_sd[0] == pytest.approx(0.08, abs=0.03)
     theta, phi = found.theta[0], found.phi[0]
