@@ -1,5 +1,6 @@
 """Workers of a Dask cluster."""
 
+import asyncio
 import contextlib
 import logging
 import pickle
@@ -8,7 +9,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +67,8 @@ def _connected(address: str) -> Iterator[Any]:
     log.setLevel(logging.CRITICAL + 1)  # It prints tracebacks for what is reported here in a line.
     try:
         try:
+            with ThreadPoolExecutor(1) as thread:  # A notebook's own thread already has a loop.
+                thread.submit(asyncio.run, _greet(address)).result()
             client = Client(address, timeout=CONNECT_WITHIN_S, set_as_default=False)
         except Exception as error:  # A malformed address raises many types.
             raise InputError(
@@ -78,9 +81,18 @@ def _connected(address: str) -> Iterator[Any]:
             raise _lost(address) from error
         finally:
             with contextlib.suppress(OSError):
-                client.close()
+                client.close(CONNECT_WITHIN_S)
     finally:
         log.setLevel(level)
+
+
+async def _greet(address: str) -> None:
+    """Bound the wait: a client waits for ever at a port that accepts but says nothing."""
+    from distributed import Security
+    from distributed.comm import connect
+
+    greeting = connect(address, **Security().get_connection_args("client"))
+    (await asyncio.wait_for(greeting, CONNECT_WITHIN_S)).abort()
 
 
 def _lost(address: str) -> InputError:
