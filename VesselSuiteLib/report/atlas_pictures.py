@@ -54,7 +54,7 @@ class AtlasViews:
     def close_up(self) -> Picture | None:
         """Draw the density around its peak, without what lies before and behind.
 
-        In a head that is the circle of Willis. None if the atlas is no larger than the close-up.
+        In a head that is usually the circle of Willis. None if the whole is hardly larger.
         """
         if np.ptp(self._box_mm, axis=0).max() < 1.25 * _CLOSE_UP_MM:
             return None
