@@ -22,6 +22,7 @@ _WALL_MM, _DURA_MM, _CORNER_MM, _FLUID_MM = 1.0, 0.6, 1.0, 1.6
 _LAYERS = (("skin", 0.0), ("fat", 0.12), ("muscle", 0.38), ("bone", 0.46), ("marrow", 0.63))
 """Where each starts, as a share of the depth of the skull's inner face."""
 _INNER_TABLE = 0.86
+_SLAB_SLICES = 2  # Few enough to stay in the processor's cache.
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,12 @@ class HeadGrid:
         k, j, i = np.indices(self.shape, np.float32, sparse=True)
         rows = self.ijk_to_head[:3].astype(np.float32)
         return [a * i + (b * j + (c * k + d)) for a, b, c, d in rows]
+
+    def slab(self, first: int, count: int) -> "HeadGrid":
+        """Take up to `count` slices."""
+        matrix = self.ijk_to_head.copy()
+        matrix[:, 3] += first * matrix[:, 2]
+        return HeadGrid((min(count, self.shape[0] - first), *self.shape[1:]), matrix, self.voxel_mm)
 
     def share(self, inside_mm: NDArray[np.floating]) -> Field:
         """Turn the distance inside a surface into the share of the voxel that is inside."""
@@ -82,6 +89,15 @@ class HeadAnatomy:
 
     def tissues(self, grid: HeadGrid) -> dict[str, Field]:
         """Give each static tissue's share of the voxels, as if there were no vessels."""
+        shares: dict[str, Field] = {}
+        for first in range(0, grid.shape[0], _SLAB_SLICES):
+            for name, share in self._tissues(grid.slab(first, _SLAB_SLICES)).items():
+                if not first:
+                    shares[name] = np.empty(grid.shape, np.float32)
+                shares[name][first : first + _SLAB_SLICES] = share
+        return shares
+
+    def _tissues(self, grid: HeadGrid) -> dict[str, Field]:
         x, y, z = grid.coordinates()
         depth = depth_under_skin_mm(x, y, z)
         skull = self._skull_mm(y, z)
@@ -190,7 +206,8 @@ class HeadAnatomy:
 def tube_shares(tubes: Floats, grid: HeadGrid) -> Field:
     """Give the share of each voxel that is in the balls of (N, 4) centres and radii."""
     to_ijk = np.linalg.inv(grid.ijk_to_head)[:3]
-    reach = np.ceil((tubes[:, 3].max() + grid.voxel_mm) * np.linalg.norm(to_ijk[:, :3], axis=1))
+    reach_mm = tubes[:, 3].max() + grid.voxel_mm
+    reach = np.ceil(reach_mm * np.linalg.norm(to_ijk[:, :3], axis=1))
     box = np.indices(2 * reach.astype(int) + 1).reshape(3, -1).T - reach
     centres = np.unique(np.rint(tubes[::3, :3] @ to_ijk[:, :3].T + to_ijk[:, 3]), axis=0)
     kji = (centres[:, None] + box).reshape(-1, 3).astype(int).T[::-1]
@@ -198,8 +215,8 @@ def tube_shares(tubes: Floats, grid: HeadGrid) -> Field:
     shares.ravel()[np.ravel_multi_index(tuple(kji), grid.shape, mode="clip")] = 1
     near = np.nonzero(shares)
     points_mm = np.column_stack(near[::-1]) @ grid.ijk_to_head[:3, :3].T + grid.ijk_to_head[:3, 3]
-    distances_mm, nearest = KDTree(tubes[:, :3]).query(points_mm)
-    shares[near] = grid.share(tubes[nearest, 3] - distances_mm)
+    distances_mm, nearest = KDTree(tubes[:, :3]).query(points_mm, distance_upper_bound=reach_mm)
+    shares[near] = grid.share(tubes[:, 3].take(nearest, mode="clip") - distances_mm)
     return shares
 
 

@@ -1,0 +1,223 @@
+"""Bring the anatomical image onto the angiogram, rigidly, if the two do not already agree."""
+
+import functools
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
+
+from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.progress import Progress, no_progress
+from VesselSuiteLib.volume import Volume
+
+_Floats = NDArray[np.float64]
+
+AGREEMENT_MM = 0.5
+"""Images agree if a registration would move the head by less, as a root mean square."""
+
+_STAGE = "Registering the anatomy"
+_FINE_MM, _COARSE_MM, _CAP_MM = 2.0, 4.0, 45.0
+_COARSE_BLURS_MM, _FINE_BLUR_MM, _HEAD_RADIUS_MM = (5.0, 2.5), 1.2, 80.0
+_SAMPLES_AT_1_MM, _BINS, _MOST_STEPS, _SETTLED_BLURS = 20_000, 24, 25, 0.015
+_LEAST_OVERLAP, _LEAST_LIKENESS, _GOOD_LIKENESS = 0.15, 0.1, 0.3
+_START_TURNS_DEG = ((0, 0, 0), (18, 0, 0), (-18, 0, 0), (0, 18, 0), (0, -18, 0))
+
+
+def aligned_anatomy(
+    angiogram: Volume, anatomy: Volume, *, progress: Progress = no_progress
+) -> Volume:
+    """Correct the anatomy's matrix by the tissue that both images show.
+
+    Parameters
+    ----------
+    angiogram, anatomy : Volume
+        Of one head, on any grids.
+    progress : Progress
+
+    Returns
+    -------
+    Volume
+        `anatomy` itself if they agree. Otherwise its voxels with a new matrix, and a note of the
+        move. If the angiogram shows only vessels, the matrix is kept and a note says so.
+
+    Raises
+    ------
+    InputError
+        If the anatomy shows no tissue, or matches the angiogram in no position.
+    """
+    progress(_STAGE, 0.0)
+    fixed, moving = _tissue(angiogram), _tissue(anatomy)
+    if moving is None:
+        raise InputError(
+            "The anatomical image shows no head. Give a T1 of the same person, or leave it out."
+        )
+    if fixed is None:
+        note = (
+            "The angiogram shows no tissue to register on, so the anatomical image is taken "
+            "to lie on it already."
+        )
+        return Volume(anatomy.array, anatomy.ijk_to_ras, (*anatomy.notes, note))
+    pair = _Pair(fixed, moving, _FINE_BLUR_MM)
+    found = [pair.improved(np.eye(4))]
+    if pair.travel_mm(found[0]) < AGREEMENT_MM and pair.likeness(found[0]) > _GOOD_LIKENESS:
+        return anatomy
+    levels = [_Pair(fixed, moving, blur_mm) for blur_mm in _COARSE_BLURS_MM]
+    starts = [np.eye(4), *_starts(_shrunk(fixed, _COARSE_MM), _shrunk(moving, _COARSE_MM))]
+    for count, matrix in enumerate(starts, start=1):
+        progress(_STAGE, count / (len(starts) + 2))
+        found.append(functools.reduce(lambda last, level: level.improved(last), levels, matrix))
+    matrix = pair.improved(max(found, key=pair.likeness))
+    if pair.likeness(matrix) < _LEAST_LIKENESS:
+        raise InputError(
+            "The anatomical image does not match the angiogram in any position. Check that both "
+            "show the top of the same head, or leave the anatomical image out."
+        )
+    if pair.travel_mm(matrix) < AGREEMENT_MM:
+        return anatomy
+    angle_deg = math.degrees(Rotation.from_matrix(matrix[:3, :3]).magnitude())
+    note = (
+        "The anatomical image did not lie on the angiogram. It was registered rigidly, "
+        f"which moved it by {pair.travel_mm(matrix):.1f} mm and turned it by {angle_deg:.1f}°."
+    )
+    if pair.likeness(matrix) < _GOOD_LIKENESS:
+        note += " They still match poorly: check that both show the same person."
+    corrected = np.asarray(np.linalg.solve(matrix, anatomy.ijk_to_ras), np.float64)
+    return Volume(anatomy.array, corrected, (*anatomy.notes, note))
+
+
+class _Pair:
+    """Two images of tissue at one blur. Each matrix takes a place in the fixed one to the other."""
+
+    def __init__(self, fixed: Volume, moving: Volume, blur_mm: float) -> None:
+        fixed, self.moving = (_blurred(image, blur_mm) for image in (fixed, moving))
+        self.blur_mm = blur_mm
+        self.slopes = np.gradient(self.moving.array)[::-1]
+        # Without most of the air, which would match between any two heads.
+        head = np.argwhere(ndimage.binary_dilation(_is_tissue(fixed)))[:, ::-1]
+        rng, count = np.random.default_rng(0), round(_SAMPLES_AT_1_MM / blur_mm)
+        # Off the grid, or whole-voxel shifts would differ from others in their noise.
+        ijk = rng.choice(head, count) + rng.uniform(-0.5, 0.5, (count, 3))
+        greys = _values(fixed.array, ijk)
+        self.points_mm, self.greys = fixed.to_ras(ijk[greys >= 0]), greys[greys >= 0]
+
+    def improved(self, matrix: _Floats) -> _Floats:
+        """Take Gauss-Newton steps. A head is so round that gradient descent leaves it turned."""
+        for _ in range(_MOST_STEPS):
+            points_mm = _moved_mm(matrix, self.points_mm)
+            ijk = self.moving.to_ijk(points_mm)
+            greys = _values(self.moving.array, ijk)
+            inside = greys >= 0
+            if inside.mean() < _LEAST_OVERLAP:
+                break
+            centre_mm = points_mm[inside].mean(axis=0)
+            slopes = np.column_stack([_values(slope, ijk[inside]) for slope in self.slopes])
+            step = _step(
+                self.greys[inside],
+                greys[inside],
+                slopes @ self.moving.ras_to_ijk[:3, :3],
+                (points_mm[inside] - centre_mm) / _HEAD_RADIUS_MM,
+            )
+            step /= max(np.linalg.norm(step) / (2 * self.blur_mm), 1)
+            turn = Rotation.from_rotvec(step[:3] / _HEAD_RADIUS_MM)
+            matrix = _rigid(turn, centre_mm, centre_mm + step[3:]) @ matrix
+            if np.linalg.norm(step) < _SETTLED_BLURS * self.blur_mm:
+                break
+        return matrix
+
+    def travel_mm(self, matrix: _Floats) -> float:
+        steps_mm = _moved_mm(matrix, self.points_mm) - self.points_mm
+        return float(np.sqrt((steps_mm**2).sum(axis=1).mean()))
+
+    def likeness(self, matrix: _Floats) -> float:
+        """Measure the mutual information within the head, in nats. 0 if they hardly overlap."""
+        greys = _values(self.moving.array, self.moving.to_ijk(_moved_mm(matrix, self.points_mm)))
+        inside = greys >= 0
+        if inside.mean() < _LEAST_OVERLAP:
+            return 0.0
+        joint = np.histogram2d(self.greys[inside], greys[inside], _BINS)[0] / inside.sum()
+        apart = np.outer(joint.sum(axis=1), joint.sum(axis=0))
+        return float(joint[joint > 0] @ np.log(joint[joint > 0] / apart[joint > 0]))
+
+
+def _step(wanted: _Floats, greys: _Floats, slopes: _Floats, arms: _Floats) -> _Floats:
+    """Solve for a turn and a shift, in millimetres at the head's surface.
+
+    The fixed image is taken as a cubic of the moving one's grey, times a smooth shading.
+    """
+    powers = np.polynomial.polynomial.polyvander(greys, 3)
+    curve = np.linalg.lstsq(powers.T @ powers, powers.T @ wanted)[0]
+    expected = powers @ curve
+    slopes = slopes * (powers[:, :3] @ (curve[1:] * [1, 2, 3]))[:, None]
+    shading = np.hstack([arms, arms**2, arms * np.roll(arms, 1, axis=1)]) * expected[:, None]
+    design = np.hstack([np.cross(arms, slopes), slopes, powers, shading])
+    misfit = wanted - expected
+    # Vessels, and fat that only one image suppresses, fit no curve and must not pull.
+    weighted = design.T / (1 + (misfit / (3 * np.median(np.abs(misfit)) + 1e-9)) ** 2)
+    return np.asarray(np.linalg.lstsq(weighted @ design, weighted @ misfit)[0][:6], np.float64)
+
+
+def _values(array: NDArray[np.float32], ijk: _Floats) -> _Floats:
+    """Interpolate. NaN outside."""
+    return np.asarray(ndimage.map_coordinates(array, ijk.T[::-1], float, order=1, cval=np.nan))
+
+
+def _moved_mm(matrix: _Floats, points_mm: _Floats) -> _Floats:
+    return np.asarray(points_mm @ matrix[:3, :3].T + matrix[:3, 3])
+
+
+def _rigid(turn: Rotation, from_mm: _Floats, to_mm: _Floats) -> _Floats:
+    matrix = np.eye(4)
+    matrix[:3, :3], matrix[:3, 3] = turn.as_matrix(), to_mm - turn.as_matrix() @ from_mm
+    return matrix
+
+
+def _blurred(volume: Volume, blur_mm: float) -> Volume:
+    volume = _shrunk(volume, blur_mm)
+    array = ndimage.gaussian_filter(volume.array, blur_mm / volume.spacing_mm[::-1], truncate=3)
+    return Volume(array, volume.ijk_to_ras)
+
+
+def _tissue(volume: Volume) -> Volume | None:
+    """Make a coarse copy from 0 to 1, with vessels toned down. None if it shows nothing else."""
+    low, high = np.quantile(volume.grey[::2, ::2, ::2], [0.02, 0.98]).tolist()
+    if not high > low:
+        return None
+    even = (np.clip(volume.grey, low, high) - low) / (high - low)
+    coarse = _shrunk(Volume(even, volume.ijk_to_ras), _FINE_MM)
+    bulk = ndimage.median_filter(_shrunk(coarse, 2 * _COARSE_MM).array, 3)
+    has_tissue = min(coarse.array.shape) >= 8 and np.ptp(np.quantile(bulk, [0.02, 0.95])) > 0.2
+    return coarse if has_tissue else None
+
+
+def _shrunk(volume: Volume, voxel_mm: float) -> Volume:
+    """Average blocks of voxels, to about this size."""
+    most = np.maximum(np.array(volume.array.shape[::-1]) // 8, 1)
+    factors = np.clip(np.rint(voxel_mm / volume.spacing_mm), 1, most).astype(int)
+    array = volume.array
+    for axis, factor in enumerate(factors[::-1].tolist()):
+        rows = np.moveaxis(array, axis, 0)
+        end = len(rows) // factor * factor
+        array = np.moveaxis(sum(rows[n:end:factor] for n in range(factor)) / factor, 0, axis)
+    to_finer = np.diag([*factors, 1.0])
+    to_finer[:3, 3] = (factors - 1) / 2
+    return Volume(np.ascontiguousarray(array), volume.ijk_to_ras @ to_finer)
+
+
+def _is_tissue(volume: Volume) -> NDArray[np.bool_]:
+    return np.asarray(volume.array > np.mean(np.quantile(volume.array, [0.05, 0.05, 0.9])))
+
+
+def _starts(fixed: Volume, moving: Volume) -> list[_Floats]:
+    """Lay the tops of the heads together, as the scans may reach down unequally far."""
+    centres_mm = []
+    for volume in (fixed, moving):
+        tissue = _is_tissue(volume)
+        solid = ndimage.binary_opening(tissue)
+        points_mm = volume.to_ras(np.argwhere(solid if solid.any() else volume.array)[:, ::-1])
+        top_mm = np.quantile(points_mm[:, 2], 0.999)
+        cap_mm = points_mm[points_mm[:, 2] > top_mm - _CAP_MM]
+        centres_mm.append([*cap_mm[:, :2].mean(axis=0), top_mm - 2 * _CAP_MM])
+    turns = Rotation.from_rotvec(_START_TURNS_DEG, degrees=True)
+    return [_rigid(turn, *np.array(centres_mm)) for turn in turns]
