@@ -54,6 +54,9 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/centerlines/stepping.py
     VesselSuiteLib/centerlines/weighing.py
     VesselSuiteLib/cli/__init__.py
+    VesselSuiteLib/cli/atlas.py
+    VesselSuiteLib/cli/atlas_build.py
+    VesselSuiteLib/cli/atlas_compare.py
     VesselSuiteLib/cli/batch.py
     VesselSuiteLib/cli/batch_jobs.py
     VesselSuiteLib/cli/batch_run.py
@@ -75,9 +78,13 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/cli/segment.py
     VesselSuiteLib/cli/segment_options.py
     VesselSuiteLib/cli/selftest.py
+    VesselSuiteLib/cli/sinus.py
+    VesselSuiteLib/cli/sinus_results.py
     VesselSuiteLib/cli/terminal.py
     VesselSuiteLib/cli/track.py
     VesselSuiteLib/cohort/__init__.py
+    VesselSuiteLib/cohort/atlas_building.py
+    VesselSuiteLib/cohort/atlas_subjects.py
     VesselSuiteLib/cohort/batch_folder.py
     VesselSuiteLib/cohort/compile_lock.py
     VesselSuiteLib/cohort/dask_workers.py
@@ -123,6 +130,10 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/filters/distance.py
     VesselSuiteLib/filters/scale_space.py
     VesselSuiteLib/io/__init__.py
+    VesselSuiteLib/io/atlas_folder.py
+    VesselSuiteLib/io/atlas_json.py
+    VesselSuiteLib/io/atlas_sums.py
+    VesselSuiteLib/io/atlas_table.py
     VesselSuiteLib/io/branch_table.py
     VesselSuiteLib/io/change_table.py
     VesselSuiteLib/io/cohort_table.py
@@ -202,6 +213,8 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/phantoms/demo_network.py
     VesselSuiteLib/phantoms/difficulties.py
     VesselSuiteLib/phantoms/follow_up.py
+    VesselSuiteLib/phantoms/head.py
+    VesselSuiteLib/phantoms/head_anatomy.py
     VesselSuiteLib/phantoms/head_artefacts.py
     VesselSuiteLib/phantoms/imaging.py
     VesselSuiteLib/phantoms/lesions.py
@@ -213,6 +226,9 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/phantoms/trees.py
     VesselSuiteLib/progress.py
     VesselSuiteLib/report/__init__.py
+    VesselSuiteLib/report/atlas_distributions.py
+    VesselSuiteLib/report/atlas_pictures.py
+    VesselSuiteLib/report/atlas_report.py
     VesselSuiteLib/report/match_colours.py
     VesselSuiteLib/report/match_report.py
     VesselSuiteLib/report/match_views.py
@@ -221,6 +237,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/report/page.py
     VesselSuiteLib/report/preview.py
     VesselSuiteLib/report/projection.py
+    VesselSuiteLib/report/sinus_preview.py
     VesselSuiteLib/report/vessel_figures.py
     VesselSuiteLib/sampling.py
     VesselSuiteLib/segmentation/__init__.py
@@ -237,6 +254,14 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/segmentation/slabs.py
     VesselSuiteLib/segmentation/tissue.py
     VesselSuiteLib/segmentation/tubes.py
+    VesselSuiteLib/sinus/__init__.py
+    VesselSuiteLib/sinus/alignment.py
+    VesselSuiteLib/sinus/course.py
+    VesselSuiteLib/sinus/head.py
+    VesselSuiteLib/sinus/midplane.py
+    VesselSuiteLib/sinus/parameters.py
+    VesselSuiteLib/sinus/result.py
+    VesselSuiteLib/sinus/slices.py
     VesselSuiteLib/spline.py
     VesselSuiteLib/tracking/__init__.py
     VesselSuiteLib/tracking/assembly.py
@@ -265,6 +290,8 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/vectors.py
     VesselSuiteLib/volume.py
   RESOURCES
+    VesselSuiteLib/report/templates/atlas.html
+    VesselSuiteLib/report/templates/atlas_comparison.html
     VesselSuiteLib/report/templates/match.html
     VesselSuiteLib/report/templates/measure.html
     VesselSuiteLib/report/templates/page.css

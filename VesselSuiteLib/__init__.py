@@ -29,6 +29,7 @@ _NAMES_BY_MODULE = {
     "errors": ("Cancelled", "InputError", "NoRouteError", "SeedError", "VesselSuiteError"),
     "extraction.finder": ("find_centerlines",),
     "extraction.parameters": ("CenterlineParameters",),
+    "io.atlas_folder": ("read_atlas", "write_atlas"),
     "io.export": ("export_network",),
     "io.images": ("read_volume", "write_volume"),
     "io.match_json": ("read_match", "write_match"),
@@ -81,6 +82,8 @@ if TYPE_CHECKING:
     from VesselSuiteLib.errors import VesselSuiteError as VesselSuiteError
     from VesselSuiteLib.extraction.finder import find_centerlines as find_centerlines
     from VesselSuiteLib.extraction.parameters import CenterlineParameters as CenterlineParameters
+    from VesselSuiteLib.io.atlas_folder import read_atlas as read_atlas
+    from VesselSuiteLib.io.atlas_folder import write_atlas as write_atlas
     from VesselSuiteLib.io.export import export_network as export_network
     from VesselSuiteLib.io.images import read_volume as read_volume
     from VesselSuiteLib.io.images import write_volume as write_volume

@@ -24,7 +24,7 @@ from VesselSuiteLib.volume import Volume
 _STEP_MM = 1.0
 _NEAR_VOXELS, _LABEL_VOXELS = 48, 24
 _FURTHEST_LABEL_MM = 25.0
-_LEAST_SD_MM = 0.15
+_LEAST_SD_MM, _LEAST_SD_SHARE = 0.15, 0.15  # Often only one or two subjects are near.
 _LEAST_PROBABILITY = 0.5
 
 
@@ -86,15 +86,17 @@ def compare_branches(
     tangents = deformation.directions_in_reference(points_mm, cloud.tangents)
 
     away_mm, near = voxels.query(points_mm, _NEAR_VOXELS, distance_upper_bound=NEAR_MM)
+    around = atlas.sums[np.minimum(near, len(atlas.voxels) - 1)] / FIXED_POINT
     weights = np.exp(-2.0 * (away_mm / NEAR_MM) ** 2)
-    sums = np.einsum("pn,pnc->pc", weights, atlas.sums[np.minimum(near, len(atlas.voxels) - 1)])
-    is_known = sums[:, COUNT] > 0.1 * FIXED_POINT
-    means = sums / np.maximum(sums[:, COUNT, None], 1.0)
+    is_known = (weights * around[..., COUNT]).sum(axis=1) > 0.1
+    # A wide vessel fills more voxels than a thin one, but is still one vessel.
+    weights *= (around[..., COUNT] / (around[..., DIAMETER] + 1e-6)) ** 2
+    sums = np.einsum("pn,pnc->pc", weights, around)
+    means = sums / np.maximum(sums[:, COUNT, None], 1e-12)
     values, vectors = np.linalg.eigh(as_matrices(means[:, TENSOR:]))
     cosines = np.abs((vectors[..., 2] * tangents).sum(axis=1))
-    sds_mm = np.sqrt(
-        np.maximum(means[:, DIAMETER_SQUARED] - means[:, DIAMETER] ** 2, _LEAST_SD_MM**2)
-    )
+    least_mm = np.maximum(_LEAST_SD_SHARE * means[:, DIAMETER], _LEAST_SD_MM)
+    sds_mm = np.sqrt(np.maximum(means[:, DIAMETER_SQUARED] - means[:, DIAMETER] ** 2, least_mm**2))
     columns = [
         np.degrees(np.arccos(np.minimum(cosines, 1.0))),
         np.degrees(np.arccos(np.sqrt(np.clip(values[:, 2], 0.0, 1.0)))),
