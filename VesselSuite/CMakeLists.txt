@@ -3,9 +3,20 @@ slicerMacroBuildScriptedModule(
   NAME VesselSuiteSlicer
   SCRIPTS
     VesselSuiteSlicer/__init__.py
+    VesselSuiteSlicer/atlas_cohort.py
+    VesselSuiteSlicer/atlas_colours.py
+    VesselSuiteSlicer/atlas_inputs.py
+    VesselSuiteSlicer/atlas_logic.py
+    VesselSuiteSlicer/atlas_nodes.py
+    VesselSuiteSlicer/atlas_records.py
+    VesselSuiteSlicer/atlas_tasks.py
+    VesselSuiteSlicer/atlas_text.py
+    VesselSuiteSlicer/atlas_upkeep.py
+    VesselSuiteSlicer/atlas_view.py
     VesselSuiteSlicer/binding.py
     VesselSuiteSlicer/branch_list.py
     VesselSuiteSlicer/clicks.py
+    VesselSuiteSlicer/colouring.py
     VesselSuiteSlicer/drawing.py
     VesselSuiteSlicer/flight.py
     VesselSuiteSlicer/found_vessels.py
@@ -54,6 +65,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteSlicer/selftest_tasks.py
     VesselSuiteSlicer/session.py
     VesselSuiteSlicer/settings.py
+    VesselSuiteSlicer/sorted_table.py
     VesselSuiteSlicer/steps.py
     VesselSuiteSlicer/tasks.py
     VesselSuiteSlicer/tracker_logic.py
@@ -103,6 +115,16 @@ slicerMacroBuildScriptedModule(
   RESOURCES
     Resources/Icons/VesselMatcher.svg
     Resources/UI/VesselMatcher.ui
+  WITH_GENERIC_TESTS
+  )
+
+slicerMacroBuildScriptedModule(
+  NAME VesselAtlas
+  SCRIPTS
+    VesselAtlas.py
+  RESOURCES
+    Resources/Icons/VesselAtlas.svg
+    Resources/UI/VesselAtlas.ui
   WITH_GENERIC_TESTS
   )
 

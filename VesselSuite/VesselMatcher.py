@@ -6,8 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import qt
-import slicer
-import slicer.util
 from slicer.i18n import tr as _
 from slicer.i18n import translate
 from slicer.ScriptedLoadableModule import ScriptedLoadableModule
@@ -27,6 +25,7 @@ from VesselSuiteSlicer.matcher_tasks import FILE_NAMES
 from VesselSuiteSlicer.network_dialogs import NetworkOpener
 from VesselSuiteSlicer.networks import offer_networks
 from VesselSuiteSlicer.panel import ListeningPanel, ask_report_path, unless_refused
+from VesselSuiteSlicer.views import fit_3d_view
 
 
 class VesselMatcher(ScriptedLoadableModule):
@@ -160,9 +159,6 @@ class VesselMatcherWidget(ListeningPanel):
 
     def _frame(self, layout: object) -> None:
         """Fit the 3D view when the networks have moved. A correction leaves the camera alone."""
-        manager = slicer.app.layoutManager()
-        if self._is_entered and self.logic.networks and manager and layout != self._framed:
+        if self._is_entered and self.logic.networks and layout != self._framed:
             self._framed = layout
-            if manager.threeDViewCount:
-                manager.threeDWidget(0).threeDView().resetFocalPoint()
-                manager.threeDWidget(0).threeDView().resetCamera()
+            fit_3d_view()

@@ -12,7 +12,11 @@ import pytest
 
 from VesselSuiteLib import Cancelled, VesselSuiteError
 from VesselSuiteSlicer import install, jobs
-from VesselSuiteSlicer.worker_python import packages_folder, report_packages_folder
+from VesselSuiteSlicer.worker_python import (
+    nifti_packages_folder,
+    packages_folder,
+    report_packages_folder,
+)
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -138,6 +142,18 @@ def test_packages_for_reports_reach_a_running_worker_and_bring_no_second_numpy(
     assert jobs.run_job(task) == before
     found = jobs.run_job("Testing.scene.job_tasks:file_of", "jinja2")
     assert Path(found).is_relative_to(report_packages_folder())
+
+
+def test_nibabel_is_offered_when_needed_and_reaches_the_worker(desktop, wheels, monkeypatch):
+    add_wheels(wheels, names=["numpy"])
+    add_wheels(wheels, names=["nibabel"], needs="\nRequires-Dist: numpy")
+    monkeypatch.setattr(install, "_has", lambda name, oldest: name != "nibabel")
+    jobs.shut_down()
+    assert install.ensure_installed(for_reports=True) and not desktop.dialogs
+    assert install.ensure_installed(for_nifti=True) and "nibabel" in desktop.dialogs[-1]
+    assert not list(nifti_packages_folder().glob("numpy*"))
+    found = jobs.run_job("Testing.scene.job_tasks:file_of", "nibabel")
+    assert Path(found).is_relative_to(nifti_packages_folder())
 
 
 AS_ON_MACOS = """

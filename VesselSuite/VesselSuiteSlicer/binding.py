@@ -59,6 +59,11 @@ class ParameterBinding(slicer.util.VTKObservationMixin):
         box.connect("toggled(bool)", lambda value: self._store(name, value))
         self._add(lambda settings: box.setChecked(getattr(settings, name)))
 
+    def bind_text(self, name: str, edit: qt.QLineEdit) -> None:
+        """Link a field to a line of text."""
+        edit.connect("textChanged(QString)", lambda text: self._store(name, text))
+        self._add(lambda settings: edit.setText(getattr(settings, name)))
+
     def bind_choice(self, name: str, box: qt.QComboBox, labels: dict[Any, str]) -> None:
         """Link a field to an empty combo box, which gets a label for each value."""
         values = list(labels)

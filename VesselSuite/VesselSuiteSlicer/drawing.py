@@ -31,6 +31,11 @@ def branch_name(branch: Branch) -> str:
     return branch.name or f"Branch {branch.id}"
 
 
+def colour_table_id() -> str | None:
+    """Name the colour table for quantities."""
+    return next(filter(slicer.mrmlScene.GetNodeByID, _COLOUR_TABLE_IDS), None)
+
+
 def tubes(lines: vtk.vtkPolyData) -> vtk.vtkPolyData:
     """Put a wall around lines that have a `Radius`. Meshing the mask takes 40 times as long."""
     maker = vtk.vtkTubeFilter()
@@ -207,8 +212,6 @@ def fill_lumen(
 
 def _colour_by_radius(display: slicer.vtkMRMLModelDisplayNode) -> None:
     display.SetActiveScalar(RADIUS, vtk.vtkAssignAttribute.POINT_DATA)
-    display.SetAndObserveColorNodeID(
-        next(filter(display.GetScene().GetNodeByID, _COLOUR_TABLE_IDS), None)
-    )
+    display.SetAndObserveColorNodeID(colour_table_id())
     display.SetScalarRangeFlag(display.UseDataScalarRange)
     display.SetScalarVisibility(True)

@@ -14,6 +14,7 @@ from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteSlicer import jobs
 from VesselSuiteSlicer.worker_python import (
     last_output,
+    nifti_packages_folder,
     packages_folder,
     report_packages_folder,
     start_python,
@@ -26,6 +27,8 @@ _OLDEST_FOR_REPORTS = {"matplotlib": (3, 9), "Jinja2": (3, 1)}
 REPORT_REQUIREMENTS = tuple(
     "{}>={}.{}".format(name, *oldest) for name, oldest in _OLDEST_FOR_REPORTS.items()
 )
+_OLDEST_NIBABEL = (5, 3)
+NIFTI_REQUIREMENTS = ("nibabel>={}.{}".format(*_OLDEST_NIBABEL),)
 
 _TITLE = "VesselSuite"
 _CHECK = "import sys; sys.path[:0] = sys.argv[1:]; import "
@@ -57,6 +60,7 @@ _WORKER = _Bundle("numba, numpy and scipy", 120, packages_folder, "numba, scipy.
 _REPORTS = _Bundle(
     "matplotlib and Jinja2", 40, report_packages_folder, "jinja2, matplotlib.figure", ("numpy",)
 )
+_NIFTI = _Bundle("nibabel and its helpers", 25, nifti_packages_folder, "nibabel", ("numpy",))
 
 
 def is_installed() -> bool:
@@ -71,13 +75,20 @@ def can_write_reports() -> bool:
     )
 
 
-def ensure_installed(*, for_reports: bool = False) -> bool:
+def can_use_nifti() -> bool:
+    """Tell whether the worker has nibabel. SimpleITK and pydicom come with Slicer."""
+    return nifti_packages_folder().is_dir() or _has("nibabel", _OLDEST_NIBABEL)
+
+
+def ensure_installed(*, for_reports: bool = False, for_nifti: bool = False) -> bool:
     """Install the packages if they are missing, after asking and with a progress dialog.
 
     Parameters
     ----------
     for_reports : bool
         Also those that a job needs to write a report.
+    for_nifti : bool
+        Also those that a job needs to read or write NIfTI files.
 
     Returns
     -------
@@ -90,6 +101,8 @@ def ensure_installed(*, for_reports: bool = False) -> bool:
         Says what to install. Nothing is left behind, and the next call tries again.
     """
     if not (is_installed() or _offer(_WORKER, install_packages)):
+        return False
+    if for_nifti and not (can_use_nifti() or _offer(_NIFTI, install_nifti_packages)):
         return False
     return not for_reports or can_write_reports() or _offer(_REPORTS, install_report_packages)
 
@@ -160,6 +173,12 @@ def install_report_packages(*, progress: Progress = no_progress) -> None:
     """Do as `install_packages` does, for what reports need. Running jobs go on."""
     if not report_packages_folder().is_dir():
         _fill(_REPORTS, REPORT_REQUIREMENTS, progress)
+
+
+def install_nifti_packages(*, progress: Progress = no_progress) -> None:
+    """Do as `install_packages` does, for NIfTI files. Running jobs go on."""
+    if not nifti_packages_folder().is_dir():
+        _fill(_NIFTI, NIFTI_REQUIREMENTS, progress)
 
 
 def _fill(bundle: _Bundle, requirements: Sequence[str], progress: Progress) -> None:

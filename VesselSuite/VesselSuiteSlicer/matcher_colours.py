@@ -8,6 +8,7 @@ from slicer.i18n import tr as _
 from VesselSuiteLib import InputError
 from VesselSuiteLib.matching.changes import QUANTITIES, ChangeRow
 from VesselSuiteLib.report import match_colours as palette
+from VesselSuiteSlicer.colouring import colour_key
 from VesselSuiteSlicer.drawing import Colour
 
 VIEW_PREFIX = "View."
@@ -80,9 +81,4 @@ def legend(view: ViewSettings) -> str:
     else:
         keys = [([palette.pair_colour(n) for n in range(3)], _("partners share a colour"))]
         keys.append(([grey], _("no partner")))
-    return " &nbsp; ".join(f"{''.join(map(_swatch, some))}&nbsp;{text}" for some, text in keys)
-
-
-def _swatch(colour: Colour) -> str:
-    code = bytes(round(255 * part) for part in colour).hex()
-    return f'<span style="background-color:#{code}">&nbsp;&nbsp;&nbsp;&nbsp;</span>'
+    return colour_key(keys)

@@ -6,18 +6,16 @@ from typing import Any
 import numpy as np
 import slicer
 import slicer.util
-import vtk
 from numpy.typing import NDArray
 from slicer.i18n import tr as _
-from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 
 from VesselSuiteLib import Network
-from VesselSuiteLib.io.polydata import network_polydata
 from VesselSuiteLib.matching.changes import QUANTITIES, ChangeRow
 from VesselSuiteLib.matching.parameters import Point
 from VesselSuiteLib.matching.result import Match
 from VesselSuiteLib.report.match_colours import SCAN_COLOURS
 from VesselSuiteSlicer import drawing
+from VesselSuiteSlicer.colouring import fill_coloured_tubes, fill_selection
 from VesselSuiteSlicer.inputs import carried
 from VesselSuiteSlicer.matcher_colours import ViewSettings, branch_colours
 from VesselSuiteSlicer.ownership import ROLE_ATTRIBUTE, remove_node
@@ -26,11 +24,10 @@ from VesselSuiteSlicer.views import look_at_branch
 
 SIDES = "AB"
 
-_PREFIX, _HIDDEN_ATTRIBUTE, _COLOURS = "match: ", "VesselSuite.HiddenForMatch", "Colours"
+_PREFIX, _HIDDEN_ATTRIBUTE = "match: ", "VesselSuite.HiddenForMatch"
 _COVERING_ROLES = ("centrelines", "walls", "lumen", "ends", "uncertain", "uncertain labels")
 _WHITE, _GAP_SHARE, _OVERLAID_OPACITY = (1.0, 1.0, 1.0), 0.1, 0.45
 _YELLOW = (1.0, 0.9, 0.0)  # For the selection where white means no change.
-_LEAST_RADIUS_MM = 0.3  # A network without radii would not be seen.
 
 
 class MatchView:
@@ -110,21 +107,8 @@ def hide_sources(sources: Sequence[slicer.vtkMRMLModelNode]) -> None:
 
 def _show_tubes(side: str, network: Network, colours: Mapping[int, drawing.Colour]) -> None:
     """Draw a network with a colour for each branch id."""
-    lines = network_polydata(network)
-    radii_mm = vtk_to_numpy(lines.GetPointData().GetScalars())
-    radii_mm[:] = radii_mm.clip(_LEAST_RADIUS_MM)
-    levels = np.array([colours[branch.id] for branch in network.branches]) * 255
-    counts = [len(branch.points_mm) for branch in network.branches]
-    array = numpy_to_vtk(np.repeat(levels.round().astype(np.uint8), counts, axis=0), deep=True)
-    array.SetName(_COLOURS)
-    lines.GetPointData().AddArray(array)
     node = _ensure(f"tubes {side}", "Model", _("Matched network {side}").format(side=side))
-    node.SetAndObservePolyData(drawing.tubes(lines))
-    display = node.GetDisplayNode()
-    display.SetActiveScalar(_COLOURS, vtk.vtkAssignAttribute.POINT_DATA)
-    display.SetScalarRangeFlag(display.UseDirectMapping)
-    display.SetScalarVisibility(True)
-    drawing.style_sleeves(display, _WHITE)
+    fill_coloured_tubes(node, network, colours)
 
 
 def _show_selection(
@@ -135,11 +119,7 @@ def _show_selection(
         remove_node(find_node(f"selection {side}"))
         return
     node = _ensure(f"selection {side}", "Model", _("Selected in {side}").format(side=side))
-    branches = map(network.branch, branch_ids)
-    node.SetAndObservePolyData(
-        drawing.sleeves((one.points_mm, one.radii_mm.clip(_LEAST_RADIUS_MM)) for one in branches)
-    )
-    drawing.style_sleeves(node.GetDisplayNode(), colour)
+    fill_selection(node, map(network.branch, branch_ids), colour)
 
 
 def _show_labels(side: str, network: Network, roots_mm: Sequence[Point]) -> None:

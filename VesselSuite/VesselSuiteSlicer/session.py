@@ -393,9 +393,9 @@ class Session:
         self.select(self.selected_id if self.selected_id in ids else None)
 
 
-def require_packages(*, for_reports: bool = False) -> None:
+def require_packages(*, for_reports: bool = False, for_nifti: bool = False) -> None:
     """Offer to install the worker's packages if they are missing, and raise on refusal."""
-    if not install.ensure_installed(for_reports=for_reports):
+    if not install.ensure_installed(for_reports=for_reports, for_nifti=for_nifti):
         raise InputError(_("Nothing was done: VesselSuite needs its Python packages for this."))
 
 

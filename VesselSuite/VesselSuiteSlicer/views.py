@@ -28,6 +28,14 @@ def show_alone(volume_node: slicer.vtkMRMLVolumeNode, view_name: str) -> None:
         widget.sliceLogic().FitSliceToAll()
 
 
+def fit_3d_view() -> None:
+    """Bring all that is displayed into the first 3D view, if there is one."""
+    manager = slicer.app.layoutManager()
+    if manager and manager.threeDViewCount:
+        manager.threeDWidget(0).threeDView().resetFocalPoint()
+        manager.threeDWidget(0).threeDView().resetCamera()
+
+
 def show_chart(chart: slicer.vtkMRMLPlotChartNode) -> None:
     """Show a chart, in a layout that keeps the 3D and slice views unless it has a plot already."""
     layout = slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLLayoutNode")

@@ -16,6 +16,7 @@ import VesselSuiteLib
 from VesselSuiteLib import Volume
 from VesselSuiteSlicer.worker_python import (
     last_output,
+    nifti_packages_folder,
     packages_folder,
     report_packages_folder,
     start_python,
@@ -49,7 +50,8 @@ class WorkerProcess:
         import_path = [
             Path(file).resolve().parents[1] for file in (__file__, VesselSuiteLib.__file__)
         ]
-        import_path.insert(0, report_packages_folder())  # It may appear while the worker runs.
+        # These may appear while the worker runs.
+        import_path[:0] = report_packages_folder(), nifti_packages_folder()
         if packages_folder().is_dir():
             import_path.insert(0, packages_folder())
         with contextlib.ExitStack() as resources:

@@ -32,6 +32,12 @@ def report_packages_folder() -> Path:
     return folder.with_name(f"{folder.name}-reports")
 
 
+def nifti_packages_folder() -> Path:
+    """Name the private folder of nibabel, which is installed when the worker first needs it."""
+    folder = packages_folder()
+    return folder.with_name(f"{folder.name}-nifti")
+
+
 def python_executable() -> str:
     """Find Slicer's Python launcher or, outside Slicer, the running interpreter."""
     running = Path(sys.executable)
