@@ -70,12 +70,24 @@ def _peel(inside: NDArray[np.uint8], voxels: Integers, limits: Integers, offsets
 
 @inner_kernel
 def _is_removable(inside: NDArray[np.uint8], voxel: int, offsets: Integers) -> bool:
-    """Tell a simple point that is no end point, by Malandain and Bertrand's two numbers."""
+    """Tell a simple point that is no end point."""
+    around = neighbourhood(inside, voxel, offsets)
+    return around & (around - 1) != 0 and is_simple(around)
+
+
+@inner_kernel
+def neighbourhood(inside: NDArray[np.uint8], voxel: int, offsets: Integers) -> int:
+    """Read a voxel's 26 neighbours as bits."""
     around = 0
     for bit in range(27):
         around |= (1 if inside[np.uint64(voxel + offsets[bit])] else 0) << bit
-    around &= _AROUND
-    if around & (around - 1) == 0:
+    return around & _AROUND
+
+
+@inner_kernel
+def is_simple(around: int) -> bool:
+    """Tell whether a voxel leaves the topology alone, by Malandain and Bertrand's two numbers."""
+    if around == 0:
         return False
     reached, before = around & -around, 0
     while reached != before:
