@@ -15,6 +15,7 @@ from VesselSuiteLib import write_network
 from VesselSuiteLib.cli import batch_jobs, batch_run
 from VesselSuiteLib.cli.batch_summary import figures_of, worst_stenosis
 from VesselSuiteLib.cohort.outcomes import Outcome, attempt
+from VesselSuiteLib.cohort.subjects import SubjectFiles
 
 SEED = " ".join(map(str, samples.SEED_MM))
 
@@ -149,6 +150,17 @@ def test_a_result_never_replaces_an_input(run, worked_on):
     Path("cohort.csv").write_text("subject,mask\na,a/mask.nii.gz")
     code, _, err = run("batch centerlines cohort.csv -o .")
     assert code == 1 and "would overwrite an input" in err and contents("a") == before
+
+
+def test_a_subjects_mask_goes_to_centerlines_and_its_anatomy_to_a_prior():
+    subject = SubjectFiles("a", Path("tof.nii"), anatomy=Path("t1.nii"), mask=Path("mask.nii"))
+
+    def inputs(job, **options):
+        return {path.name for path in batch_jobs.inputs_of(batch_jobs.plan(job, options, subject))}
+
+    assert inputs("centerlines") == inputs("measure") == {"tof.nii", "mask.nii"}
+    assert inputs("segment", atlas_folder=None) == {"tof.nii"}
+    assert inputs("segment", atlas_folder=Path("atlas")) == {"tof.nii", "t1.nii", "atlas"}
 
 
 def test_the_summary_holds_plain_numbers(tmp_path):

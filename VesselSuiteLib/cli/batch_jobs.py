@@ -29,13 +29,16 @@ class Job:
     """The command's parameter for each further role of `SubjectFiles` that it uses."""
     more_figures: Callable[[Path], dict[str, Cell]] | None = None
     """Reads cells for summary.csv from the results, beyond those that the command prints."""
+    only_with: str | None = None
+    """An option without which the command has no use for those files."""
 
 
 JOBS = {
-    "segment": Job(),
+    "segment": Job({"anatomy": "anatomy"}, only_with="atlas_folder"),
     "centerlines": Job({"mask": "mask_path"}),
     "track": Job({"seeds": "seed_files"}),
     "measure": Job({"network": "source"}, worst_stenosis),
+    "sinus": Job({"anatomy": "anatomy"}),
 }
 
 
@@ -66,6 +69,8 @@ def _step(job: str, options: Mapping[str, Any], subject: SubjectFiles) -> Step:
     parameters = {parameter.name: parameter for parameter in command_of(job).params}
     image = next(name for name, one in parameters.items() if isinstance(one, click.Argument))
     arguments = {str(image): subject.image, **{k: _absolute(v) for k, v in options.items()}}
+    if (needed := JOBS[job].only_with) and not options.get(needed):
+        return Step(job, arguments)
     for role, name in JOBS[job].files.items():
         if (path := subject.files.get(role)) and path != subject.image:
             arguments[name] = (

@@ -89,7 +89,7 @@ def _connected(address: str) -> Iterator[Any]:
 async def _greet(address: str) -> None:
     """Bound the wait: a client waits for ever at a port that accepts but says nothing."""
     from distributed import Security
-    from distributed.comm import connect
+    from distributed.comm.core import connect
 
     greeting = connect(address, **Security().get_connection_args("client"))
     (await asyncio.wait_for(greeting, CONNECT_WITHIN_S)).abort()
