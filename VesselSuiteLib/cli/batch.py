@@ -10,8 +10,8 @@ from VesselSuiteLib.cli.options import output_option
 
 _SOME_FAILED = 1
 _SOURCES_HELP = """SOURCES are images, DICOM folders, folders of those, or cohort CSVs with the
-columns subject and image, and where needed mask, seeds or network. Each subject's folder gets what
-`vesselsuite {job}` writes. The options apply to every subject."""
+columns subject and image, and where needed mask, seeds, network or anatomy. Each subject's folder
+gets what `vesselsuite {job}` writes. The options apply to every subject."""
 
 
 class _JobGroup(click.Group):

@@ -17,6 +17,7 @@ _COMMANDS = (
     "centerlines",
     "measure",
     "match",
+    "sinus",
     "export",
     "batch",
     "atlas",

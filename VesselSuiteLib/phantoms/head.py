@@ -179,7 +179,7 @@ class _Scene:
         image[near] += (signals["dura"] - image[near]) * grid.share(self.inside_wall_mm)
         flow: Field | float = 1.0
         if sequence in ("tof", "phase"):  # Slow blood, in front and by the wall, is darker.
-            flow = 1 - 0.25 * np.exp(-np.maximum(self.inside_blood_mm, 0))
+            flow = 1 - 0.25 * np.exp(-self.inside_blood_mm.clip(0)).astype(np.float32)
             flow *= np.interp(self.angle_deg, (0, 90), (0.75, 1)).astype(np.float32)
             flow *= 1 + 0.1 * grid.waves((self.seed, 4), 25.0)[near]
         still, rise = signals["grey"], signals["blood"] - signals["grey"]

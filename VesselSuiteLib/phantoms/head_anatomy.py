@@ -104,11 +104,11 @@ class HeadAnatomy:
         under = depth - skull
         rough = 0.03 * grid.waves((self.seed, 1), 35.0)
         names = [*(name for name, _ in _LAYERS), "bone", "dura", "fluid"]
-        starts = [(share + rough) * skull if share else 0.0 for _, share in _LAYERS]
+        starts = [(share + rough) * skull if share else 0 * skull for _, share in _LAYERS]
         starts += [(_INNER_TABLE - rough) * skull, skull, skull + _DURA_MM]
         beyond = [grid.share(depth - start) for start in starts]
         shares: dict[str, Field] = {}
-        for name, outer, inner in zip(names, beyond, [*beyond[1:], 0.0], strict=True):
+        for name, outer, inner in zip(names, beyond, [*beyond[1:], 0 * skull], strict=True):
             shares[name] = shares.get(name, 0.0) + outer - inner
 
         folds = np.abs(grid.waves((self.seed, 2), 24.0))

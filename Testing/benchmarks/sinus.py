@@ -1,0 +1,160 @@
+"""The superior sagittal sinus: phantoms beside region growing, head_tof, and the time."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+from skimage.measure import euler_number
+
+from Testing.benchmarks.measuring import report_figures, run_warm
+from Testing.benchmarks.segment_accuracy import ONE_MM_HEADS, read_head
+from VesselSuiteLib import InputError, Volume, read_volume
+from VesselSuiteLib.phantoms.head import HeadPhantom, head_phantom
+from VesselSuiteLib.phantoms.table import Figure
+from VesselSuiteLib.report.sinus_preview import write_sinus_preview
+from VesselSuiteLib.sinus.finder import segment_sinus
+from VesselSuiteLib.sinus.result import Sinus
+
+MOVED_T1 = {
+    "anatomy_spacing_mm": (1.2, 0.9, 0.9),
+    "anatomy_shift_mm": (25, -30, 20),
+    "anatomy_rotation_deg": (7, -4, 6),
+}
+HEADS = {
+    "adult, turned and rolled": {"random_seed": 0, "turn_deg": 15, "roll_deg": -8},
+    "child, T1 moved": {"random_seed": 1, "scale": 0.8, "turn_deg": -10, "roll_deg": 15} | MOVED_T1,
+    "adult, T1 moved": {"random_seed": 2, "turn_deg": -15, "roll_deg": -15} | MOVED_T1,
+    "child, noisy": {"random_seed": 3, "scale": 0.8, "turn_deg": 15, "noise": 0.06},
+    "adult, noisy": {"random_seed": 4, "turn_deg": 6, "nod_deg": 12, "noise": 0.06},
+    "adult, deep and off the midline": {"random_seed": 5, "skull_mm": 19, "offset_mm": -9},
+    "adult, phase contrast": {"random_seed": 6, "roll_deg": 10, "sequence": "phase"},
+    "adult, Passat's voxels": {"random_seed": 7, "turn_deg": -7, "spacing_mm": (1, 0.75, 1)},
+}
+
+_MIDLINE_R_MM, _TOP_A_MM, _TOP_HALF_WIDTH_MM, _TOP_DEPTH_MM = -100.0, (-150.0, -40.0), 5.0, 8.0
+_SKIN_GREY, _SCALP_MM = 42, 8.0
+
+
+def make_head(name: str) -> HeadPhantom:
+    """Generate one of `HEADS`, with a drop-out of 20 mm."""
+    return head_phantom(dropout_mm=20, **HEADS[name])
+
+
+def dice(one, other) -> float:
+    """Measure the overlap of two masks."""
+    return 2 * np.count_nonzero(one & other) / (np.count_nonzero(one) + np.count_nonzero(other))
+
+
+def topology_faults(mask) -> int:
+    """Count the pieces beyond one, the cavities and the tunnels."""
+    if not mask.any():
+        return 1
+    mask = np.pad(mask[ndimage.find_objects(mask.astype(np.uint8))[0]], 1)
+    pieces, cavities = ndimage.label(mask, np.ones((3, 3, 3)))[1], ndimage.label(~mask)[1] - 1
+    tunnels = pieces + cavities - euler_number(mask, connectivity=3)
+    return int(pieces - 1 + cavities + tunnels)
+
+
+def veins_taken(mask, phantom: HeadPhantom) -> float:
+    """Give the mask's share of the entering veins, from 2 to 6 voxels outside the true wall."""
+    inner, outer = (ndimage.binary_dilation(phantom.sinus.array, iterations=n) for n in (2, 6))
+    return float(mask[phantom.veins.array & outer & ~inner].mean())
+
+
+def grown_region(phantom: HeadPhantom):
+    """Grow a region at its best: seeded in all the true blood, at the best of nine thresholds."""
+    grey, truth = phantom.angiogram.array, phantom.blood.array
+    regions = []
+    for share in np.linspace(0.55, 0.95, 9):
+        labels = ndimage.label(grey > share * np.median(grey[truth]))[0]
+        regions.append(np.isin(labels, np.setdiff1d(labels[truth], 0), kind="table"))
+    return max(regions, key=lambda region: dice(region, truth))
+
+
+def phantom_targets(phantom: HeadPhantom, found: Sinus) -> list[Figure]:
+    """Set the figures of a result on a phantom beside their targets."""
+    blood, sinus = found.blood.array > 0, found.sinus.array > 0
+    return [
+        Figure("Dice of the blood", dice(blood, phantom.blood.array), "≥", 0.9),
+        Figure("Dice of blood and wall", dice(sinus, phantom.sinus.array), "≥", 0.85),
+        Figure("drop-out covered", float(blood[phantom.dropout.array].mean()), "≥", 0.8),
+        Figure("voxels of blood outside the sinus", int((blood & ~sinus).sum()), "≤", 0),
+        Figure("extra pieces and holes, blood", topology_faults(blood), "≤", 0),
+        Figure("extra pieces and holes, sinus", topology_faults(sinus), "≤", 0),
+        Figure("entering veins taken", veins_taken(sinus, phantom), "≤", 0.05),
+    ]
+
+
+def head_targets(volume: Volume, label: Volume, found: Sinus) -> list[Figure]:
+    """Set the figures of a result on head_tof beside their targets."""
+    blood = found.blood.array > 0
+    aside_mm = np.abs(volume.to_ras(np.argwhere(blood)[:, ::-1])[:, 0] - _MIDLINE_R_MM)
+    return [
+        Figure("labelled top covered", float(blood[_labelled_top(label)].mean()), "≥", 0.8),
+        Figure("pieces", ndimage.label(blood, np.ones((3, 3, 3)))[1], "≤", 1),
+        Figure("volume (ml)", found.blood_ml, "≤", 20),
+        Figure("farthest from the midline (mm)", float(aside_mm.max()), "≤", 15),
+        Figure("least depth under the skin (mm)", _least_depth_mm(volume, blood), "≥", _SCALP_MM),
+    ]
+
+
+def _labelled_top(label: Volume):
+    """Index the uppermost labelled voxels on the midline. The label does not name its vessels."""
+    kji = np.argwhere(label.array)
+    right, front, up = label.to_ras(kji[:, ::-1]).T
+    near = (np.abs(right - _MIDLINE_R_MM) <= _TOP_HALF_WIDTH_MM) & (
+        np.digitize(front, _TOP_A_MM) == 1
+    )
+    highest_mm = np.zeros(label.array.shape[1])
+    np.maximum.at(highest_mm, kji[near, 1], up[near])
+    return tuple(kji[near & (up > highest_mm[kji[:, 1]] - _TOP_DEPTH_MM)].T)
+
+
+def _least_depth_mm(volume: Volume, mask) -> float:
+    columns = mask.any(axis=(0, 1))
+    tissue = ndimage.uniform_filter(volume.grey[..., columns], 3) > _SKIN_GREY
+    from_top = np.maximum.accumulate(tissue[::-1], axis=0)[::-1]
+    from_back = np.maximum.accumulate(tissue[:, ::-1], axis=1)[:, ::-1]
+    head = from_top & from_back & np.maximum.accumulate(tissue, axis=1)
+    depths_mm = ndimage.distance_transform_edt(head, volume.spacing_mm[::-1])
+    return float(depths_mm[mask[..., columns]].min())
+
+
+def run_sinus(data: Path, repeats: int, previews: Path | None = None) -> bool:
+    """Print the figures, and tell whether every target is met. `data` holds angiograms/."""
+    met = [_run_phantom(name, repeats, previews) for name in HEADS]
+    volume, label = read_head(data / "angiograms")
+    if found := _found_or_reported("head_tof", previews, volume):
+        met.append(report_figures("head_tof, with no T1", head_targets(volume, label, found)))
+    for name in (*ONE_MM_HEADS, "t1_contrast"):
+        if other := _found_or_reported(name, previews, read_volume(data / f"heads/{name}.nii.gz")):
+            print(f"{name}: {other.blood_ml:.1f} ml over {other.network.length_mm:.0f} mm")
+    return all(met) and found is not None
+
+
+def _run_phantom(name: str, repeats: int, previews: Path | None) -> bool:
+    phantom = make_head(name)
+    found = _found_or_reported(name, previews, phantom.angiogram, phantom.anatomy)
+    if not found:
+        return False
+    figures = phantom_targets(phantom, found)
+    if name in ("adult, turned and rolled", "adult, T1 moved"):
+        seconds = run_warm(lambda v: segment_sinus(v, phantom.anatomy), phantom.angiogram, repeats)
+        figures.append(Figure("seconds, warm", seconds[1], "≤", 10))
+    met, region = report_figures(name, figures), grown_region(phantom)
+    print(
+        f"  Region growing: Dice {dice(region, phantom.blood.array):.3f}, drop-out covered "
+        f"{region[phantom.dropout.array].mean():.3f}, veins {veins_taken(region, phantom):.3f}"
+    )
+    return met
+
+
+def _found_or_reported(name: str, previews: Path | None, *volumes: Volume) -> Sinus | None:
+    try:
+        found = segment_sinus(*volumes)
+    except InputError as error:
+        print(f"{name}: REFUSED. {error}")
+        return None
+    if previews:
+        write_sinus_preview(found, previews / f"sinus {name}.png")
+    return found

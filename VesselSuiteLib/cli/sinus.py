@@ -1,0 +1,88 @@
+"""``vesselsuite sinus``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import VesselSuiteLib
+from VesselSuiteLib.cli.options import (
+    PATH,
+    CommandWithSettings,
+    OptionTable,
+    field_options,
+    output_option,
+)
+from VesselSuiteLib.cli.terminal import print_summary_lines, terminal_progress
+from VesselSuiteLib.io.files import refuse_overwriting, staged_folder
+from VesselSuiteLib.sinus.parameters import Midplane, SinusParameters
+
+_SETTINGS: OptionTable = {
+    "phase": (
+        "--phase/--no-phase",
+        bool,
+        "ANGIOGRAM is a phase image, and --anatomy its magnitude.  [default: told from the images]",
+    ),
+    "register": ("--register/--no-register", bool, "Move the anatomy if it does not agree."),
+    "max_turn_deg": ("--max-turn-deg", float, "How far the head may be turned or rolled."),
+    "slice_count": ("--slice-count", int, "Passat's t: slices normal to the midline."),
+    "slice_width_mm": ("--slice-width-mm", float, "Passat's n, for an adult."),
+    "slice_height_mm": ("--slice-height-mm", float, "Passat's m, for an adult."),
+    "depth_mm": (
+        "--depth-mm",
+        float,
+        "Start the slices this far under the skin; Passat's is 10.  [default: follow the sinus]",
+    ),
+    "iterations": ("--iterations", int, "Passat's omega: steps from the mean slice to each one."),
+}
+
+
+@click.command(
+    cls=CommandWithSettings, settings=lambda: field_options(_SETTINGS, SinusParameters())
+)
+@click.argument("angiogram", type=PATH)
+@click.option(
+    "--anatomy", type=PATH, metavar="T1", help="A T1 of the same head, in which to find the wall."
+)
+@output_option()
+@click.option(
+    "--midplane",
+    type=float,
+    nargs=6,
+    metavar="R A S R A S",
+    help="Correct the plane between the hemispheres: a point, then its normal.  [default: found]",
+)
+def sinus(
+    angiogram: Path,
+    anatomy: Path | None,
+    output: Path,
+    midplane: tuple[float, float, float, float, float, float] | None,
+    **settings: Any,
+) -> None:
+    """Segment the superior sagittal sinus, with no seeds.
+
+    ANGIOGRAM is an MRA or a contrast-enhanced T1 that shows the top of the head: NIfTI, NRRD,
+    MetaImage or a DICOM folder. Writes blood.nii.gz, network.json, areas.csv and preview.png. With
+    --anatomy it also writes sinus.nii.gz, the blood with its wall.
+    """
+    from VesselSuiteLib.cli import sinus_results
+
+    plane = Midplane(midplane[:3], midplane[3:]) if midplane else None
+    parameters = SinusParameters(midplane=plane, **settings)
+    if parameters.phase and not anatomy:
+        raise click.UsageError("--phase needs the magnitude image. Add --anatomy MAGNITUDE.")
+    results = [output / name for name in sinus_results.RESULT_NAMES]
+    refuse_overwriting(filter(None, [angiogram, anatomy]), results)
+    with staged_folder(output) as folder, terminal_progress() as progress:
+        progress("Reading the images", None)
+        volumes = [VesselSuiteLib.read_volume(path) for path in (angiogram, anatomy) if path]
+        from VesselSuiteLib.sinus.finder import segment_sinus
+
+        found = segment_sinus(
+            volumes[0], volumes[1] if anatomy else None, parameters, progress=progress
+        )
+        progress("Writing the results", None)
+        notes = list(found.notes)
+        sinus_results.write_results(folder, found, notes)
+    notes += sinus_results.stale_notes(output, found)
+    print_summary_lines(sinus_results.summary(found), notes, output)
