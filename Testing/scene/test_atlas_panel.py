@@ -25,7 +25,7 @@ SHIFT_MM = np.array([9.0, -6.0, 4.0])
 
 
 def mask(shift=0, widening_mm=0.0):
-    """Label the voxels around `POINT_MM` 2, and the others 1."""
+    """Label the voxels around `POINT_MM` 2, and the others 1, on a left-handed grid."""
     wide = dataclasses.replace(LONGEST, radii_mm=LONGEST.radii_mm + widening_mm)
     branches = tuple(wide if branch is LONGEST else branch for branch in TREE.branches)
     volume = mask_of(dataclasses.replace(TREE, branches=branches), margin_mm=4)
@@ -34,7 +34,8 @@ def mask(shift=0, widening_mm=0.0):
     array[tuple(kji[away_mm < LONGEST.length_mm / 2].T)] = 2
     matrix = volume.ijk_to_ras.copy()
     matrix[:3, 3] += shift * SHIFT_MM
-    return Volume(array, matrix)
+    matrix[2, 2:] = -matrix[2, 2], matrix[2, 3] + matrix[2, 2] * (len(array) - 1)
+    return Volume(array[::-1].copy(), matrix)
 
 
 def add_node(name, volume):
@@ -233,7 +234,7 @@ def test_a_reopened_scene_has_the_atlas_under_the_references_transform(built, tm
     assert np.array_equal(built.logic.atlas.sums, sums)
     assert built.ui.branchTable.rowCount == rows > 0
     assert built.ui.glyphColourBox.currentText == "Diameter"
-    assert len(slicer.util.getNodesByClass("vtkMRMLTextNode")) == 2
+    assert len(slicer.util.getNodesByClass("vtkMRMLScalarVolumeNode")) == 5
     world_mm = moved(POINT_MM, TURN)
     assert "Density 100%" in built.read(world_mm)
     assert gap_mm("glyphs", world_mm) < 2 and gap_mm("branches", world_mm) < 2

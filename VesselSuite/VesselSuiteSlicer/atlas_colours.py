@@ -67,7 +67,7 @@ class ViewSettings:
     """
 
     channel: str = "density"
-    min_density: float = 0.3
+    min_density: float = 0.15
     shows_surface: bool = True
     shows_glyphs: bool = True
     glyph_colouring: str = "orientation"

@@ -1,5 +1,6 @@
 """The nodes of VesselAtlas, by role. A scene has one atlas, and one subject compared with it."""
 
+import json
 import uuid
 from collections.abc import Iterable
 from typing import Any
@@ -16,7 +17,7 @@ ATLAS_ROLES = ("sums", "density", "diameter", "surface", "glyphs")
 COMPARISON_ROLES = ("comparison", "branches", "selection")
 
 _PREFIX = "atlas: "
-_STAMP, _GRID = "VesselSuite.Stamp", "VesselSuite.SourceGrid"
+_STAMP, _PLACE = "VesselSuite.Stamp", "VesselSuite.Place"
 _SOURCE_REFERENCE = "VesselSuite.Source"
 
 
@@ -62,7 +63,8 @@ def store(role: str, text: str, source: slicer.vtkMRMLVolumeNode | None) -> None
     node = ensure_node(role)
     node.SetText(text)
     node.SetAttribute(_STAMP, uuid.uuid4().hex)
-    node.SetAttribute(_GRID, source and " ".join(map(str, ijk_to_ras(source).ravel().tolist())))
+    if source is not None:
+        note_place(node, source)
     node.SetNodeReferenceID(_SOURCE_REFERENCE, source and source.GetID())
 
 
@@ -76,10 +78,17 @@ def source_of(role: str) -> Any:
     """Return the volume given to `store`, unless it is gone or a transform was hardened on it."""
     node = find_node(role)
     source = node and node.GetNodeReference(_SOURCE_REFERENCE)
-    if source is None:
-        return None
-    grid = np.array(node.GetAttribute(_GRID).split(), float).reshape(4, 4)
-    return source if np.allclose(ijk_to_ras(source), grid, atol=1e-3) else None
+    return source if source and is_in_noted_place(node, source) else None
+
+
+def note_place(node: slicer.vtkMRMLNode, volume_node: slicer.vtkMRMLVolumeNode) -> None:
+    """Have a node remember where a volume lies in its own RAS."""
+    node.SetAttribute(_PLACE, json.dumps(_place(volume_node)))
+
+
+def is_in_noted_place(node: slicer.vtkMRMLNode, volume_node: slicer.vtkMRMLVolumeNode) -> bool:
+    """Tell whether the volume still lies there. Hardening a transform moves it."""
+    return np.allclose(json.loads(node.GetAttribute(_PLACE)), _place(volume_node), atol=1e-3)
 
 
 def put_with(roles: Iterable[str], leader: slicer.vtkMRMLTransformableNode) -> None:
@@ -93,3 +102,10 @@ def _nodes(roles: Iterable[str]) -> list[Any]:
     wanted = {_PREFIX + role for role in roles}
     nodes = slicer.util.getNodesByClass("vtkMRMLStorableNode")
     return [node for node in nodes if node.GetAttribute(ROLE_ATTRIBUTE) in wanted]
+
+
+def _place(volume_node: slicer.vtkMRMLVolumeNode) -> list[float]:
+    """Give two axes and the centre: reading a scene reverses the slices of a left-handed grid."""
+    matrix, image = ijk_to_ras(volume_node), volume_node.GetImageData()
+    middle = (np.array(image.GetDimensions() if image else (1, 1, 1)) - 1) / 2
+    return [*matrix[:3, :2].ravel().tolist(), *(matrix[:3] @ [*middle, 1.0]).tolist()]

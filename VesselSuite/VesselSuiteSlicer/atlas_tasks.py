@@ -164,11 +164,27 @@ def _add(atlas: Atlas, origins: Origins, subjects: Sequence[Any], progress: Prog
             else:
                 origins.subjects[name] = origin
                 tally.added.append(name)
-        elif origins.subjects.get(name, origin).content == origin.content:
+        elif origins.subjects.get(name, origin).content in (
+            origin.content,
+            content_digest(_reversed(subject)),
+        ):
             tally.already_held.append(name)
         else:
             tally.failures[name] = "The atlas holds another scan of this name. Rename the volume."
     return tally
+
+
+def _reversed(subject: Subject) -> Subject:
+    """Reverse the slices, as Slicer does when it reads a left-handed grid."""
+
+    def reverse(volume: Volume) -> Volume:
+        matrix = volume.ijk_to_ras.copy()
+        matrix[:, 3] += matrix[:, 2] * (len(volume.array) - 1)
+        matrix[:, 2] *= -1
+        return Volume(volume.array[::-1], matrix)
+
+    anatomy = reverse(subject.anatomy) if subject.anatomy else None
+    return Subject(subject.name, reverse(subject.volume), anatomy)
 
 
 def _within(title: str, done: float, progress: Progress) -> Progress:

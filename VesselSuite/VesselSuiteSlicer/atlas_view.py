@@ -17,9 +17,16 @@ from VesselSuiteLib.atlas.records import COUNT, DIAMETER, FIXED_POINT
 from VesselSuiteLib.io.polydata import RADIUS
 from VesselSuiteSlicer import colouring, drawing
 from VesselSuiteSlicer.atlas_colours import ViewSettings, branch_colours, ramp
-from VesselSuiteSlicer.atlas_nodes import ensure_node, find_node, put_with, remove_nodes, source_of
+from VesselSuiteSlicer.atlas_nodes import (
+    ensure_node,
+    find_node,
+    is_in_noted_place,
+    note_place,
+    put_with,
+    remove_nodes,
+    source_of,
+)
 from VesselSuiteSlicer.atlas_records import Compared
-from VesselSuiteSlicer.inputs import ijk_to_ras
 from VesselSuiteSlicer.ownership import ROLE_ATTRIBUTE
 
 _MOST_GLYPHS = 20_000
@@ -53,7 +60,7 @@ class AtlasView:
             self._atlas = atlas
         for name in self._values:
             node = find_node(name)
-            if node and not np.allclose(ijk_to_ras(node), atlas.reference.ijk_to_ras, atol=1e-3):
+            if node and not is_in_noted_place(node, node):
                 node.RemoveAttribute(ROLE_ATTRIBUTE)  # Hardened, and now the user's own.
             self._draw(name, self._fill_channel, atlas, name)
         least = view.min_density
@@ -95,6 +102,7 @@ class AtlasView:
         volume = atlas.channel(name, self._values)
         node.SetIJKToRASMatrix(slicer.util.vtkMatrixFromArray(volume.ijk_to_ras))
         slicer.util.updateVolumeFromArray(node, volume.array)
+        note_place(node, node)
         display = node.GetDisplayNode()
         display.SetAndObserveColorNodeID(drawing.colour_table_id())
         display.SetAutoWindowLevel(False)
@@ -114,11 +122,14 @@ class AtlasView:
         to_ras.SetMatrix(atlas.reference.ijk_to_ras.ravel())
         move.SetTransform(to_ras)
         move.SetInputConnection(contour.GetOutputPort())
-        move.Update()
+        outward = vtk.vtkReverseSense()  # A left-handed grid turns the faces inside out.
+        outward.SetReverseCells(bool(np.linalg.det(atlas.reference.ijk_to_ras) < 0))
+        outward.SetInputConnection(move.GetOutputPort())
+        outward.Update()
         if node.GetPolyData() is None:
             node.GetDisplayNode().SetColor(_WHITE)
             node.GetDisplayNode().SetOpacity(0.15)
-        node.SetAndObservePolyData(move.GetOutput())
+        node.SetAndObservePolyData(outward.GetOutput())
 
     def _fill_glyphs(
         self, node: Any, atlas: Atlas, min_density: float, spacing_mm: float, colour_by: str

@@ -39,7 +39,6 @@ def fill_coloured_lines(
     display = node.GetDisplayNode()
     display.SetActiveScalar(_COLOURS, vtk.vtkAssignAttribute.POINT_DATA)
     display.SetScalarRangeFlag(display.UseDirectMapping)
-    display.SetScalarRange(0, 255)  # The slice views log an error while it is unset.
     display.SetScalarVisibility(True)
     style_sleeves(display, (1.0, 1.0, 1.0))
 
