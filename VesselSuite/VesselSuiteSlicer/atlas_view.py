@@ -163,8 +163,8 @@ def _glyph_rows(
     corners = ((points_mm - points_mm.min(axis=0)) / spacing_mm).astype(np.int64)
     keys = np.ravel_multi_index(tuple(corners.T), corners.max(axis=0) + 1)
     cells = np.unique(keys, return_inverse=True)[1]
-    middles_mm = np.column_stack([np.bincount(cells, weights * axis) for axis in points_mm.T])
-    middles_mm = middles_mm / np.bincount(cells, weights)[:, None]
+    sums_mm = np.column_stack([np.bincount(cells, weights * axis) for axis in points_mm.T])
+    middles_mm = sums_mm / np.bincount(cells, weights)[:, None]
     order = np.lexsort((np.linalg.norm(points_mm - middles_mm[cells], axis=1), -weights, cells))
     chosen = rows[order[np.diff(cells[order], prepend=-1) > 0]]
     return chosen[np.argsort(-density[chosen], kind="stable")[:_MOST_GLYPHS]]
