@@ -257,11 +257,18 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/sinus/__init__.py
     VesselSuiteLib/sinus/alignment.py
     VesselSuiteLib/sinus/course.py
+    VesselSuiteLib/sinus/ends.py
+    VesselSuiteLib/sinus/finder.py
     VesselSuiteLib/sinus/head.py
     VesselSuiteLib/sinus/midplane.py
+    VesselSuiteLib/sinus/morphology.py
+    VesselSuiteLib/sinus/outlines.py
     VesselSuiteLib/sinus/parameters.py
+    VesselSuiteLib/sinus/phase.py
     VesselSuiteLib/sinus/result.py
     VesselSuiteLib/sinus/slices.py
+    VesselSuiteLib/sinus/stacks.py
+    VesselSuiteLib/sinus/voxels.py
     VesselSuiteLib/spline.py
     VesselSuiteLib/tracking/__init__.py
     VesselSuiteLib/tracking/assembly.py

@@ -12,7 +12,7 @@ demo: $(VENV)/.has-package
 	$(BIN)/vesselsuite demo
 
 test: $(VENV)/.has-test-extra
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile
 
 lint: $(VENV)/.has-lint-extra
 	$(BIN)/ruff check .
