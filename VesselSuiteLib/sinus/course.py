@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, signal
 
-from VesselSuiteLib.network import arc_lengths_mm, runs
+from VesselSuiteLib.network import arc_lengths_mm
+from VesselSuiteLib.sinus.ends import before_confluence, seen_stretch
 from VesselSuiteLib.sinus.head import Head
 from VesselSuiteLib.sinus.midplane import midline_mm
 from VesselSuiteLib.sinus.parameters import Midplane
@@ -18,8 +19,6 @@ _STEP = 2.0
 _DEEPEST, _FARTHEST_SIDE, _FLANK = 40, 12, 9
 _MOST_SINKING = 13
 _MOVE_COST = 0.12
-_LONGEST_DROPOUT = 50.0
-_SEEN_SHARE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +36,8 @@ class Course:
         How much brighter it is there than its sides and than the brain.
     is_seen : (N,) ndarray of bool
         False in drop-outs, and beyond the ends.
+    steadiness : float
+        The share of the contrast that is left on the path without its swerves.
     tissue, noise : float
         The brain's level above the darkest tissue, and the spread of contrasts within the brain.
     """
@@ -46,6 +47,7 @@ class Course:
     places_mm: Floats
     contrasts: Floats
     is_seen: Masks
+    steadiness: float
     tissue: float
     noise: float
 
@@ -67,18 +69,21 @@ def find_course(angiogram: Volume, head: Head, plane: Midplane) -> Course:
     skin = frames_along(line_mm, plane.normal, count)
     depths_mm = np.arange(_DEEPEST + 6.0) * head.scale
     sides_mm = np.arange(-_FARTHEST_SIDE - _FLANK, _FARTHEST_SIDE + _FLANK + 1.0) * head.scale
+    drops_mm = _skin_drops_mm(head, skin, sides_mm)
     grid_mm = skin.grid_mm(depths_mm, sides_mm)
-    stack = values_at(angiogram, grid_mm, outside=np.nan)
-    in_view = np.isfinite(stack)
-    darkest = float(np.percentile(stack[in_view], 2)) if in_view.any() else 0.0
-    stack = ndimage.gaussian_filter(np.where(in_view, stack - darkest, 0), (0.5, 1, 1))
+    grid_mm += drops_mm[:, None, :, None] * skin.inward[:, None, None]
+    stack = ndimage.gaussian_filter(values_at(angiogram, grid_mm), (0.5, 1, 1))
+    stack -= np.percentile(stack, 2)
     on_vault = np.abs(skin.inward[:, 2] + 1) < 0.7
     brain = np.percentile(stack[:, -18:], 40, axis=(1, 2))
     contrasts = _contrasts(stack, brain)
     deep = (stack - ndimage.uniform_filter1d(stack, _FLANK, axis=2))[on_vault, -12:]
     noise = 1.48 * float(np.median(np.abs(deep)))
 
-    scores = np.maximum(contrasts, 0)
+    in_view = np.isfinite(
+        values_at(angiogram, grid_mm[:, :_DEEPEST, [len(sides_mm) // 2]], outside=np.nan)
+    )
+    scores = np.maximum(contrasts, 0) * in_view
     layers = values_at(head.image, grid_mm[:, :, ::3])
     scores[:, : _skull_row(layers[on_vault])] = 0
     scores[~_over_brain(layers, on_vault)] = 0
@@ -91,22 +96,50 @@ def find_course(angiogram: Volume, head: Head, plane: Midplane) -> Course:
     gains -= 0.15 * np.linspace(-1, 1, gains.shape[2]) ** 2
     rows, columns = _best_path(gains)
     along = scores[np.arange(count), rows, columns].astype(np.float64)
-    is_seen = _seen(along, noise)
-    places_mm = np.column_stack([depths_mm[rows], sides_mm[columns + _FLANK]])
+    patches = _patches(stack - brain[:, None, None], rows, columns)
+    is_seen = seen_stretch(along, patches, noise)
+    is_occipital = (skin.inward[:, 1] > 0) & (skin.inward[:, 2] > -0.35)
+    is_seen = before_confluence(is_seen, patches, is_occipital)
+    path = np.column_stack([rows, columns]).astype(np.float64)
+    drop_mm = drops_mm[np.arange(count), columns + _FLANK]
+    places_mm = np.column_stack([depths_mm[rows] + drop_mm, sides_mm[columns + _FLANK]])
     if is_seen.any():
-        places_mm = interpolated(np.arange(count), np.flatnonzero(is_seen), places_mm[is_seen])
+        path, places_mm = (
+            interpolated(np.arange(count), np.flatnonzero(is_seen), known[is_seen])
+            for known in (path, places_mm)
+        )
     places_mm = ndimage.gaussian_filter1d(places_mm, 2.5, axis=0, mode="nearest")
-    return Course(plane, skin, places_mm, along, is_seen, float(np.median(brain[on_vault])), noise)
+    calm = ndimage.gaussian_filter1d(path, 5, axis=0)
+    on_calm = ndimage.map_coordinates(scores, [np.arange(count), *calm.T], order=1)
+    steadiness = float(on_calm[is_seen].sum() / max(along[is_seen].sum(), 1e-20))
+    tissue = float(np.median(brain[on_vault]))
+    return Course(plane, skin, places_mm, along, is_seen, steadiness, tissue, noise)
+
+
+def _skin_drops_mm(head: Head, skin: Frames, sides_mm: Floats) -> Floats:
+    """Measure how much deeper the skin lies to the sides, so that its layers can be made level."""
+    depths_mm = np.arange(-15.0, 25.0) * head.scale
+    in_air_mm = (1 - values_at(head.mask, skin.grid_mm(depths_mm, sides_mm[::3]))).sum(axis=1)
+    terms = np.polynomial.polynomial.polyfit(sides_mm[::3], in_air_mm.T * head.scale, 2)
+    terms = ndimage.gaussian_filter1d(ndimage.median_filter(terms, (1, 31)), 5, axis=1)
+    return np.asarray(terms[1, :, None] * sides_mm + terms[2, :, None] * sides_mm**2)
 
 
 def _contrasts(stack: Stack, brain: Stack) -> Stack:
     """Compare each pixel with its flanks. Scalp and marrow are sheets, and as bright there."""
     flanks = (stack[..., : -2 * _FLANK] + stack[..., 2 * _FLANK :]) / 2
-    # The vault curves, so a sheet lies a little deeper to the sides.
-    flanks = np.maximum(flanks[:, :_DEEPEST], flanks[:, 2 : _DEEPEST + 2])
+    # The layers are not quite level with the skin.
+    flanks = ndimage.maximum_filter1d(flanks, 3, axis=1)[:, :_DEEPEST]
     return np.asarray(
         stack[:, :_DEEPEST, _FLANK:-_FLANK] - np.maximum(flanks, brain[:, None, None])
     )
+
+
+def _patches(stack: Stack, rows: Integers, columns: Integers) -> Stack:
+    """Cut a square around the path from each slice, out to the flanks."""
+    padded = np.pad(stack, ((0, 0), (_FLANK, _FLANK), (0, 0)), "edge")
+    squares = np.lib.stride_tricks.sliding_window_view(padded, (1, 2 * _FLANK + 1, 2 * _FLANK + 1))
+    return np.asarray(squares[np.arange(len(stack)), rows, columns, 0])
 
 
 def _skull_row(stack: Stack) -> int:
@@ -122,7 +155,7 @@ def _over_brain(stack: Stack, on_vault: Masks) -> Masks:
     stack = np.nan_to_num(stack - np.min(stack, where=in_view, initial=np.inf))
     is_dark = in_view[:, -16:] & (stack[:, -16:] < 0.45 * np.median(stack[on_vault, -16:]))
     shares = is_dark.mean(axis=(1, 2))
-    is_base = ~on_vault & (shares > np.median(shares[on_vault]) + 0.4)
+    is_base = ~on_vault & (shares > np.median(shares[on_vault]) + 0.3)
     labels, _ = ndimage.label(~is_base)
     return np.asarray(np.isin(labels, labels[on_vault]))
 
@@ -140,28 +173,3 @@ def _best_path(gains: Stack) -> tuple[Integers, Integers]:
         down, across = rows - rows.flat[path[-1]], columns - columns.flat[path[-1]]
         path.append((total - _MOVE_COST * (down**2 + across**2)).argmax())
     return rows.ravel()[path[::-1]], columns.ravel()[path[::-1]]
-
-
-def _seen(contrasts: Floats, noise: float) -> Masks:
-    """Mark the one stretch that shows a vessel, without its drop-outs.
-
-    A piece beyond a gap belongs to it only if it is long for that gap: a vein that crosses the
-    midline must not draw the sinus on past its end.
-    """
-    level = float(np.percentile(contrasts, 80))
-    is_bright = contrasts > max(_SEEN_SHARE * level, 3 * noise)
-    pieces = [(first, last) for first, last in runs(is_bright) if last - first >= 2]
-    best, chosen = 0.0, []
-    for start in range(len(pieces)):
-        worth = 0.0
-        for index, (first, last) in enumerate(pieces[start:], start):
-            gap = first - pieces[index - 1][1] - 1 if index > start else 0
-            if gap * _STEP > _LONGEST_DROPOUT:
-                break
-            worth += last - first - 2 - 0.35 * gap
-            if worth > best:
-                best, chosen = worth, pieces[start : index + 1]
-    is_seen = np.zeros(len(contrasts), bool)
-    for first, last in chosen:
-        is_seen[first : last + 1] = True
-    return is_seen

@@ -3,7 +3,6 @@
 from dataclasses import asdict
 
 import numpy as np
-from scipy import ndimage
 
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.field_of_view import field_of_view_record
@@ -11,24 +10,20 @@ from VesselSuiteLib.kernels import announcing_compilation
 from VesselSuiteLib.network import Branch, Network, Node, PointFlag
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.sinus.alignment import aligned_anatomy
+from VesselSuiteLib.sinus.checks import check_course, check_size, doubts, slices_before_tail
 from VesselSuiteLib.sinus.course import Course, find_course
-from VesselSuiteLib.sinus.head import Head, find_head, no_top_of_head, on_grid
+from VesselSuiteLib.sinus.head import Head, find_head, on_grid
 from VesselSuiteLib.sinus.midplane import brightest_plane, mirror_plane
 from VesselSuiteLib.sinus.outlines import Outlines, find_outlines
-from VesselSuiteLib.sinus.parameters import Midplane, SinusParameters
+from VesselSuiteLib.sinus.parameters import SinusParameters
 from VesselSuiteLib.sinus.phase import is_phase_image, speed_image
 from VesselSuiteLib.sinus.result import Sinus
 from VesselSuiteLib.sinus.slices import Frames
 from VesselSuiteLib.sinus.stacks import Stacks, cut_stacks
 from VesselSuiteLib.sinus.voxels import axis_mm, on_image_grid
-from VesselSuiteLib.vectors import Floats
 from VesselSuiteLib.volume import Volume
 
-# Sizes are for an adult.
-_SHORTEST_MM = 60.0
-_WHOLE_MM = 220.0
-_LEAST_AREA_MM2 = 6.0
-_TAIL_SHARE = 0.4
+_MOST_STRAY_DEG = 12.0
 
 
 def segment_sinus(
@@ -58,12 +53,12 @@ def segment_sinus(
     with announcing_compilation(progress):
         angiogram, anatomy, head, notes = _prepared(angiogram, anatomy, parameters, progress)
         course = _course(angiogram, head, parameters, progress, is_own_head=anatomy is None)
-        _check_course(course, angiogram, head.scale, parameters)
+        check_course(course, angiogram, head.scale, parameters)
         progress("Cutting the slices", None)
         stacks = cut_stacks(angiogram, anatomy, course, head.scale, parameters)
         outlines = find_outlines(stacks, parameters.iterations, progress)
         progress("Going back to the image's grid", None)
-        return _assembled(angiogram, anatomy, course.plane, stacks, outlines, parameters, notes)
+        return _assembled(angiogram, anatomy, course, stacks, outlines, parameters, notes)
 
 
 def _prepared(
@@ -107,38 +102,17 @@ def _course(
     brightest = brightest_plane(head, coarse, parameters.max_turn_deg)
     mirror = mirror_plane(head, brightest, parameters.max_turn_deg)
     progress("Following the sinus", None)
-    # The sinus can stray from the midline, so the brightest plane serves where symmetry fails.
-    symmetric, bright = (find_course(angiogram, head, plane) for plane in (mirror, brightest))
-    return bright if bright.strength > 1.3 * symmetric.strength else symmetric
-
-
-def _check_course(
-    course: Course, angiogram: Volume, scale: float, parameters: SinusParameters
-) -> None:
-    """Raise `InputError` unless the course is long and bright enough to be a sinus."""
-    skin = course.skin
-    is_top = skin.inward[:, 2] < -0.9
-    depth_mm = np.median(course.places_mm[is_top, 0]) if course.is_seen.any() else 15 * scale
-    if not all(map(angiogram.contains, (skin.origins_mm + depth_mm * skin.inward)[is_top])):
-        raise no_top_of_head("angiogram", "the vault lies outside its view")
-    seen_mm = course.is_seen.sum() * skin.step_mm
-    if seen_mm < _SHORTEST_MM * scale:
-        raise _no_sinus(f"a vessel shows along only {seen_mm:.0f} mm of the midline", parameters)
-    if np.median(course.contrasts[course.is_seen]) < max(5 * course.noise, 0.15 * course.tissue):
-        raise _no_sinus("nothing under the midline is clearly brighter than the brain", parameters)
-
-
-def _no_sinus(cause: str, parameters: SinusParameters) -> InputError:
-    remedy = "Give a scan in which venous blood is bright"
-    if parameters.midplane is not None or parameters.depth_mm is not None:
-        remedy = "Check the midplane and the depth that were given, or leave them to be found"
-    return InputError(f"The angiogram shows no superior sagittal sinus: {cause}. {remedy}.")
+    courses = [find_course(angiogram, head, mirror)]
+    # The sinus can stray from the midline. A bright plane far from it holds some other vessel.
+    if np.dot(mirror.normal, brightest.normal) > np.cos(np.radians(_MOST_STRAY_DEG)):
+        courses.append(find_course(angiogram, head, brightest))
+    return courses[-1] if courses[-1].strength > 1.3 * courses[0].strength else courses[0]
 
 
 def _assembled(
     angiogram: Volume,
     anatomy: Volume | None,
-    plane: Midplane,
+    course: Course,
     stacks: Stacks,
     outlines: Outlines,
     parameters: SinusParameters,
@@ -146,9 +120,8 @@ def _assembled(
 ) -> Sinus:
     masks = [mask for mask in (outlines.blood, outlines.sinus) if mask is not None]
     areas_mm2 = [mask.sum(axis=(1, 2)) * stacks.pixel_mm**2 for mask in masks]
-    if np.percentile(areas_mm2[0], 75) < _LEAST_AREA_MM2 * stacks.scale**2:
-        raise _no_sinus("the vessel under the midline is too thin to be it", parameters)
-    count = _slices_before_tail(areas_mm2[0], stacks)
+    count = slices_before_tail(areas_mm2[0], stacks)
+    check_size(areas_mm2[0][:count], stacks, parameters)
     whole = stacks.frames
     frames = Frames(
         *(rows[:count] for rows in (whole.origins_mm, whole.along, whole.inward, whole.rightward)),
@@ -160,7 +133,7 @@ def _assembled(
     flags = np.where(stacks.has_flow[:count], 0, PointFlag.BRIDGED).astype(np.uint8)
     radii_mm = np.sqrt(areas_mm2[0][:count] / np.pi)
     branch = Branch(0, 0, 1, points_mm, radii_mm, flags, "Superior sagittal sinus")
-    notes = notes + _doubts(branch, stacks, outlines)
+    notes = notes + doubts(branch, course, stacks, outlines)
     provenance = {"method": "sinus", "parameters": asdict(parameters)}
     network = Network(
         (Node(0, points_mm[0]), Node(1, points_mm[-1])),
@@ -171,7 +144,7 @@ def _assembled(
     return Sinus(
         blood,
         sinus[0] if sinus else None,
-        plane,
+        course.plane,
         network,
         areas_mm2[0][:count],
         areas_mm2[1][:count] if sinus else None,
@@ -179,27 +152,3 @@ def _assembled(
         anatomy,
         tuple(notes),
     )
-
-
-def _slices_before_tail(areas_mm2: Floats, stacks: Stacks) -> int:
-    """The sinus widens backward: a thin tail is a vein that the path took where the signal ended."""
-    steady_mm2 = ndimage.median_filter(areas_mm2, stacks.slices_in(10), mode="mirror")
-    is_wide = (steady_mm2 >= _TAIL_SHARE * np.percentile(steady_mm2, 75)) & stacks.has_flow
-    return int(np.flatnonzero(is_wide)[-1]) + 1 if is_wide[2:].any() else len(areas_mm2)
-
-
-def _doubts(branch: Branch, stacks: Stacks, outlines: Outlines) -> list[str]:
-    source = "the slices on both sides" + ("" if outlines.sinus is None else " and the anatomy")
-    notes = [
-        f"The flow signal drops out from {branch.arc_mm[first]:.0f} to {branch.arc_mm[last]:.0f} "
-        f"mm behind the front end. The shape there comes from {source}."
-        for first, last in branch.stretches(PointFlag.BRIDGED)
-    ]
-    if branch.length_mm < _WHOLE_MM * stacks.scale:
-        notes.append(
-            f"The sinus shows along {branch.length_mm:.0f} mm, which may not be all of it. "
-            "Nothing is drawn beyond where its signal ends."
-        )
-    if outlines.sinus is not None and outlines.wall_mm < 0.4 * stacks.voxel_mm:
-        notes.append("The anatomy does not resolve the wall, so its thickness is assumed.")
-    return notes

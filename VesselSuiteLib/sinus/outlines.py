@@ -15,22 +15,25 @@ _VESSEL, _FLUID, _TISSUE = 1, 2, 3
 _STEP_MM = 2.0  # How far an outline may move in one iteration.
 _VEIN_MM = 14.0  # What is brighter for a shorter stretch than this enters from the side.
 _BULGE_MM = 0.5
-_THINNEST_WALL_MM, _THICKEST_WALL_MM = 0.7, 3.0
-_WALL_PLAY_MM = 0.5
+_INTERPOLATION_VOXELS = 0.55
+_THINNEST_WALL_MM, _USUAL_WALL_MM, _THICKEST_WALL_MM = 0.6, 1.0, 3.0
 
 
 class Outlines(NamedTuple):
-    """The masks of each slice. `wall_mm` is the wall's usual thickness, 0 if no edge showed."""
+    """The masks of each slice. `is_wall_seen` is False if its thickness had to be assumed."""
 
     blood: Masks
     sinus: Masks | None
-    wall_mm: float
+    is_wall_seen: bool
 
 
 def find_outlines(stacks: Stacks, iterations: int, progress: Progress) -> Outlines:
     """Segment the mean slice, then means of ever fewer neighbours, each from the one before."""
     count, per_mm = len(stacks.flow), stacks.scale / stacks.pixel_mm
     flow = ndimage.median_filter(stacks.flow, (stacks.slices_in(5), 1, 1), mode="mirror")
+    # Undo the blur of interpolation, which would round the corners and swell the thin front.
+    blur = _INTERPOLATION_VOXELS * stacks.voxel_mm / stacks.pixel_mm
+    flow = 2 * flow - ndimage.gaussian_filter(flow, (0, blur, blur))
     blood = np.repeat(_first_blood(stacks), count, axis=0)
     sinus = tissue = None
     wall = 0.0
@@ -56,7 +59,7 @@ def find_outlines(stacks: Stacks, iterations: int, progress: Progress) -> Outlin
         wall = _wall_pixels(stacks.anatomy, distances, stacks)
         single = _means(stacks.anatomy, stacks.slices_in(2))
         sinus = _evened(_sinus(single, distances, tissue, wall, per_mm)[0], stacks) | blood
-    return Outlines(blood, sinus, wall * stacks.pixel_mm)
+    return Outlines(blood, sinus, wall > 0)
 
 
 def _first_blood(stacks: Stacks) -> Masks:
@@ -100,17 +103,19 @@ def _sinus(
     anatomy: Stack, distances: Stack, tissue: Masks, wall: float, per_mm: float
 ) -> tuple[Masks, Masks]:
     """Segment blood and wall, and the tissue around, from the last blood and the last tissue."""
-    wall = max(wall, _THINNEST_WALL_MM * per_mm)
-    # Where wall and brain touch there is no valley, and the usual thickness has to do.
-    is_vessel = distances < max(wall - _WALL_PLAY_MM * per_mm, 1.0)
-    is_beyond = distances > wall + (_WALL_PLAY_MM + 0.3) * per_mm
+    # Where wall and brain touch there is no valley, and the thickness elsewhere has to do. The
+    # wall reaches farthest from the blood at the corners.
+    least, most = (wall, 1.5 * wall + 0.5 * per_mm) if wall else (_USUAL_WALL_MM * per_mm,) * 2
+    is_vessel = distances < max(least, _THINNEST_WALL_MM * per_mm)
+    is_beyond = distances >= most
+    is_near = distances < most + _STEP_MM * per_mm
     tissue = tissue & is_beyond
     is_inner = np.zeros_like(tissue)
     is_inner[:, 1:-1, 1:-1] = True
-    tissue = reduced(tissue, is_inner & (distances < wall + _STEP_MM * per_mm), distances)
+    tissue = reduced(tissue, is_inner & is_near, distances)
     basins = watershed(-anatomy, _markers(is_vessel, tissue=tissue)) == _VESSEL
     frontier = ndimage.binary_dilation(basins, np.ones((1, 3, 3), bool)) & ~basins
-    fluid = frontier | (is_beyond & (distances < wall + _STEP_MM * per_mm))
+    fluid = frontier | (is_beyond & is_near)
     labels = watershed(_gradient(anatomy, 0.7), _markers(is_vessel, fluid, tissue))
     return labels == _VESSEL, labels == _TISSUE
 
@@ -129,8 +134,8 @@ def _flooded_blood(flow: Stack, marker: Masks, allowed: Masks, stacks: Stacks) -
     is_outside = ~allowed | (flow < grounds + 0.15 * (peaks - grounds))
     is_outside[:, [0, -1]] = is_outside[:, :, [0, -1]] = True
     # The paper divides the gradient by the grey level, to calm it within uneven blood. That moves
-    # the edge outward, so here it is damped only where the level is near the blood's.
-    damping = np.clip((peaks - flow) / np.maximum(0.3 * (peaks - grounds), 1e-20), 0.2, 1)
+    # the edge outward, so here it is damped only well above half the blood's contrast.
+    damping = np.clip((peaks - flow) / np.maximum(peaks - grounds, 1e-20) * 5 - 1, 0.05, 1)
     relief = _gradient(flow, 0.3 * stacks.voxel_mm / stacks.pixel_mm) * damping
     return np.asarray(watershed(relief, _markers(marker, is_outside)) == _VESSEL)
 
@@ -154,11 +159,15 @@ def _wall_pixels(anatomy: Stack, distances: Stack, stacks: Stacks) -> float:
     falls = np.maximum(-np.diff(means) / np.maximum(np.diff(places), 0.5), 0) * (between > -0.5)
     falls[between > _THICKEST_WALL_MM * stacks.scale / stacks.pixel_mm] = 0
     weights = np.maximum(falls - 0.5 * falls.max(), 0)
-    return float(weights @ between / weights.sum()) if weights.any() else 0.0
+    wall = float(weights @ between / weights.sum()) if weights.any() else 0.0
+    # An edge this near is the blood's own: the wall is as dark as what lies around it.
+    return wall if wall * stacks.pixel_mm > 0.4 * stacks.voxel_mm else 0.0
 
 
 def _evened(masks: Masks, stacks: Stacks) -> Masks:
     """Smooth outlines along the sinus. A thread of them stays, so that no slice is left empty."""
+    in_slice = np.pad(ndimage.generate_binary_structure(2, 1)[None], ((1, 1), (0, 0), (0, 0)))
+    masks = ndimage.binary_fill_holes(masks, in_slice)
     distances = signed_distances(masks)
     smooth = ndimage.gaussian_filter(distances, (stacks.slices_in(1.5), 0.7, 0.7), mode="nearest")
     return np.asarray(reduced(masks | (smooth < 0), smooth >= 0, -smooth))

@@ -11,11 +11,13 @@ _SAMPLES = 50_000
 
 def is_phase_image(angiogram: Volume, magnitude: Volume, head: Head) -> bool:
     """Tell a phase image: tissue is level in it, and it is wild where there is no signal."""
-    phases, weights = _sampled(angiogram, magnitude, head)
-    dark, bright = phases[weights < 0.2], phases[weights == 1]
-    if min(len(dark), len(bright)) < 100:
+    phases, jumps, weights = _sampled(angiogram, magnitude, head)
+    is_dark, bright = weights < 0.2, phases[weights == 1]
+    if min(is_dark.sum(), len(bright)) < 100:
         return False
-    is_wild = _spread(dark) > 3 * _spread(bright) and _spread(dark) > 0.2 * np.ptp(phases)
+    is_wild = np.median(jumps[is_dark]) > max(
+        3 * np.median(jumps[weights == 1]), 0.1 * np.ptp(phases)
+    )
     # Where the scanner has blanked the noise, only the two signs of flow tell.
     is_signed = phases.min() < -0.3 * np.ptp(phases) and abs(np.median(bright)) < _spread(bright)
     return bool(is_wild or is_signed)
@@ -23,7 +25,7 @@ def is_phase_image(angiogram: Volume, magnitude: Volume, head: Head) -> bool:
 
 def speed_image(phase: Volume, magnitude: Volume, head: Head) -> Volume:
     """Take the phase's distance from that of still tissue, faded out where there is no signal."""
-    phases, weights = _sampled(phase, magnitude, head)
+    phases, _, weights = _sampled(phase, magnitude, head)
     still = np.median(phases[weights >= np.median(weights[weights > 0])]) if weights.any() else 0
     speed = np.abs(phase.grey - np.float32(still))
     levels = _levels(head)
@@ -34,11 +36,15 @@ def speed_image(phase: Volume, magnitude: Volume, head: Head) -> Volume:
     return Volume(speed, phase.ijk_to_ras, phase.notes)
 
 
-def _sampled(phase: Volume, magnitude: Volume, head: Head) -> tuple[Stack, Stack]:
+def _sampled(phase: Volume, magnitude: Volume, head: Head) -> tuple[Stack, Stack, Stack]:
+    """Give the phase at random voxels, its jump to a voxel nearby, and the signal's weight."""
     kji = np.random.default_rng(0).integers(phase.array.shape, size=(_SAMPLES, 3))
     signal = values_at(magnitude, phase.to_ras(kji[:, ::-1]), outside=np.nan)
     in_view = np.isfinite(signal)
-    return phase.grey[tuple(kji[in_view].T)], _weights(signal[in_view], *_levels(head))
+    phases, nearby = (
+        phase.grey[tuple(kji[in_view].T - min(step, *phase.array.shape))] for step in (0, 2)
+    )
+    return phases, np.abs(phases - nearby), _weights(signal[in_view], *_levels(head))
 
 
 def _levels(head: Head) -> tuple[float, float]:
