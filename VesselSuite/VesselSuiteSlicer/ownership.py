@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import slicer
+from numpy.typing import NDArray
 
 from VesselSuiteSlicer.inputs import ijk_to_ras
 
@@ -50,9 +51,15 @@ def follow_volume(volume_node: slicer.vtkMRMLVolumeNode, role: str | None = None
 
     Hardening a transform changes the volume's own RAS. Older nodes then stay where they are.
     """
-    grid, has_let_go = ijk_to_ras(volume_node), False
-    for node in owned_nodes(volume_node, role):
-        if not np.allclose(json.loads(node.GetAttribute(_GRID_ATTRIBUTE)), grid, atol=1e-3):
+    return follow_with(volume_node, owned_nodes(volume_node, role))
+
+
+def follow_with(volume_node: slicer.vtkMRMLVolumeNode, nodes: list[slicer.vtkMRMLNode]) -> bool:
+    """Do as `follow_volume`, for some of the volume's nodes."""
+    grids, has_let_go = _grids(volume_node), False
+    for node in nodes:
+        noted = json.loads(node.GetAttribute(_GRID_ATTRIBUTE))
+        if not any(np.allclose(noted, grid, atol=1e-3) for grid in grids):
             node.SetNodeReferenceID(_VOLUME_REFERENCE, None)
             has_let_go = True
         elif node.IsA("vtkMRMLDisplayableNode"):
@@ -76,3 +83,11 @@ def remove_node(node: slicer.vtkMRMLNode | None) -> None:
         hierarchy.RemoveItem(item, False, False)
     slicer.mrmlScene.RemoveNode(node)
     remove_node(storage)
+
+
+def _grids(volume_node: slicer.vtkMRMLVolumeNode) -> list[NDArray[np.float64]]:
+    """Give the matrix for both orders of slices: reading reverses those of a left-handed grid."""
+    grid, image = ijk_to_ras(volume_node), volume_node.GetImageData()
+    reversal = np.diag([1.0, 1.0, -1.0, 1.0])
+    reversal[2, 3] = image.GetDimensions()[2] - 1 if image else 0
+    return [grid, grid @ reversal]
