@@ -65,6 +65,10 @@ slicerMacroBuildScriptedModule(
     VesselSuiteSlicer/selftest_tasks.py
     VesselSuiteSlicer/session.py
     VesselSuiteSlicer/settings.py
+    VesselSuiteSlicer/sinus_inputs.py
+    VesselSuiteSlicer/sinus_logic.py
+    VesselSuiteSlicer/sinus_nodes.py
+    VesselSuiteSlicer/sinus_tasks.py
     VesselSuiteSlicer/sorted_table.py
     VesselSuiteSlicer/steps.py
     VesselSuiteSlicer/tasks.py
@@ -125,6 +129,16 @@ slicerMacroBuildScriptedModule(
   RESOURCES
     Resources/Icons/VesselAtlas.svg
     Resources/UI/VesselAtlas.ui
+  WITH_GENERIC_TESTS
+  )
+
+slicerMacroBuildScriptedModule(
+  NAME SinusSegmenter
+  SCRIPTS
+    SinusSegmenter.py
+  RESOURCES
+    Resources/Icons/SinusSegmenter.svg
+    Resources/UI/SinusSegmenter.ui
   WITH_GENERIC_TESTS
   )
 

@@ -176,23 +176,27 @@ def fill_table(node: slicer.vtkMRMLTableNode, network: Network) -> None:
 
 
 def fill_lumen(
-    node: slicer.vtkMRMLSegmentationNode, mask: Volume, *, keep_surface: bool = False
+    node: slicer.vtkMRMLSegmentationNode,
+    mask: Volume,
+    *,
+    keep_surface: bool = False,
+    segment_id: str = LUMEN_SEGMENT_ID,
 ) -> None:
-    """Replace the vessels' segment by a mask, which may be cropped. Other segments stay.
+    """Replace one segment by a mask, which may be cropped. Other segments stay.
 
     A surface is made anew, which is slow, unless `keep_surface` leaves the old one on display.
     """
     segmentation = node.GetSegmentation()
-    if segmentation.GetSegment(LUMEN_SEGMENT_ID) is None:
-        segmentation.AddEmptySegment(LUMEN_SEGMENT_ID, LUMEN_SEGMENT_ID, _LUMEN_COLOUR)
+    if segmentation.GetSegment(segment_id) is None:
+        segmentation.AddEmptySegment(segment_id, segment_id, _LUMEN_COLOUR)
     labelmap = slicer.vtkOrientedImageData()
     labelmap.SetDimensions(mask.array.shape[::-1])
     labelmap.SetImageToWorldMatrix(slicer.util.vtkMatrixFromArray(mask.ijk_to_ras))
     voxels = mask.array.astype(np.uint8, copy=False).ravel()
     labelmap.GetPointData().SetScalars(numpy_to_vtk(voxels, deep=True))
     # Handing the image over spares the passes over all voxels that merging into the segment takes.
-    segmentation.SeparateSegmentLabelmap(LUMEN_SEGMENT_ID)
-    segment = segmentation.GetSegment(LUMEN_SEGMENT_ID)
+    segmentation.SeparateSegmentLabelmap(segment_id)
+    segment = segmentation.GetSegment(segment_id)
     segment.SetLabelValue(1)
     names = slicer.vtkSegmentationConverter
     shown = segment.GetRepresentation(names.GetBinaryLabelmapRepresentationName())

@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import slicer
 import vtk
@@ -38,7 +38,7 @@ _MODEL, _POINTS, _CURVE = (
     f"vtkMRML{kind}Node" for kind in ("Model", "MarkupsFiducial", "MarkupsCurve")
 )
 # By role: the node's class, its name, and what sets its display up.
-_KINDS: dict[str, tuple[str, str, Callable[[Any], None] | None]] = {
+KINDS: dict[str, tuple[str, str, Callable[[Any], None] | None]] = {
     "centrelines": (_MODEL, "Centrelines", drawing.style_centrelines),
     "walls": (_MODEL, "Walls", drawing.style_walls),
     "network": ("vtkMRMLTextNode", "Network", None),
@@ -76,20 +76,28 @@ class ResultFolder:
 
     The folder appears with its first node and goes with its last. A node that the user deletes is
     made again when it is next drawn, and one that is moved out of the folder is left alone.
+    A subclass with another `_mark` has folders of its own, which `latest` keeps apart.
     """
+
+    _mark = "1"
+    _title = "{volume} vessels"
+    _kinds = KINDS
 
     def __init__(self, volume_node: slicer.vtkMRMLVolumeNode, item: int = 0) -> None:
         self.volume_node = volume_node
         self.item = item
 
     @classmethod
-    def latest(cls, volume_node: slicer.vtkMRMLVolumeNode) -> "ResultFolder":
+    def latest(cls, volume_node: slicer.vtkMRMLVolumeNode) -> Self:
         """Find a volume's newest results in the scene, or else begin without any."""
-        folders = map(cls.holding, reversed(owned_nodes(volume_node)))
-        return next(filter(None, folders), None) or cls(volume_node)
+        hierarchy = slicer.mrmlScene.GetSubjectHierarchyNode()
+        for folder in filter(None, map(cls.holding, reversed(owned_nodes(volume_node)))):
+            if hierarchy.GetItemAttribute(folder.item, _FOLDER_ATTRIBUTE) == cls._mark:
+                return folder
+        return cls(volume_node)
 
     @classmethod
-    def holding(cls, node: slicer.vtkMRMLNode) -> "ResultFolder | None":
+    def holding(cls, node: slicer.vtkMRMLNode) -> Self | None:
         """Find the results that a node is one of. Their volume is None if it has gone."""
         hierarchy = slicer.mrmlScene.GetSubjectHierarchyNode()
         if item := hierarchy.GetItemByDataNode(node):
@@ -147,6 +155,12 @@ class ResultFolder:
             self._add("ends").SetDisplayVisibility(is_shown)
         drawing.fill_labels(self.node("ends"), drawing.end_labels(network))
         yield
+        self.show_uncertain(network)
+        yield
+        yield from self.curve_steps(network, curve_ids)
+
+    def show_uncertain(self, network: Network) -> None:
+        """Mark the bridged stretches and tight stenoses."""
         sleeves, labels = drawing.uncertain_stretches(network)
         if labels:
             self._ensure("uncertain").SetAndObservePolyData(sleeves)
@@ -154,7 +168,9 @@ class ResultFolder:
         else:
             remove_node(self.node("uncertain"))
             remove_node(self.node("uncertain labels"))
-        yield
+
+    def curve_steps(self, network: Network, curve_ids: Collection[int]) -> Iterator[None]:
+        """Keep a curve for just these branches, changing one at each step."""
         wanted = {branch_id: network.branch(branch_id) for branch_id in curve_ids}
         for branch_id, curve in self.curves.items():
             drawn = curve.GetAttribute(_FINGERPRINT_ATTRIBUTE)
@@ -199,7 +215,7 @@ class ResultFolder:
 
     def clearing_steps(self) -> Iterator[None]:
         """Remove all but the routes, a node at each step."""
-        for node in [node for role in _KINDS if role != "route" for node in self.nodes(role)]:
+        for node in [node for role in self._kinds if role != "route" for node in self.nodes(role)]:
             remove_node(node)
             yield
         if self._exists() and not self._children():
@@ -219,12 +235,12 @@ class ResultFolder:
         scene = slicer.mrmlScene
         hierarchy = scene.GetSubjectHierarchyNode()
         if not self._exists():
-            title = f"{self.volume_node.GetName()} vessels"
+            title = self._title.format(volume=self.volume_node.GetName())
             self.item = hierarchy.CreateFolderItem(
                 hierarchy.GetSceneItemID(), hierarchy.GenerateUniqueItemName(title)
             )
-            hierarchy.SetItemAttribute(self.item, _FOLDER_ATTRIBUTE, "1")
-        class_name, usual_name, style = _KINDS[role]
+            hierarchy.SetItemAttribute(self.item, _FOLDER_ATTRIBUTE, self._mark)
+        class_name, usual_name, style = self._kinds[role]
         name = name or usual_name
         if scene.GetFirstNodeByName(name):
             name = scene.GenerateUniqueName(name)

@@ -72,7 +72,12 @@ def find(
 def lumen(volume: Volume, network: Network, *, progress: Progress) -> Lumen:
     """Draw a network's lumen, cropped to its bounding box. An empty one is a single voxel of 0."""
     progress("Drawing the lumen", None)
-    mask = VesselSuiteLib.lumen_mask(network, volume).array
+    return Lumen(cropped(VesselSuiteLib.lumen_mask(network, volume)))
+
+
+def cropped(volume: Volume) -> Volume:
+    """Cut a mask to its bounding box."""
+    mask = volume.array
     across_slices = mask.max(axis=0)
     box = []
     for filled in (mask.max(axis=(1, 2)), across_slices.max(axis=1), across_slices.max(axis=0)):
@@ -80,7 +85,7 @@ def lumen(volume: Volume, network: Network, *, progress: Progress) -> Lumen:
         box.append(slice(indices[0], indices[-1] + 1) if len(indices) else slice(0, 1))
     ijk_to_ras = volume.ijk_to_ras.copy()
     ijk_to_ras[:3, 3] = volume.to_ras([span.start for span in reversed(box)])
-    return Lumen(Volume(mask[tuple(box)].copy(), ijk_to_ras))
+    return Volume(mask[tuple(box)].copy(), ijk_to_ras)
 
 
 def warm_up(volume: Volume | None, *, progress: Progress) -> None:
