@@ -18,7 +18,6 @@ from VesselSuiteLib.sinus.outlines import Outlines, find_outlines
 from VesselSuiteLib.sinus.parameters import SinusParameters
 from VesselSuiteLib.sinus.phase import is_phase_image, speed_image
 from VesselSuiteLib.sinus.result import Sinus
-from VesselSuiteLib.sinus.slices import Frames
 from VesselSuiteLib.sinus.stacks import Stacks, cut_stacks
 from VesselSuiteLib.sinus.voxels import axis_mm, on_image_grid
 from VesselSuiteLib.volume import Volume
@@ -122,11 +121,7 @@ def _assembled(
     areas_mm2 = [mask.sum(axis=(1, 2)) * stacks.pixel_mm**2 for mask in masks]
     count = slices_before_tail(areas_mm2[0], stacks)
     check_size(areas_mm2[0][:count], stacks, parameters)
-    whole = stacks.frames
-    frames = Frames(
-        *(rows[:count] for rows in (whole.origins_mm, whole.along, whole.inward, whole.rightward)),
-        whole.step_mm,
-    )
+    frames = stacks.frames.first(count)
     masks = [mask[:count] for mask in masks]
     blood, *sinus = on_image_grid(angiogram, frames, stacks.pixel_mm, masks)
     points_mm = axis_mm(frames, masks[0], stacks.pixel_mm)

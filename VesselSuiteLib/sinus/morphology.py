@@ -51,7 +51,7 @@ def _flood(levels: Labels, labels: Labels) -> None:
                     is_within = 0 <= row + down < height and 0 <= column + across < width
                     if is_within and not label_of[other]:
                         label_of[other] = label_of[pixel]
-                        higher = max(np.int64(level_of[other]), water)
+                        higher = max(int(level_of[other]), water)
                         if first[higher] < 0:
                             first[higher] = other
                         else:

@@ -79,7 +79,7 @@ def _first_blood(stacks: Stacks) -> Masks:
 
 def _first_tissue(mean: Stack, blood: Masks, per_mm: float) -> Masks:
     """Mark the skull and the hemispheres in the mean slice, by the tops of three openings."""
-    _, rows, columns = np.indices(mean.shape)
+    rows, columns = np.indices(mean.shape, np.int64)[1:].astype(float)
     is_above = rows < rows[blood].min()
     is_left = columns < columns[blood].mean()
     is_below = rows > rows[blood].mean()

@@ -25,6 +25,11 @@ class Frames:
     rightward: Floats
     step_mm: float
 
+    def first(self, count: int) -> "Frames":
+        """Keep the first `count` frames."""
+        axes = (self.along[:count], self.inward[:count], self.rightward[:count])
+        return Frames(self.origins_mm[:count], *axes, self.step_mm)
+
     def points_mm(self, depths_mm: Floats, sides_mm: Floats) -> Floats:
         """Place one point in each slice."""
         return (
