@@ -129,6 +129,7 @@ def test_a_scripted_midplane_stays_with_its_own_angiogram(panel, volume_node):
     np.testing.assert_allclose(read.normal, wanted.normal, atol=1e-5)
     assert np.subtract(read.point_mm, wanted.point_mm) @ wanted.normal == pytest.approx(0, abs=1e-4)
     assert panel.ui.iterationsBox.value == 3
+    slicer.mrmlScene.RemoveNode(volume_node)
     logic.select_volumes(slicer.util.addVolumeFromArray(np.ones((4, 4, 4))))
     assert logic.midplane_node is None
 

@@ -12,7 +12,6 @@ from VesselSuiteLib import InputError, Volume
 from VesselSuiteLib.sinus.parameters import Midplane, SinusParameters
 from VesselSuiteSlicer.inputs import VolumeCache, ijk_to_ras
 from VesselSuiteSlicer.job_logic import JobLogic
-from VesselSuiteSlicer.ownership import owner_of
 from VesselSuiteSlicer.session import Listener
 from VesselSuiteSlicer.sinus_inputs import (
     ANATOMY_ROLE,
@@ -20,7 +19,7 @@ from VesselSuiteSlicer.sinus_inputs import (
     anatomy_from_node,
     midplane_from_node,
 )
-from VesselSuiteSlicer.sinus_nodes import SinusFolder, place_midplane
+from VesselSuiteSlicer.sinus_nodes import SinusFolder, is_another_heads, place_midplane
 from VesselSuiteSlicer.sinus_tasks import HEAD_TASK, SINUS_TASK, FoundSinus, SinusSummary
 from VesselSuiteSlicer.volume_logic import add_sample_node
 
@@ -153,7 +152,7 @@ class SinusSegmenterLogic(JobLogic[SinusParameters]):
         if node is not self.volume_node:
             self.volume_node, self._volumes = node, node and VolumeCache(node)
             plane = self.midplane_node
-            if node and plane and owner_of(plane) not in (None, node):  # Another head's.
+            if node and plane and is_another_heads(plane, node):
                 self.getParameterNode().SetNodeReferenceID(MIDPLANE_ROLE, None)
         if node is not None:
             SinusFolder.latest(node).follow_volume()

@@ -13,7 +13,13 @@ from vtkmodules.util.numpy_support import numpy_to_vtk
 from VesselSuiteLib.io.polydata import network_polydata
 from VesselSuiteLib.sinus.parameters import Midplane
 from VesselSuiteSlicer import drawing
-from VesselSuiteSlicer.ownership import add_owned_node, follow_with, owned_nodes
+from VesselSuiteSlicer.ownership import (
+    ROLE_ATTRIBUTE,
+    add_owned_node,
+    follow_with,
+    owned_nodes,
+    owner_of,
+)
 from VesselSuiteSlicer.results import KINDS, ResultFolder
 from VesselSuiteSlicer.sinus_tasks import FoundSinus, SinusSummary
 
@@ -102,6 +108,11 @@ class SinusFolder(ResultFolder):
                 node.AddColumn(column)
             node.SetUseColumnTitleAsColumnHeader(True)
             node.SetLocked(True)
+
+
+def is_another_heads(plane: slicer.vtkMRMLNode, volume_node: slicer.vtkMRMLVolumeNode) -> bool:
+    """Tell whether `place_midplane` made a plane for another volume, which may be gone."""
+    return plane.GetAttribute(ROLE_ATTRIBUTE) == _PLANE_ROLE and owner_of(plane) is not volume_node
 
 
 def place_midplane(
