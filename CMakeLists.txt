@@ -86,13 +86,13 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/cohort/atlas_building.py
     VesselSuiteLib/cohort/atlas_subjects.py
     VesselSuiteLib/cohort/batch_folder.py
-    VesselSuiteLib/cohort/compile_lock.py
     VesselSuiteLib/cohort/dask_workers.py
     VesselSuiteLib/cohort/fingerprints.py
     VesselSuiteLib/cohort/local_workers.py
     VesselSuiteLib/cohort/outcomes.py
     VesselSuiteLib/cohort/runner.py
     VesselSuiteLib/cohort/subjects.py
+    VesselSuiteLib/compile_lock.py
     VesselSuiteLib/editing.py
     VesselSuiteLib/errors.py
     VesselSuiteLib/extraction/__init__.py
@@ -256,6 +256,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/segmentation/tubes.py
     VesselSuiteLib/sinus/__init__.py
     VesselSuiteLib/sinus/alignment.py
+    VesselSuiteLib/sinus/checks.py
     VesselSuiteLib/sinus/course.py
     VesselSuiteLib/sinus/ends.py
     VesselSuiteLib/sinus/finder.py

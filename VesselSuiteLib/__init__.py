@@ -51,6 +51,9 @@ _NAMES_BY_MODULE = {
     "segmentation.result": ("Segmentation",),
     "segmentation.segmenter": ("segment",),
     "segmentation.slabs": ("correct_slabs",),
+    "sinus.finder": ("segment_sinus",),
+    "sinus.parameters": ("Midplane", "SinusParameters"),
+    "sinus.result": ("Sinus",),
     "tracking.onward": ("track_onward",),
     "tracking.parameters": ("Seed", "TrackingParameters"),
     "tracking.tracker": ("track", "track_route"),
@@ -118,6 +121,10 @@ if TYPE_CHECKING:
     from VesselSuiteLib.segmentation.result import Segmentation as Segmentation
     from VesselSuiteLib.segmentation.segmenter import segment as segment
     from VesselSuiteLib.segmentation.slabs import correct_slabs as correct_slabs
+    from VesselSuiteLib.sinus.finder import segment_sinus as segment_sinus
+    from VesselSuiteLib.sinus.parameters import Midplane as Midplane
+    from VesselSuiteLib.sinus.parameters import SinusParameters as SinusParameters
+    from VesselSuiteLib.sinus.result import Sinus as Sinus
     from VesselSuiteLib.tracking.onward import track_onward as track_onward
     from VesselSuiteLib.tracking.parameters import Seed as Seed
     from VesselSuiteLib.tracking.parameters import TrackingParameters as TrackingParameters

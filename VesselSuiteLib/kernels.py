@@ -17,6 +17,7 @@ import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
+from VesselSuiteLib.compile_lock import compile_in_turn
 from VesselSuiteLib.progress import COMPILING, Progress
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -67,6 +68,9 @@ def _cache_root() -> Path:
         if folder := os.environ.get(name):
             return Path(folder, "vesselsuite")
     return Path(os.path.expanduser("~"), ".cache", "vesselsuite")
+
+
+compile_in_turn(_cache_root)
 
 
 @functools.cache

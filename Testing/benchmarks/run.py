@@ -21,6 +21,7 @@ from Testing.benchmarks.panel import run_panel
 from Testing.benchmarks.real_scans import SCANS, run_scans, scan_options
 from Testing.benchmarks.segment_accuracy import run_accuracy, write_previews
 from Testing.benchmarks.segment_speed import run_segment_speed
+from Testing.benchmarks.sinus import run_sinus
 from Testing.benchmarks.speed import run_speed
 from Testing.benchmarks.topcow import run_topcow
 from Testing.benchmarks.vmtk_environment import PeerError, vmtk_python
@@ -36,6 +37,7 @@ SCAN_PARTS = (
     "slider",
     "match",
     "atlas",
+    "sinus",
 )
 
 
@@ -92,6 +94,7 @@ def main(only, methods, details, given_python, trees, repeats, previews, data):
         "measure": measurements,
         "match": lambda: run_matching(data.resolve().parent, repeats),
         "atlas": lambda: run_atlas(data.resolve().parent),
+        "sinus": lambda: run_sinus(data.resolve().parent, repeats, previews),
         "slider": lambda: run_measure_panel(data, repeats),
     }
     met = []

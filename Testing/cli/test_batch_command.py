@@ -44,7 +44,7 @@ def worked_on(monkeypatch, tmp_path):
     def run_each(function, items, **_):
         for index, steps in enumerate(items):
             images.append(steps[0].arguments["image"].stem)
-            yield Outcome(index, steps, *attempt(function, steps, None, tmp_path))
+            yield Outcome(index, steps, *attempt(function, steps, None))
 
     monkeypatch.setattr(batch_run, "run_each", run_each)
     return images

@@ -146,7 +146,7 @@ def test_no_output_overwrites_an_input(run, calls):
 def test_a_fault_at_the_last_file_spoils_no_earlier_result(
     run, calls, monkeypatch, fault, exit_code
 ):
-    def fail(*_):
+    def fail(*_, **__):
         raise fault
 
     Path("out").mkdir()

@@ -33,6 +33,10 @@ def table_steps(cases: Sequence[Case], progress: Progress, on_row: Callable[[Row
             phantoms.append((yield MAKE_PHANTOM, maker))
             results.append((yield from _phantom_steps(phantoms[-1])))
             done += 1
+        # The worker cannot import the scene's own error classes.
+        results = [
+            each if isinstance(each, Network) else VesselSuiteError(str(each)) for each in results
+        ]
         on_row((yield SCORE_ROW, case.name, phantoms, results))
 
 

@@ -10,7 +10,6 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from pathlib import Path
 from typing import Any
 
 from VesselSuiteLib import __version__
@@ -144,7 +143,5 @@ def _answer(future: Any) -> Answer | None:
 
 def _attempt(work: tuple[Callable[[Any, Any], Any], Any], item: bytes) -> Answer:
     """Run on a worker. The item is pickled, so that Dask does not search it for tasks."""
-    from distributed import get_worker
-
     function, shared = work
-    return attempt(function, pickle.loads(item), shared, Path(get_worker().local_directory).parent)
+    return attempt(function, pickle.loads(item), shared)

@@ -126,7 +126,7 @@ def _serve(pipe: Connection, scratch: Path) -> None:
     function, shared = pickle.loads((scratch / "work").read_bytes())
     with contextlib.suppress(EOFError, OSError):
         while True:
-            answer = attempt(function, pipe.recv(), shared, scratch, lambda *_: pipe.send(None))
+            answer = attempt(function, pipe.recv(), shared, lambda *_: pipe.send(None))
             try:
                 pipe.send(answer)
             except (pickle.PicklingError, TypeError, AttributeError) as error:

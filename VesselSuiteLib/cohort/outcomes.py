@@ -1,10 +1,8 @@
 """One call of a function in a worker, and what comes of it."""
 
-import contextlib
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from VesselSuiteLib.errors import VesselSuiteError
@@ -41,17 +39,12 @@ def attempt(
     function: Callable[[Any, Any], Any],
     item: Any,
     shared: Any,
-    lock_folder: Path,
     on_compiling: Progress = no_progress,
 ) -> Answer:
-    """Call the function. Of the workers that share `lock_folder`, one compiles at a time."""
-    from VesselSuiteLib.cohort.compile_lock import compiling_in_turn  # Loads numba.
-    from VesselSuiteLib.kernels import announcing_compilation
+    """Call the function, and turn its failure into a line of text."""
+    from VesselSuiteLib.kernels import announcing_compilation  # Loads numba.
 
-    with contextlib.ExitStack() as stack:
-        stack.enter_context(_ONE_AT_A_TIME)
-        stack.enter_context(compiling_in_turn(lock_folder))
-        stack.enter_context(announcing_compilation(on_compiling))
+    with _ONE_AT_A_TIME, announcing_compilation(on_compiling):
         try:
             return function(item, shared), None
         except (Exception, SystemExit) as error:

@@ -2,8 +2,8 @@
 
 import contextlib
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -50,23 +50,26 @@ def staged_folder(folder: PathLike) -> Iterator[Path]:
     """
     folder = Path(folder)
     created: list[Path] = []
+    # Named before it is made, and removed twice, so that Ctrl-C cannot fall between the two.
+    scratch = folder / f".unfinished-{secrets.token_hex(6)}"
     try:
         created = [path for path in (folder, *folder.parents) if not path.exists()]
         if folder.is_file():
             raise InputError(f"Cannot write to {folder}: it is a file. Name a folder.")
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=folder) as scratch:
-            new, earlier = Path(scratch, "new"), Path(scratch, "earlier")
-            new.mkdir()
-            earlier.mkdir()
-            yield new
-            _move_together(new, folder, earlier)
+        new, earlier = scratch / "new", scratch / "earlier"
+        new.mkdir(parents=True)
+        earlier.mkdir()
+        yield new
+        _move_together(new, folder, earlier)
+        shutil.rmtree(scratch, ignore_errors=True)
         created = []
     except OSError as error:
         if ".unfinished-" in str(folder):  # The enclosing block knows the name that the user gave.
             raise
         raise InputError(f"Cannot write to {folder}: {error.strerror or error}.") from error
     finally:
+        shutil.rmtree(scratch, ignore_errors=True)
         for path in created:
             with contextlib.suppress(OSError):
                 path.rmdir()

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -147,11 +148,16 @@ class Stretch:
         least_mm, most_mm = sections.min_diameters_mm[shown], sections.max_diameters_mm[shown]
         graded_mm, name = (most_mm, "greatest") if widest else (least_mm, "least")
         plot.plot(arc_mm, graded_mm, color=_DIAMETER_COLOUR, label=f"{name} diameter")
-        band = {"color": _DIAMETER_COLOUR, "alpha": 0.3, "linewidth": 0, "zorder": 1.5}
+        band: dict[str, Any] = {
+            "color": _DIAMETER_COLOUR,
+            "alpha": 0.3,
+            "linewidth": 0,
+            "zorder": 1.5,
+        }
         plot.fill_between(arc_mm, least_mm, most_mm, label="least to greatest", **band)
         if reference_mm is not None:
             plot.plot(*reference_mm.T, "--", color=REFERENCE_COLOUR, label="reference")
-        limit = {"color": "0.6", "linestyle": ":", "linewidth": 1}
+        limit: dict[str, Any] = {"color": "0.6", "linestyle": ":", "linewidth": 1}
         plot.axhline(sections.resolution_mm, label="limit of resolution", **limit)
         for label, (flags, colour) in _DOUBTS.items():
             for number, (first, last) in enumerate(runs(sections.flagged(flags)[shown])):

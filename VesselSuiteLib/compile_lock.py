@@ -1,9 +1,12 @@
-"""Workers take turns at numba's compiler, so that one compiles a kernel and the others load it."""
+"""Processes take turns at numba's compiler, so that one compiles a kernel and the others load it.
+
+That saves time, and two compilations of one kernel can round differently.
+"""
 
 import contextlib
 import sqlite3
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable
 from pathlib import Path
 
 from numba.core import event
@@ -23,16 +26,17 @@ class _TurnTaker(event.Listener):
     is freed when its process dies.
     """
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, cache_root: Callable[[], Path]) -> None:
+        self._cache_root = cache_root
         self._held = _Held()
 
     def on_start(self, lock_event: event.Event) -> None:
         held = self._held
         held.depth += 1
         if held.depth == 1:
-            with contextlib.suppress(sqlite3.Error):  # Without the lock, only time is lost.
-                held.database = sqlite3.connect(self._path, timeout=_LONGEST_WAIT_S)
+            with contextlib.suppress(OSError, sqlite3.Error):  # It works without the lock too.
+                (folder := self._cache_root()).mkdir(parents=True, exist_ok=True)
+                held.database = sqlite3.connect(folder / "turns", timeout=_LONGEST_WAIT_S)
                 held.database.execute("BEGIN IMMEDIATE")
 
     def on_end(self, lock_event: event.Event) -> None:
@@ -43,9 +47,6 @@ class _TurnTaker(event.Listener):
             held.database = None
 
 
-@contextlib.contextmanager
-def compiling_in_turn(folder: Path) -> Iterator[None]:
-    """Wait before compiling or loading a kernel while another process with this folder does."""
-    turns = _TurnTaker(folder / "vesselsuite-compiling")
-    with event.install_listener("numba:compiler_lock", turns):
-        yield
+def compile_in_turn(cache_root: Callable[[], Path]) -> None:
+    """From now on, wait with a kernel while another process with this cache is busy with one."""
+    event.register("numba:compiler_lock", _TurnTaker(cache_root))
