@@ -13,6 +13,7 @@ from VesselSuiteLib.sinus.parameters import Midplane, SinusParameters
 from VesselSuiteLib.volume import Volume
 
 QUICK = {"slice_count": 96, "iterations": 5}
+ALIGNED = SinusParameters(register=False)
 
 
 @pytest.fixture(scope="module")
@@ -98,6 +99,46 @@ def test_a_head_with_veins_but_no_sinus_is_refused(child):
     grey[ndimage.binary_dilation(child.sinus.array)] = np.median(grey[grey > grey.mean()])
     with pytest.raises(InputError, match="shows no superior sagittal sinus"):
         segment_sinus(Volume(grey, child.angiogram.ijk_to_ras))
+
+
+def test_a_t1_does_not_make_up_for_a_flow_signal_that_is_missing(child):
+    grey, erased = child.angiogram.grey.copy(), ndimage.binary_dilation(child.sinus.array)
+    grey[erased] = np.random.default_rng(0).normal(260, 60, erased.sum())
+    with pytest.raises(InputError, match="shows no superior sagittal sinus:"):
+        segment_sinus(Volume(grey, child.angiogram.ijk_to_ras), child.anatomy, ALIGNED)
+
+
+def test_swapped_images_are_refused_as_swapped(child):
+    with pytest.raises(InputError, match="may be swapped"):
+        segment_sinus(child.anatomy, child.angiogram, ALIGNED)
+
+
+def test_a_midplane_through_a_hemisphere_is_refused(child):
+    plane = Midplane(child.midplane_point_mm + 30 * child.midplane_normal, child.midplane_normal)
+    with pytest.raises(InputError, match=r"passes (29|30|31) mm from the middle"):
+        segment_sinus(child.angiogram, parameters=SinusParameters(midplane=plane))
+
+
+def test_the_cortex_beside_a_real_sinus_that_is_dimmed_is_not_taken_for_it(shared_data):
+    scan = read_volume(shared_data / "heads" / "tof_0591.nii.gz")
+    real = segment_sinus(scan, parameters=SinusParameters(**QUICK))
+    grey, dimmed = scan.grey.copy(), ndimage.maximum_filter(real.blood.array > 0, 5)
+    grey[dimmed] = np.minimum(grey[dimmed], 100)
+    parameters = SinusParameters(midplane=real.midplane)
+    with pytest.raises(InputError, match="tissue, not a vessel"):
+        segment_sinus(Volume(grey, scan.ijk_to_ras), parameters=parameters)
+
+
+def test_a_speed_image_alone_is_refused_for_its_lack_of_a_scalp():
+    speed = head_phantom(sequence="phase", scale=0.7, spacing_mm=(1.5, 1.5, 1.5)).angiogram
+    with pytest.raises(InputError, match=r"vessels but no scalp.*Add a T1"):
+        segment_sinus(speed)
+
+
+def test_veins_that_enter_from_both_sides_are_no_dropout():
+    adult = head_phantom(turn_deg=8, dropout_mm=20)
+    result = segment_sinus(adult.angiogram, parameters=SinusParameters(**QUICK))
+    assert sum("drops out" in note for note in result.notes) == 1
 
 
 def test_a_head_cut_below_its_top_is_refused(child):

@@ -87,6 +87,13 @@ def aligned_anatomy(
     return Volume(anatomy.array, corrected, (*anatomy.notes, note))
 
 
+def shows_only_vessels(volume: Volume) -> bool:
+    """Tell a scan such as a speed image: a few bright voxels, and no tissue to find a head by."""
+    low, middle, high, top = np.percentile(volume.grey[::2, ::2, ::2], [2, 50, 90, 99.9])
+    is_wide = (volume.spacing_mm[::-1] * volume.array.shape).min() > _CAP_MM
+    return bool(is_wide and top - middle > 3 * (high - low) and _tissue(volume) is None)
+
+
 class _Pair:
     """Two images of tissue at one blur. Each matrix takes a place in the fixed one to the other."""
 

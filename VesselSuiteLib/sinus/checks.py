@@ -6,9 +6,9 @@ from scipy import ndimage
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.network import Branch, PointFlag, runs
 from VesselSuiteLib.sinus.course import Course
-from VesselSuiteLib.sinus.head import no_top_of_head
+from VesselSuiteLib.sinus.head import Head, no_top_of_head
 from VesselSuiteLib.sinus.outlines import Outlines
-from VesselSuiteLib.sinus.parameters import SinusParameters
+from VesselSuiteLib.sinus.parameters import Midplane, SinusParameters
 from VesselSuiteLib.sinus.stacks import Stacks
 from VesselSuiteLib.vectors import Floats
 from VesselSuiteLib.volume import Volume
@@ -19,6 +19,18 @@ _LEAST_AREA_MM2 = 6.0
 _LEAST_STEADINESS = 0.7
 _LEAST_SHARE, _FAINT_SHARE = 0.2, 0.4  # Contrast, as a share of the brain's level.
 _TAIL_SHARE = 0.45
+_FARTHEST_PLANE_MM = 20.0
+_LEAST_TWO_SIDED_SHARE, _MOST_ROOF_SHARE = 0.6, 0.4
+
+
+def check_midplane(plane: Midplane, head: Head) -> None:
+    """Raise `InputError` if a user's plane runs through a hemisphere."""
+    away_mm = abs((head.centre_mm - plane.point_mm) @ np.array(plane.normal))
+    if away_mm > _FARTHEST_PLANE_MM * head.scale:
+        raise InputError(
+            f"The midplane passes {away_mm:.0f} mm from the middle of the head. Move it between "
+            "the hemispheres, or leave it to be found."
+        )
 
 
 def check_course(
@@ -40,6 +52,24 @@ def check_course(
         5 * course.noise, _LEAST_SHARE * course.tissue
     ):
         raise no_sinus("nothing under the midline is clearly brighter than the brain", parameters)
+    if not _looks_like_a_sinus(course):
+        raise no_sinus("what is bright under the midline is tissue, not a vessel", parameters)
+
+
+def _looks_like_a_sinus(course: Course) -> bool:
+    """Tell whether the path is brighter than both its sides, and has a dark roof of bone.
+
+    The rim of a hemisphere beside a dark sinus outshines one side only. White matter has no roof.
+    """
+    patches, brightness = course.patches[course.is_seen], course.brightness[course.is_seen]
+    middle = patches.shape[1] // 2
+    sides = patches[:, middle - 1 : middle + 2, [0, -1]].max(axis=(1, 2), initial=0)
+    contrast = np.median(course.contrasts[course.is_seen])
+    roof = np.median(patches[:, :middle, middle], axis=0).min()
+    return bool(
+        np.median(brightness - sides) > _LEAST_TWO_SIDED_SHARE * contrast
+        and roof < _MOST_ROOF_SHARE * np.median(brightness)
+    )
 
 
 def no_sinus(cause: str, parameters: SinusParameters) -> InputError:

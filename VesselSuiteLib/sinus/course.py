@@ -34,6 +34,8 @@ class Course:
         The path's depth and offset to the right in each of them.
     contrasts : (N,) ndarray
         How much brighter it is there than its sides and than the brain.
+    patches : Stack
+        The picture around it, out to its flanks. 0 is the brain's level.
     is_seen : (N,) ndarray of bool
         False in drop-outs, and beyond the ends.
     steadiness : float
@@ -46,6 +48,7 @@ class Course:
     skin: Frames
     places_mm: Floats
     contrasts: Floats
+    patches: Stack
     is_seen: Masks
     steadiness: float
     tissue: float
@@ -55,6 +58,11 @@ class Course:
     def strength(self) -> float:
         """The contrast summed over all that is seen."""
         return float(self.contrasts[self.is_seen].sum())
+
+    @property
+    def brightness(self) -> Floats:
+        """How much brighter the path is than the brain, whatever lies beside it."""
+        return self.patches[:, _FLANK, _FLANK].astype(np.float64)
 
     @property
     def points_mm(self) -> Floats:
@@ -113,7 +121,7 @@ def find_course(angiogram: Volume, head: Head, plane: Midplane) -> Course:
     on_calm = ndimage.map_coordinates(scores, [np.arange(count), *calm.T], order=1)
     steadiness = float(on_calm[is_seen].sum() / max(along[is_seen].sum(), 1e-20))
     tissue = float(np.median(brain[on_vault]))
-    return Course(plane, skin, places_mm, along, is_seen, steadiness, tissue, noise)
+    return Course(plane, skin, places_mm, along, patches, is_seen, steadiness, tissue, noise)
 
 
 def _skin_drops_mm(head: Head, skin: Frames, sides_mm: Floats) -> Floats:

@@ -9,13 +9,19 @@ from VesselSuiteLib.field_of_view import field_of_view_record
 from VesselSuiteLib.kernels import announcing_compilation
 from VesselSuiteLib.network import Branch, Network, Node, PointFlag
 from VesselSuiteLib.progress import Progress, no_progress
-from VesselSuiteLib.sinus.alignment import aligned_anatomy
-from VesselSuiteLib.sinus.checks import check_course, check_size, doubts, slices_before_tail
+from VesselSuiteLib.sinus.alignment import aligned_anatomy, shows_only_vessels
+from VesselSuiteLib.sinus.checks import (
+    check_course,
+    check_midplane,
+    check_size,
+    doubts,
+    slices_before_tail,
+)
 from VesselSuiteLib.sinus.course import Course, find_course
 from VesselSuiteLib.sinus.head import Head, find_head, on_grid
 from VesselSuiteLib.sinus.midplane import brightest_plane, mirror_plane
 from VesselSuiteLib.sinus.outlines import Outlines, find_outlines
-from VesselSuiteLib.sinus.parameters import SinusParameters
+from VesselSuiteLib.sinus.parameters import Midplane, SinusParameters
 from VesselSuiteLib.sinus.phase import is_phase_image, speed_image
 from VesselSuiteLib.sinus.result import Sinus
 from VesselSuiteLib.sinus.stacks import Stacks, cut_stacks
@@ -52,7 +58,15 @@ def segment_sinus(
     with announcing_compilation(progress):
         angiogram, anatomy, head, notes = _prepared(angiogram, anatomy, parameters, progress)
         course = _course(angiogram, head, parameters, progress, is_own_head=anatomy is None)
-        check_course(course, angiogram, head.scale, parameters)
+        try:
+            check_course(course, angiogram, head.scale, parameters)
+        except InputError:
+            if anatomy is not None and _shows_sinus(anatomy, head, course.plane, parameters):
+                raise InputError(
+                    "The angiogram shows no superior sagittal sinus, but the anatomical image "
+                    "does. The two may be swapped: give the one with bright blood as the angiogram."
+                ) from None
+            raise
         progress("Cutting the slices", None)
         stacks = cut_stacks(angiogram, anatomy, course, head.scale, parameters)
         outlines = find_outlines(stacks, parameters.iterations, progress)
@@ -69,8 +83,9 @@ def _prepared(
         if parameters.phase:
             raise InputError("A phase image needs its magnitude image. Give that as the anatomy.")
         notes = ["There is no wall: without an anatomical image only the blood is segmented."]
-        return angiogram, None, find_head(angiogram, "scan"), [*angiogram.notes, *notes]
-    head = find_head(anatomy, "anatomical image")
+        head = _head(angiogram, "scan", "Add a T1, or the magnitude image, as the anatomy.")
+        return angiogram, None, head, [*angiogram.notes, *notes]
+    head = _head(anatomy, "anatomical image", "Check that it is not swapped with the angiogram.")
     notes = []
     if parameters.phase or (parameters.phase is None and is_phase_image(angiogram, anatomy, head)):
         angiogram = speed_image(angiogram, anatomy, head)
@@ -80,6 +95,26 @@ def _prepared(
         if not np.array_equal(given.ijk_to_ras, anatomy.ijk_to_ras):
             head = find_head(anatomy, "anatomical image")
     return angiogram, anatomy, head, [*angiogram.notes, *anatomy.notes, *notes]
+
+
+def _head(volume: Volume, name: str, remedy_if_only_vessels: str) -> Head:
+    try:
+        return find_head(volume, name)
+    except InputError:
+        if not shows_only_vessels(volume):
+            raise
+    raise InputError(
+        f"The {name} shows vessels but no scalp, as a phase-contrast speed image does, so the "
+        f"head cannot be found in it. {remedy_if_only_vessels}"
+    )
+
+
+def _shows_sinus(volume: Volume, head: Head, plane: Midplane, parameters: SinusParameters) -> bool:
+    try:
+        check_course(find_course(volume, head, plane), volume, head.scale, parameters)
+    except InputError:
+        return False
+    return True
 
 
 def _course(
@@ -92,6 +127,7 @@ def _course(
 ) -> Course:
     progress("Finding the midplane", None)
     if parameters.midplane is not None:
+        check_midplane(parameters.midplane, head)
         return find_course(angiogram, head, parameters.midplane)
     coarse = (
         head.image

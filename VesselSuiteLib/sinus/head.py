@@ -72,8 +72,7 @@ def no_top_of_head(name: str, cause: str) -> InputError:
     """Make the error for a scan that cannot hold the sinus."""
     return InputError(
         f"The {name} lacks the top of the head: {cause}. The superior sagittal sinus runs under "
-        "the vault, so give a scan that covers it, with the right voxel size. If it shows only "
-        "vessels, add an anatomical image."
+        "the vault, so give a scan that covers it, with the right voxel size."
     )
 
 

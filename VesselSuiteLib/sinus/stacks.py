@@ -90,11 +90,16 @@ def cut_stacks(
 
 def _has_flow(course: Course, scale: float) -> Masks:
     """Mark the slices that are seen, and not much fainter than those before and after them."""
-    contrasts = ndimage.median_filter(course.contrasts * course.is_seen, 3)
     size = round(_DROPOUT_REACH_MM * scale / course.skin.step_mm) | 1
-    level = ndimage.grey_closing(ndimage.grey_opening(contrasts, 4), size, mode="constant")
+
+    def is_faint(signal: Floats) -> Masks:
+        signal = ndimage.median_filter(signal * course.is_seen, 3)
+        level = ndimage.grey_closing(ndimage.grey_opening(signal, 4), size, mode="constant")
+        return np.asarray(signal < _DROPOUT_SHARE * level)
+
     seen = np.flatnonzero(course.is_seen)
-    is_lost = ~course.is_seen | (contrasts < _DROPOUT_SHARE * level)
+    # Veins that enter lower the contrast too, but leave the blood as bright as it was.
+    is_lost = ~course.is_seen | (is_faint(course.contrasts) & is_faint(course.brightness))
     is_lost[: seen[0] + 2] = is_lost[seen[-1] - 1 :] = False
     # The signal fades into a drop-out, and its rim is not to be trusted either.
     return np.asarray(~ndimage.binary_dilation(is_lost))
