@@ -30,7 +30,9 @@ class Outlines(NamedTuple):
 def find_outlines(stacks: Stacks, iterations: int, progress: Progress) -> Outlines:
     """Segment the mean slice, then means of ever fewer neighbours, each from the one before."""
     count, per_mm = len(stacks.flow), stacks.scale / stacks.pixel_mm
-    flow = ndimage.median_filter(stacks.flow, (stacks.slices_in(5), 1, 1), mode="mirror")
+    # Noise does not shrink with the head, so a child's slices need as many voxels as an adult's.
+    calm = stacks.slices_in(5 * float(np.clip(stacks.voxel_mm / stacks.scale, 1, 2)))
+    flow = ndimage.median_filter(stacks.flow, (calm, 1, 1), mode="mirror")
     # Undo the blur of interpolation, which would round the corners and swell the thin front.
     blur = _INTERPOLATION_VOXELS * stacks.voxel_mm / stacks.pixel_mm
     flow = 2 * flow - ndimage.gaussian_filter(flow, (0, blur, blur))
@@ -142,7 +144,9 @@ def _flooded_blood(flow: Stack, marker: Masks, allowed: Masks, stacks: Stacks) -
 
 def _levels(flow: Stack, inside: Masks) -> tuple[Stack, Stack]:
     """Give each slice's level of blood, and of the tissue beside and under it."""
-    peaks = np.max(flow, axis=(1, 2), where=inside, initial=flow.min(), keepdims=True)
+    # The brightest single pixel is noise, and would draw the edge inward.
+    calm = ndimage.uniform_filter(flow, (1, 3, 3))
+    peaks = np.max(calm, axis=(1, 2), where=inside, initial=flow.min(), keepdims=True)
     grounds = np.median(flow[:, flow.shape[1] // 2 :: 2, ::2], axis=(1, 2), keepdims=True)
     return peaks, np.minimum(grounds, peaks)
 
