@@ -1,52 +1,52 @@
-"""Processes take turns at numba's compiler, so that one compiles a kernel and the others load it.
+"""Processes take turns at each kernel, so that one compiles it and the others load it.
 
 That saves time, and two compilations of one kernel can round differently.
 """
 
 import contextlib
 import sqlite3
-import threading
-from collections.abc import Callable
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
-from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 
-_LONGEST_WAIT_S = 900
-
-
-class _Held(threading.local):
-    depth = 0
-    database: sqlite3.Connection | None = None
+_POLL_S, _MOST_POLLS = 0.25, 3600  # Short waits, since Ctrl-C is not seen during one.
+_HELD: set[Path] = set()
 
 
-class _TurnTaker(event.Listener):
-    """Extends numba's own lock, which spans looking in the cache, compiling and saving.
+def compile_in_turn(dispatcher: Any, lock_path: Path) -> None:
+    """Make the kernel wait while another process looks it up, compiles it or saves it."""
+    compile_now = dispatcher.compile
 
-    An SQLite transaction is the standard library's one file lock that works on every system and
-    is freed when its process dies.
-    """
+    def compile_when_free(signature: Any) -> Any:
+        # Numba's own lock first, then a caller's before its callee's: no two wait for each other.
+        with global_compiler_lock, _turn(lock_path):
+            return compile_now(signature)
 
-    def __init__(self, cache_root: Callable[[], Path]) -> None:
-        self._cache_root = cache_root
-        self._held = _Held()
+    dispatcher.compile = compile_when_free
 
-    def on_start(self, lock_event: event.Event) -> None:
-        held = self._held
-        held.depth += 1
-        if held.depth == 1:
+
+@contextlib.contextmanager
+def _turn(path: Path) -> Iterator[None]:
+    with contextlib.ExitStack() as held:
+        if path not in _HELD:  # A kernel may call itself.
+            _HELD.add(path)
+            held.callback(_HELD.remove, path)
             with contextlib.suppress(OSError, sqlite3.Error):  # It works without the lock too.
-                (folder := self._cache_root()).mkdir(parents=True, exist_ok=True)
-                held.database = sqlite3.connect(folder / "turns", timeout=_LONGEST_WAIT_S)
-                held.database.execute("BEGIN IMMEDIATE")
-
-    def on_end(self, lock_event: event.Event) -> None:
-        held = self._held
-        held.depth = max(held.depth - 1, 0)
-        if held.depth == 0 and held.database:
-            held.database.close()
-            held.database = None
+                path.parent.mkdir(parents=True, exist_ok=True)
+                database = sqlite3.connect(path, timeout=_POLL_S)
+                _lock(held.enter_context(contextlib.closing(database)))
+        yield
 
 
-def compile_in_turn(cache_root: Callable[[], Path]) -> None:
-    """From now on, wait with a kernel while another process with this cache is busy with one."""
-    event.register("numba:compiler_lock", _TurnTaker(cache_root))
+def _lock(database: sqlite3.Connection) -> None:
+    """Open a transaction: the standard library's one portable lock that dies with its process."""
+    for _ in range(_MOST_POLLS):
+        try:
+            database.execute("BEGIN IMMEDIATE")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise
+        else:
+            return

@@ -56,11 +56,14 @@ def _compile(function: _Function, **options: bool) -> _Function:
     folder = _cache_root() / numba.__version__ / _fingerprint(Path(function.__code__.co_filename))
     numba.config.CACHE_DIR = str(folder)
     try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
+        compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
     except RuntimeError:  # No folder can be written: compile in every run.
         return cast(_Function, numba.njit(**_OPTIONS, **options)(function))
     finally:
         numba.config.CACHE_DIR = chosen
+    if not numba.config.DISABLE_JIT:
+        compile_in_turn(compiled, folder / f"{function.__name__}.lock")
+    return cast(_Function, compiled)
 
 
 def _cache_root() -> Path:
@@ -68,9 +71,6 @@ def _cache_root() -> Path:
         if folder := os.environ.get(name):
             return Path(folder, "vesselsuite")
     return Path(os.path.expanduser("~"), ".cache", "vesselsuite")
-
-
-compile_in_turn(_cache_root)
 
 
 @functools.cache
