@@ -13,12 +13,12 @@ import VesselSuiteSlicer  # noqa: F401  In a checkout, this puts VesselSuiteLib 
 # isort: split
 from VesselSuiteLib import InputError
 from VesselSuiteLib.sinus.parameters import SinusParameters
-from VesselSuiteSlicer.panel import ListeningPanel
-from VesselSuiteSlicer.sinus_inputs import ANATOMY_ROLE, MIDPLANE_ROLE
-from VesselSuiteSlicer.sinus_logic import SinusSegmenterLogic
-from VesselSuiteSlicer.sinus_tasks import SinusSummary
-from VesselSuiteSlicer.views import fit_3d_view, show_volume
+from VesselSuiteSlicer.scene.views import fit_3d_view, show_volume
+from VesselSuiteSlicer.sinus.inputs import ANATOMY_ROLE, MIDPLANE_ROLE
+from VesselSuiteSlicer.sinus.logic import SinusSegmenterLogic
+from VesselSuiteSlicer.sinus.tasks import SinusSummary
 from VesselSuiteSlicer.volume_logic import VOLUME_ROLE
+from VesselSuiteSlicer.widgets.panel import ListeningPanel
 
 
 class SinusSegmenter(ScriptedLoadableModule):

@@ -15,13 +15,13 @@ import VesselSuiteSlicer  # noqa: F401  In a checkout, this puts VesselSuiteLib 
 # isort: split
 from VesselSuiteLib.atlas.parameters import AtlasParameters
 from VesselSuiteLib.io.atlas_folder import holds_atlas
-from VesselSuiteSlicer import atlas_colours, atlas_text
-from VesselSuiteSlicer.atlas_cohort import COHORT_PREFIX, CohortChooser, CohortSettings
-from VesselSuiteSlicer.atlas_logic import REFERENCE_ROLE, VesselAtlasLogic
-from VesselSuiteSlicer.panel import ListeningPanel, ask_report_path, unless_refused
-from VesselSuiteSlicer.sorted_table import SortedTable
-from VesselSuiteSlicer.views import fit_3d_view
+from VesselSuiteSlicer.atlas import colours, wording
+from VesselSuiteSlicer.atlas.cohort import COHORT_PREFIX, CohortChooser, CohortSettings
+from VesselSuiteSlicer.atlas.logic import REFERENCE_ROLE, VesselAtlasLogic
+from VesselSuiteSlicer.scene.views import fit_3d_view
 from VesselSuiteSlicer.volume_logic import VOLUME_ROLE
+from VesselSuiteSlicer.widgets.panel import ListeningPanel, ask_report_path, unless_refused
+from VesselSuiteSlicer.widgets.sorted_table import SortedTable
 
 
 class VesselAtlas(ScriptedLoadableModule):
@@ -56,8 +56,8 @@ class VesselAtlasWidget(ListeningPanel):
         self._cursor = slicer.util.VTKObservationMixin()
         binding = self._add_binding(CohortSettings(), COHORT_PREFIX)
         self.cohort = CohortChooser(ui, binding, self.logic.getParameterNode)
-        self.subjects = SortedTable(ui.subjectTable, atlas_text.subject_headings(), 1, _ignore)
-        self.branches = SortedTable(ui.branchTable, atlas_text.branch_headings(), 1, self._select)
+        self.subjects = SortedTable(ui.subjectTable, wording.subject_headings(), 1, _ignore)
+        self.branches = SortedTable(ui.branchTable, wording.branch_headings(), 1, self._select)
         self._bind_settings()
         self._connect_buttons()
         self._refresh()
@@ -85,9 +85,9 @@ class VesselAtlasWidget(ListeningPanel):
         binding.bind_flag("non_rigid", ui.nonRigidBox)
         binding.bind_number("sensitivity", ui.sensitivityBox)
         binding.bind_number("min_quality", ui.qualityBox)
-        view = self._add_binding(atlas_colours.ViewSettings(), atlas_colours.VIEW_PREFIX)
+        view = self._add_binding(colours.ViewSettings(), colours.VIEW_PREFIX)
         boxes = ui.channelBox, ui.glyphColourBox, ui.branchColourBox
-        for (name, labels), box in zip(atlas_colours.choices().items(), boxes, strict=True):
+        for (name, labels), box in zip(colours.choices().items(), boxes, strict=True):
             view.bind_choice(name, box, labels)
         view.bind_choice("is_in_atlas", ui.spaceBox, {True: _("The atlas"), False: _("Its scan")})
         view.bind_number("min_density", ui.densityBox)
@@ -160,7 +160,7 @@ class VesselAtlasWidget(ListeningPanel):
     def _read(self, crosshair: Any, _event: object) -> None:
         world_mm, atlas = [0.0, 0.0, 0.0], self.logic.atlas
         if atlas is not None and crosshair.GetCursorPositionRAS(world_mm):
-            text = atlas_text.describe_reading(self.logic.reading_at(world_mm), atlas.subject_count)
+            text = wording.describe_reading(self.logic.reading_at(world_mm), atlas.subject_count)
             self.ui.readingLabel.setText(text)
         else:
             self._clear_reading()
@@ -188,14 +188,14 @@ class VesselAtlasWidget(ListeningPanel):
     def _show_atlas(self) -> None:
         ui, logic, atlas, view = self.ui, self.logic, self.logic.atlas, self.logic.view_settings
         ui.viewPanel.setEnabled(atlas is not None)
-        ui.summaryLabel.setText(atlas_text.summary(atlas, logic.is_saved) if atlas else "")
-        ui.warningLabel.setText(atlas_text.failures(atlas) if atlas else "")
+        ui.summaryLabel.setText(wording.summary(atlas, logic.is_saved) if atlas else "")
+        ui.warningLabel.setText(wording.failures(atlas) if atlas else "")
         ui.warningLabel.setVisible(bool(ui.warningLabel.text))
         for label, name in ((ui.channelKey, view.channel), (ui.glyphKey, view.glyph_colouring)):
-            label.setText(atlas_colours.atlas_key(name, logic.view.widest_mm) if atlas else "")
+            label.setText(colours.atlas_key(name, logic.view.widest_mm) if atlas else "")
         if atlas is not self._listed_atlas:
             self._listed_atlas = atlas
-            self.subjects.fill(list(map(atlas_text.subject_cells, atlas.subjects if atlas else ())))
+            self.subjects.fill(list(map(wording.subject_cells, atlas.subjects if atlas else ())))
             self._clear_reading()
 
     def _show_comparison(self) -> None:
@@ -205,11 +205,11 @@ class VesselAtlasWidget(ListeningPanel):
             self.logic.view_settings.branch_colouring,
         )
         ui.resultPanel.setVisible(compared is not None)
-        ui.comparisonLabel.setText(atlas_text.comparison_summary(compared) if compared else "")
-        ui.branchKey.setText(atlas_colours.branch_key(rows, colouring) if compared else "")
+        ui.comparisonLabel.setText(wording.comparison_summary(compared) if compared else "")
+        ui.branchKey.setText(colours.branch_key(rows, colouring) if compared else "")
         if compared is not self._listed_comparison:
             self._listed_comparison = compared
-            self.branches.fill(list(map(atlas_text.branch_cells, rows)))
+            self.branches.fill(list(map(wording.branch_cells, rows)))
         places = {row["branch_id"]: index for index, row in enumerate(rows)}
         self.branches.select(places.get(self.logic.selected))
 

@@ -15,17 +15,17 @@ import VesselSuiteSlicer  # noqa: F401  In a checkout, this puts VesselSuiteLib 
 # isort: split
 from VesselSuiteLib import VesselSuiteError
 from VesselSuiteLib.matching.parameters import MatchParameters
-from VesselSuiteSlicer import matcher_text
-from VesselSuiteSlicer.clicks import ClickTools
-from VesselSuiteSlicer.matcher_colours import VIEW_PREFIX, ViewSettings, colouring_names, legend
-from VesselSuiteSlicer.matcher_inputs import NETWORK_ROLES
-from VesselSuiteSlicer.matcher_logic import VesselMatcherLogic
-from VesselSuiteSlicer.matcher_table import PairTable
-from VesselSuiteSlicer.matcher_tasks import FILE_NAMES
-from VesselSuiteSlicer.network_dialogs import NetworkOpener
-from VesselSuiteSlicer.networks import offer_networks
-from VesselSuiteSlicer.panel import ListeningPanel, ask_report_path, unless_refused
-from VesselSuiteSlicer.views import fit_3d_view
+from VesselSuiteSlicer.matcher import wording
+from VesselSuiteSlicer.matcher.colours import VIEW_PREFIX, ViewSettings, colouring_names, legend
+from VesselSuiteSlicer.matcher.inputs import NETWORK_ROLES
+from VesselSuiteSlicer.matcher.logic import VesselMatcherLogic
+from VesselSuiteSlicer.matcher.table import PairTable
+from VesselSuiteSlicer.matcher.tasks import FILE_NAMES
+from VesselSuiteSlicer.scene.networks import offer_networks
+from VesselSuiteSlicer.scene.views import fit_3d_view
+from VesselSuiteSlicer.widgets.clicks import ClickTools
+from VesselSuiteSlicer.widgets.dialogs import NetworkOpener
+from VesselSuiteSlicer.widgets.panel import ListeningPanel, ask_report_path, unless_refused
 
 
 class VesselMatcher(ScriptedLoadableModule):
@@ -144,14 +144,14 @@ class VesselMatcherWidget(ListeningPanel):
         for button in (ui.keepButton, ui.breakButton):
             button.setEnabled(is_idle and row is not None and row.pair is not None)
         ui.beyondBox.setEnabled(result is not None)
-        ui.warningLabel.setText(matcher_text.warnings(logic.networks, result))
+        ui.warningLabel.setText(wording.warnings(logic.networks, result))
         ui.warningLabel.setVisible(bool(ui.warningLabel.text))
         # Every tracked network is listed as "Centrelines", so say whose they are.
         lines = ["A: {}. B: {}.".format(*logic.names)] if logic.networks else []
-        lines += [matcher_text.summary(result, logic.rows)] if result else []
+        lines += [wording.summary(result, logic.rows)] if result else []
         ui.summaryLabel.setText("\n".join(lines))
-        ui.selectionLabel.setText(matcher_text.describe_row(row) if row else "")
-        ui.correctionsLabel.setText(matcher_text.corrections(logic.parameters))
+        ui.selectionLabel.setText(wording.describe_row(row) if row else "")
+        ui.correctionsLabel.setText(wording.corrections(logic.parameters))
         ui.legendLabel.setText(legend(view) if result else "")
         growth = result.growth if result and view.beyond_growth else 1.0
         self.table.show(logic.rows, growth, row)

@@ -15,16 +15,16 @@ import VesselSuiteSlicer  # noqa: F401  In a checkout, this puts VesselSuiteLib 
 
 # isort: split
 from VesselSuiteLib.measure.parameters import REFERENCE_NAMES, MeasureParameters
-from VesselSuiteSlicer.clicks import ClickTools
-from VesselSuiteSlicer.measure_inputs import CURVE_ROLE, NETWORK_ROLE
-from VesselSuiteSlicer.measure_line import Line
-from VesselSuiteSlicer.measure_logic import VesselMeasureLogic
-from VesselSuiteSlicer.measure_results import Results
-from VesselSuiteSlicer.measure_text import describe_grade, describe_section, finding_title
-from VesselSuiteSlicer.networks import offer_networks
-from VesselSuiteSlicer.panel import ListeningPanel, ask_report_path
-from VesselSuiteSlicer.views import show_alone, show_chart, show_volume
+from VesselSuiteSlicer.measure.inputs import CURVE_ROLE, NETWORK_ROLE
+from VesselSuiteSlicer.measure.line import Line
+from VesselSuiteSlicer.measure.logic import VesselMeasureLogic
+from VesselSuiteSlicer.measure.results import Results
+from VesselSuiteSlicer.measure.wording import describe_grade, describe_section, finding_title
+from VesselSuiteSlicer.scene.networks import offer_networks
+from VesselSuiteSlicer.scene.views import show_alone, show_chart, show_volume
 from VesselSuiteSlicer.volume_logic import VOLUME_ROLE
+from VesselSuiteSlicer.widgets.clicks import ClickTools
+from VesselSuiteSlicer.widgets.panel import ListeningPanel, ask_report_path
 
 
 class VesselMeasure(ScriptedLoadableModule):

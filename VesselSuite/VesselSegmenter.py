@@ -12,11 +12,11 @@ import VesselSuiteSlicer  # noqa: F401  In a checkout, this puts VesselSuiteLib 
 
 # isort: split
 from VesselSuiteLib import SegmentationParameters
-from VesselSuiteSlicer.found_vessels import FoundVessels
-from VesselSuiteSlicer.panel import ListeningPanel
-from VesselSuiteSlicer.segmenter_logic import VesselSegmenterLogic
-from VesselSuiteSlicer.views import show_volume
+from VesselSuiteSlicer.scene.views import show_volume
+from VesselSuiteSlicer.segmenter.found_vessels import FoundVessels
+from VesselSuiteSlicer.segmenter.logic import VesselSegmenterLogic
 from VesselSuiteSlicer.volume_logic import VOLUME_ROLE
+from VesselSuiteSlicer.widgets.panel import ListeningPanel
 
 
 class VesselSegmenter(ScriptedLoadableModule):

@@ -22,12 +22,13 @@ from VesselSuiteLib import Cancelled, VesselSuiteError
 from VesselSuiteLib.phantoms.selftest import Row, faults_text, verdict
 from VesselSuiteLib.phantoms.table import CASES
 from VesselSuiteLib.progress import Progress, no_progress
-from VesselSuiteSlicer import install, selftest_table
-from VesselSuiteSlicer.panel import StatusArea, load_form
-from VesselSuiteSlicer.selftest_phantoms import PHANTOMS, loading_steps
-from VesselSuiteSlicer.selftest_run import BackgroundSteps, Steps, run_steps, table_steps
-from VesselSuiteSlicer.selftest_tasks import case_named
-from VesselSuiteSlicer.session import require_packages
+from VesselSuiteSlicer import install
+from VesselSuiteSlicer.selftest import table
+from VesselSuiteSlicer.selftest.phantoms import PHANTOMS, loading_steps
+from VesselSuiteSlicer.selftest.run import BackgroundSteps, Steps, run_steps, table_steps
+from VesselSuiteSlicer.selftest.tasks import case_named
+from VesselSuiteSlicer.tracker.session import require_packages
+from VesselSuiteSlicer.widgets.panel import StatusArea, load_form
 
 
 class VesselSuiteSelfTest(ScriptedLoadableModule):
@@ -137,12 +138,12 @@ class VesselSuiteSelfTestWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObs
 
     def _clear_rows(self) -> None:
         self.rows = []
-        selftest_table.clear_table(self.ui.table)
+        table.clear_table(self.ui.table)
         self.ui.faults.visible = False
 
     def _add_row(self, row: Row) -> None:
         self.rows.append(row)
-        selftest_table.append_row(self.ui.table, row)
+        table.append_row(self.ui.table, row)
         if not row.passed:
             self.ui.faults.plainText = faults_text(self.rows)
             self.ui.faults.visible = True
@@ -170,7 +171,7 @@ class VesselSuiteSelfTestTest(ScriptedLoadableModuleTest):
             install.install_packages()  # Under --testing there is nobody to ask.
         require_packages()
         rows = VesselSuiteSelfTestLogic().run(self.row_names, progress=self._show_progress)
-        logging.info("The phantom table:\n%s", selftest_table.table_text(rows))
+        logging.info("The phantom table:\n%s", table.table_text(rows))
         summary = verdict(rows)
         if not all(row.passed for row in rows):
             self.fail(f"{summary}\n{faults_text(rows)}")

@@ -16,15 +16,15 @@ import VesselSuiteSlicer  # noqa: F401  In a checkout, this puts VesselSuiteLib 
 # isort: split
 from VesselSuiteLib import Network, SeedError, TrackingParameters, VesselSuiteError
 from VesselSuiteLib.extraction.parameters import CenterlineParameters
-from VesselSuiteSlicer.branch_list import BranchList
-from VesselSuiteSlicer.clicks import ClickTools, end_stray_place_mode
-from VesselSuiteSlicer.drawing import branch_name
-from VesselSuiteSlicer.network_dialogs import NetworkOpener, NetworkSaver
-from VesselSuiteSlicer.panel import ListeningPanel
-from VesselSuiteSlicer.session import Point, Session
-from VesselSuiteSlicer.tracker_logic import FINDING_PREFIX, SEGMENT_ROLE, VesselTrackerLogic
-from VesselSuiteSlicer.views import look_at_branch, show_volume
+from VesselSuiteSlicer.scene.drawing import branch_name
+from VesselSuiteSlicer.scene.views import look_at_branch, show_volume
+from VesselSuiteSlicer.tracker.branch_list import BranchList
+from VesselSuiteSlicer.tracker.logic import FINDING_PREFIX, SEGMENT_ROLE, VesselTrackerLogic
+from VesselSuiteSlicer.tracker.session import Point, Session
 from VesselSuiteSlicer.volume_logic import VOLUME_ROLE
+from VesselSuiteSlicer.widgets.clicks import ClickTools, end_stray_place_mode
+from VesselSuiteSlicer.widgets.dialogs import NetworkOpener, NetworkSaver
+from VesselSuiteSlicer.widgets.panel import ListeningPanel
 
 
 class VesselTracker(ScriptedLoadableModule):

@@ -28,7 +28,7 @@ def run_measure_panel(folder: Path, repeats: int) -> bool:
     volume = read_volume(folder / HEAD.file_name)
     with Desktop() as desktop:
         from VesselSuiteSlicer import jobs
-        from VesselSuiteSlicer.results import ResultFolder
+        from VesselSuiteSlicer.scene.results import ResultFolder
 
         network = jobs.run_job("track", volume, [Seed(one) for one in HEAD.seeds_mm], None)
         node = slicer.util.addVolumeFromArray(volume.array, volume.ijk_to_ras, "head")

@@ -15,7 +15,7 @@ from VesselSuiteLib.io.atlas_folder import read_atlas
 from VesselSuiteLib.io.images import read_volume, write_volume
 from VesselSuiteLib.phantoms.follow_up import mask_of, space_filling_tree
 from VesselSuiteSlicer import install
-from VesselSuiteSlicer.inputs import carried
+from VesselSuiteSlicer.scene.inputs import carried
 
 TREE = space_filling_tree(5)
 LONGEST = max(TREE.branches, key=lambda branch: branch.length_mm)
@@ -44,7 +44,7 @@ def add_node(name, volume):
 
 
 def node(role):
-    from VesselSuiteSlicer.atlas_nodes import find_node
+    from VesselSuiteSlicer.atlas.nodes import find_node
 
     return find_node(role)
 
@@ -114,7 +114,7 @@ def packed_atlases():
 @pytest.fixture
 def built(user, packed_atlases):
     """Build through the panel the first time, and reuse that."""
-    from VesselSuiteSlicer.atlas_nodes import store
+    from VesselSuiteSlicer.atlas.nodes import store
 
     user.nodes = [add_node(name, mask(shift)) for shift, name in enumerate(("one", "two"))]
     user.tick_all()
@@ -272,7 +272,7 @@ def test_cancelling_refusing_and_failing_keep_the_atlas(built, monkeypatch, tmp_
 
 
 def test_a_hardened_or_deleted_node_is_drawn_again_and_damaged_sums_are_named(built):
-    from VesselSuiteSlicer.atlas_nodes import store
+    from VesselSuiteSlicer.atlas.nodes import store
 
     slicer.mrmlScene.RemoveNode(built.nodes[0])
     put_under_transform(node("density"), TURN)
@@ -288,7 +288,7 @@ def test_a_hardened_or_deleted_node_is_drawn_again_and_damaged_sums_are_named(bu
 
 
 def test_an_anatomical_image_goes_with_its_subject_as_displayed(user):
-    from VesselSuiteSlicer.atlas_inputs import subject_from_node
+    from VesselSuiteSlicer.atlas.inputs import subject_from_node
 
     subject, anatomy = add_node("phase", mask()), add_node("magnitude", mask(1))
     put_under_transform(anatomy, TURN)

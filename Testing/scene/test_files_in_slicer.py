@@ -9,7 +9,7 @@ from Testing.samples import SEED_MM, TIPS_MM, all_points_mm, fork_angiogram, for
 from Testing.scene.nodes import add_markup
 from VesselSuiteLib import Volume, read_seeds, read_volume, write_volume
 from VesselSuiteLib.io.polydata import write_vtp
-from VesselSuiteSlicer.inputs import volume_from_node
+from VesselSuiteSlicer.scene.inputs import volume_from_node
 
 
 def save(node, path, storage_class, system=None):

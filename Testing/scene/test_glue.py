@@ -22,11 +22,11 @@ from Testing.scene.nodes import (
     segment_array,
 )
 from VesselSuiteLib import Cancelled, InputError, SeedError, TrackingParameters, Volume
-from VesselSuiteSlicer import results
-from VesselSuiteSlicer.inputs import VolumeCache, seeds_from_markups, volume_from_node
-from VesselSuiteSlicer.results import ResultFolder, add_results
+from VesselSuiteSlicer.scene import results
+from VesselSuiteSlicer.scene.inputs import VolumeCache, seeds_from_markups, volume_from_node
+from VesselSuiteSlicer.scene.results import ResultFolder, add_results
 from VesselSuiteSlicer.settings import read_settings, write_settings
-from VesselSuiteSlicer.tracking import track_in_scene
+from VesselSuiteSlicer.tracker.one_call import track_in_scene
 
 
 def lumen():

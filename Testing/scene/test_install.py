@@ -12,7 +12,7 @@ import pytest
 
 from VesselSuiteLib import Cancelled, VesselSuiteError
 from VesselSuiteSlicer import install, jobs
-from VesselSuiteSlicer.worker_python import (
+from VesselSuiteSlicer.worker.interpreter import (
     nifti_packages_folder,
     packages_folder,
     report_packages_folder,

@@ -32,7 +32,8 @@ from VesselSuiteLib import (
     lumen_mask,
 )
 from VesselSuiteLib.progress import COMPILING
-from VesselSuiteSlicer import jobs, worker_process, worker_python, worker_wire
+from VesselSuiteSlicer import jobs
+from VesselSuiteSlicer.worker import interpreter, process, wire
 
 ROOT = Path(__file__).resolve().parents[2]
 TASKS = "Testing.scene.job_tasks:"
@@ -131,9 +132,9 @@ def test_a_message_goes_in_small_pieces_and_names_no_private_part_of_numpy(tmp_p
     assert volume.grey.nbytes == 80e6
     path = tmp_path / "message"
     with io.FileIO(path, "w") as out, io.FileIO(path) as back:
-        reading, sizes = worker_wire.read_message(back), [0]
+        reading, sizes = wire.read_message(back), [0]
         with pytest.raises(StopIteration) as finished:
-            for _ in worker_wire.write_message(out, (volume, fork_network(), np.int64(1))):
+            for _ in wire.write_message(out, (volume, fork_network(), np.int64(1))):
                 sizes.append(out.tell())
                 while next(reading):  # Half a message is never taken for a whole one.
                     pass
@@ -155,7 +156,7 @@ def test_a_volume_is_sent_once_and_dropped_with_ours():
 
 def test_a_volume_whose_sending_was_cancelled_is_sent_again(monkeypatch):
     volume = Volume(np.ones((100, 1000, 1000), np.uint8), np.eye(4))
-    monkeypatch.setattr(worker_process, "_TURN_S", 0.0005)
+    monkeypatch.setattr(process, "_TURN_S", 0.0005)
     jobs.start_job(TASKS + "see", volume, on_done=pytest.fail).cancel()
     assert not run("see", volume)[0]
 
@@ -192,7 +193,7 @@ def test_a_job_that_ignores_cancel_is_killed():
 
 def test_a_compile_outlives_cancel_and_the_next_job_says_why_it_waits():
     worker, stages = run("process_id"), []
-    run_and_cancel("compile_slowly", 1.5 * worker_process._ANSWER_WITHIN_S)
+    run_and_cancel("compile_slowly", 1.5 * process._ANSWER_WITHIN_S)
     assert run("process_id", progress=lambda stage, _: stages.append(stage)) == worker
     assert stages[0] == COMPILING
 
@@ -247,7 +248,7 @@ def test_slicers_launcher_is_used_and_its_child_is_killed(temporary_folder, tmp_
     launcher.write_text(f'#!/bin/sh\necho Starting\n"{sys.executable}" "$@"\nexit $?\n')
     launcher.chmod(0o755)
     monkeypatch.setattr(sys, "executable", str(tmp_path / "SlicerApp-real"))
-    assert worker_python.python_executable() == str(launcher)
+    assert interpreter.python_executable() == str(launcher)
     worker = run("process_id")
     run_and_cancel("hang")
     assert run("process_id") != worker

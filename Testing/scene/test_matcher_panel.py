@@ -13,8 +13,8 @@ from VesselSuiteLib.editing import delete_branch
 from VesselSuiteLib.io.match_json import read_match
 from VesselSuiteLib.phantoms.follow_up import changed_copy, space_filling_tree
 from VesselSuiteSlicer import install
-from VesselSuiteSlicer.inputs import carried
-from VesselSuiteSlicer.results import ResultFolder
+from VesselSuiteSlicer.scene.inputs import carried
+from VesselSuiteSlicer.scene.results import ResultFolder
 
 A = space_filling_tree(14)
 B, SOURCES, MOVE = changed_copy(A, bend_mm=0.0, jitter_mm=0.0)
@@ -24,7 +24,7 @@ ID_A, ID_B = max(SINGLES, key=lambda pair: A.branch(pair[0]).length_mm)
 
 
 def node(role):
-    from VesselSuiteSlicer.matcher_view import find_node
+    from VesselSuiteSlicer.matcher.view import find_node
 
     return find_node(role)
 
@@ -245,7 +245,7 @@ def test_a_match_and_its_corrections_go_when_a_network_is_edited_or_removed(user
 
 
 def test_a_script_matches_the_sample(desktop):
-    from VesselSuiteSlicer.matcher_logic import VesselMatcherLogic
+    from VesselSuiteSlicer.matcher.logic import VesselMatcherLogic
 
     logic = VesselMatcherLogic()
     try:

@@ -9,7 +9,7 @@ from Testing.scene.nodes import TURN, add_markup, labels_of, moved, put_under_tr
 from VesselSuiteLib import Branch, InputError, Network, Node, Volume
 from VesselSuiteLib.phantoms.phantom import make_phantom
 from VesselSuiteSlicer import install
-from VesselSuiteSlicer.results import ResultFolder
+from VesselSuiteSlicer.scene.results import ResultFolder
 
 
 def tapering_vessel():
@@ -301,7 +301,7 @@ def test_a_result_goes_with_its_volume_and_deleted_nodes_come_back(measured):
 
 
 def test_a_script_grades_the_sample(desktop):
-    from VesselSuiteSlicer.measure_logic import VesselMeasureLogic
+    from VesselSuiteSlicer.measure.logic import VesselMeasureLogic
 
     logic = VesselMeasureLogic()
     try:

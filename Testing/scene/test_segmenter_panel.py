@@ -16,7 +16,7 @@ from Testing import samples
 from Testing.scene.nodes import TURN, moved, put_under_transform, scene_state, segment_array
 from VesselSuiteLib import InputError, SegmentationParameters, Volume
 from VesselSuiteSlicer import install, jobs
-from VesselSuiteSlicer.found_vessels import FoundVessels
+from VesselSuiteSlicer.segmenter.found_vessels import FoundVessels
 
 ROOT = Path(__file__).resolve().parents[2]
 

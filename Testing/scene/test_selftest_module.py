@@ -17,9 +17,10 @@ from Testing.scene.nodes import scene_state
 from VesselSuiteLib import Cancelled, InputError
 from VesselSuiteLib.phantoms import catalog
 from VesselSuiteLib.phantoms.table import CASES
-from VesselSuiteSlicer import drawing, install, jobs
-from VesselSuiteSlicer.inputs import seeds_from_markups, volume_from_node
-from VesselSuiteSlicer.ownership import owned_nodes
+from VesselSuiteSlicer import install, jobs
+from VesselSuiteSlicer.scene import drawing
+from VesselSuiteSlicer.scene.inputs import seeds_from_markups, volume_from_node
+from VesselSuiteSlicer.scene.ownership import owned_nodes
 
 NAME = "VesselSuiteSelfTest"
 TIMEOUT_S = 600  # The kernels may have to be compiled.
@@ -203,7 +204,7 @@ def test_a_headless_run_installs_without_asking(desktop, monkeypatch):
 
 
 def test_every_phantom_of_the_table_can_be_chosen(panel):
-    offered = importlib.import_module("VesselSuiteSlicer.selftest_phantoms").PHANTOMS
+    offered = importlib.import_module("VesselSuiteSlicer.selftest.phantoms").PHANTOMS
     assert {maker for case in CASES for maker in case.phantoms} < set(offered.values())
     assert panel.ui.phantomChoice.count == len(offered)
 

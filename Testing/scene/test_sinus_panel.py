@@ -12,10 +12,10 @@ from Testing.scene.nodes import TURN, add_markup, moved, put_under_transform, sc
 from VesselSuiteLib import InputError, Volume
 from VesselSuiteLib.phantoms.head import head_phantom
 from VesselSuiteLib.sinus.parameters import Midplane
-from VesselSuiteSlicer.inputs import ijk_to_ras
-from VesselSuiteSlicer.networks import pick_network
-from VesselSuiteSlicer.results import ResultFolder
-from VesselSuiteSlicer.sinus_inputs import anatomy_from_node, midplane_from_node
+from VesselSuiteSlicer.scene.inputs import ijk_to_ras
+from VesselSuiteSlicer.scene.networks import pick_network
+from VesselSuiteSlicer.scene.results import ResultFolder
+from VesselSuiteSlicer.sinus.inputs import anatomy_from_node, midplane_from_node
 
 
 @functools.cache

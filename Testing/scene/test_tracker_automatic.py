@@ -15,7 +15,7 @@ from Testing.scene.nodes import TURN, moved, put_under_transform
 from Testing.scene.tracker_user import User, lasting_state
 from VesselSuiteLib import EndReason, InputError, nearest_point
 from VesselSuiteLib.extraction.parameters import METHODS
-from VesselSuiteSlicer.segments import mask_from_segment
+from VesselSuiteSlicer.tracker.segments import mask_from_segment
 
 ARM_MM = (FORK_MM + TIPS_MM[1]) / 2
 IMAGE = samples.fork_angiogram()

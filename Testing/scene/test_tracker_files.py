@@ -14,7 +14,7 @@ from Testing.scene.nodes import TURN, moved, put_under_transform
 from Testing.scene.tracker_user import User, lasting_state
 from VesselSuiteLib import InputError, join_ends, write_network
 from VesselSuiteLib.io.polydata import network_polydata
-from VesselSuiteSlicer.networks import offer_networks, pick_network
+from VesselSuiteSlicer.scene.networks import offer_networks, pick_network
 
 ARM_MM = (FORK_MM + TIPS_MM[1]) / 2
 SUFFIXES = [".mrk.json", ".swc", ".vtp", ".stl", ".json"]
@@ -115,7 +115,7 @@ def test_a_file_needs_no_volume_and_reopens_editable(user, fork_file, tmp_path):
 
 
 def test_the_labels_of_very_many_ends_start_hidden(user, fork_file, monkeypatch):
-    monkeypatch.setattr("VesselSuiteSlicer.results.MOST_LABELLED_ENDS", 2)
+    monkeypatch.setattr("VesselSuiteSlicer.scene.results.MOST_LABELLED_ENDS", 2)
     use_file(user, "load", fork_file)
     ends = user.session.folder.node("ends")
     assert not ends.GetDisplayVisibility() and not user.ui.labelsBox.checked

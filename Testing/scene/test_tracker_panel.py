@@ -268,7 +268,7 @@ def test_joined_ends_are_marked_as_bridged(tracked):
 
 
 def test_a_branch_of_a_large_network_gets_a_curve_on_request(user, volume_node, monkeypatch):
-    monkeypatch.setattr("VesselSuiteSlicer.results.MOST_CURVES", 2)
+    monkeypatch.setattr("VesselSuiteSlicer.scene.results.MOST_CURVES", 2)
     user.choose(volume_node)
     user.click(SEED_MM)
     user.press("select", ARM_MM)

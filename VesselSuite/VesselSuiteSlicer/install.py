@@ -12,7 +12,7 @@ from pathlib import Path
 from VesselSuiteLib import Cancelled, VesselSuiteError
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteSlicer import jobs
-from VesselSuiteSlicer.worker_python import (
+from VesselSuiteSlicer.worker.interpreter import (
     last_output,
     nifti_packages_folder,
     packages_folder,

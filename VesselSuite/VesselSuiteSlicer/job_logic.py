@@ -7,8 +7,8 @@ from slicer.i18n import tr as _
 
 from VesselSuiteLib import Cancelled, VesselSuiteError
 from VesselSuiteSlicer.jobs import Job, start_job
-from VesselSuiteSlicer.session import Listener, require_packages
 from VesselSuiteSlicer.steps import Deferred
+from VesselSuiteSlicer.tracker.session import Listener, require_packages
 from VesselSuiteSlicer.volume_logic import Parameters, VolumeLogic
 
 _REST_MS = 300

@@ -13,8 +13,8 @@ from typing import Any
 
 from VesselSuiteLib import Cancelled, VesselSuiteError, Volume
 from VesselSuiteLib.progress import COMPILING, Progress, no_progress
-from VesselSuiteSlicer.worker_process import WorkerProcess
-from VesselSuiteSlicer.worker_wire import Reply, WorkerError
+from VesselSuiteSlicer.worker.process import WorkerProcess
+from VesselSuiteSlicer.worker.wire import Reply, WorkerError
 
 _TIMER_MS = 10
 _WAIT_S = 0.002

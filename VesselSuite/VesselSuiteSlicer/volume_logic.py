@@ -10,9 +10,9 @@ from slicer.i18n import tr as _
 from slicer.ScriptedLoadableModule import ScriptedLoadableModuleLogic
 
 from VesselSuiteLib import Volume
-from VesselSuiteSlicer.session import Listener
 from VesselSuiteSlicer.settings import read_settings, write_settings
 from VesselSuiteSlicer.steps import Deferred
+from VesselSuiteSlicer.tracker.session import Listener
 
 VOLUME_ROLE = "Volume"
 

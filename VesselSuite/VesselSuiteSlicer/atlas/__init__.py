@@ -1,0 +1,1 @@
+"""Vessel Atlas: build an atlas, show it, and compare a subject with it."""

@@ -1,0 +1,1 @@
+"""Vessel Matcher: two networks, paired branch by branch."""

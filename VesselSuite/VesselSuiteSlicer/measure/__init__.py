@@ -1,0 +1,1 @@
+"""Vessel Measure: sections, stenosis grades and a flight along a line."""

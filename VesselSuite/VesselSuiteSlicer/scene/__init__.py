@@ -1,0 +1,1 @@
+"""From nodes to the core's types and back, for all modules."""

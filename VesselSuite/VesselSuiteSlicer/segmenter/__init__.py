@@ -1,0 +1,1 @@
+"""Vessel Segmenter: all vessels of a volume as a segmentation."""

@@ -1,0 +1,1 @@
+"""VesselSuite Self-Test: the phantom table, run through the scene."""

@@ -1,0 +1,1 @@
+"""Sinus Segmenter: the superior sagittal sinus."""

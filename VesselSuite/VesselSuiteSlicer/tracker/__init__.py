@@ -1,0 +1,1 @@
+"""Vessel Tracker: tracking, finding and editing a network."""
