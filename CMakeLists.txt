@@ -20,6 +20,7 @@ slicerMacroBuildScriptedModule(
   SCRIPTS
     VesselSuiteLib/__init__.py
     VesselSuiteLib/__main__.py
+    VesselSuiteLib/arguments.py
     VesselSuiteLib/atlas/__init__.py
     VesselSuiteLib/atlas/comparison.py
     VesselSuiteLib/atlas/contribution.py
@@ -33,6 +34,8 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/atlas/records.py
     VesselSuiteLib/atlas/registration.py
     VesselSuiteLib/atlas/uses.py
+    VesselSuiteLib/axes.py
+    VesselSuiteLib/branch_order.py
     VesselSuiteLib/centerlines/__init__.py
     VesselSuiteLib/centerlines/banded.py
     VesselSuiteLib/centerlines/blur.py
@@ -61,22 +64,22 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/cli/batch_jobs.py
     VesselSuiteLib/cli/batch_run.py
     VesselSuiteLib/cli/batch_summary.py
-    VesselSuiteLib/cli/centerline_options.py
     VesselSuiteLib/cli/centerlines.py
     VesselSuiteLib/cli/cohort_options.py
     VesselSuiteLib/cli/demo.py
     VesselSuiteLib/cli/export.py
+    VesselSuiteLib/cli/interrupts.py
     VesselSuiteLib/cli/main.py
-    VesselSuiteLib/cli/mask_results.py
     VesselSuiteLib/cli/match.py
     VesselSuiteLib/cli/match_options.py
     VesselSuiteLib/cli/measure.py
     VesselSuiteLib/cli/measure_results.py
     VesselSuiteLib/cli/network_options.py
+    VesselSuiteLib/cli/network_results.py
     VesselSuiteLib/cli/options.py
-    VesselSuiteLib/cli/results.py
+    VesselSuiteLib/cli/result_folder.py
     VesselSuiteLib/cli/segment.py
-    VesselSuiteLib/cli/segment_options.py
+    VesselSuiteLib/cli/segment_results.py
     VesselSuiteLib/cli/selftest.py
     VesselSuiteLib/cli/sinus.py
     VesselSuiteLib/cli/sinus_results.py
@@ -87,7 +90,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/cohort/atlas_subjects.py
     VesselSuiteLib/cohort/batch_folder.py
     VesselSuiteLib/cohort/dask_workers.py
-    VesselSuiteLib/cohort/fingerprints.py
+    VesselSuiteLib/cohort/input_files.py
     VesselSuiteLib/cohort/local_workers.py
     VesselSuiteLib/cohort/outcomes.py
     VesselSuiteLib/cohort/runner.py
@@ -124,11 +127,13 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/extraction/voxel_graph.py
     VesselSuiteLib/extraction/zbs.py
     VesselSuiteLib/extraction/zero_crossings.py
+    VesselSuiteLib/faults.py
     VesselSuiteLib/field_of_view.py
     VesselSuiteLib/filters/__init__.py
     VesselSuiteLib/filters/derivatives.py
     VesselSuiteLib/filters/distance.py
     VesselSuiteLib/filters/scale_space.py
+    VesselSuiteLib/geometry.py
     VesselSuiteLib/io/__init__.py
     VesselSuiteLib/io/atlas_folder.py
     VesselSuiteLib/io/atlas_json.py
@@ -192,11 +197,14 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/measure/frames.py
     VesselSuiteLib/measure/grading.py
     VesselSuiteLib/measure/measurement.py
+    VesselSuiteLib/measure/misplacements.py
     VesselSuiteLib/measure/morphometry.py
     VesselSuiteLib/measure/parameters.py
     VesselSuiteLib/measure/placement.py
+    VesselSuiteLib/measure/probes.py
     VesselSuiteLib/measure/references.py
     VesselSuiteLib/measure/reformats.py
+    VesselSuiteLib/measure/scan_checks.py
     VesselSuiteLib/measure/section_fitting.py
     VesselSuiteLib/measure/section_outlines.py
     VesselSuiteLib/measure/section_places.py
@@ -235,10 +243,14 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/report/measure_report.py
     VesselSuiteLib/report/network_maps.py
     VesselSuiteLib/report/page.py
+    VesselSuiteLib/report/pictures.py
     VesselSuiteLib/report/preview.py
     VesselSuiteLib/report/projection.py
     VesselSuiteLib/report/sinus_preview.py
     VesselSuiteLib/report/vessel_figures.py
+    VesselSuiteLib/report/views.py
+    VesselSuiteLib/resampling.py
+    VesselSuiteLib/rewiring.py
     VesselSuiteLib/sampling.py
     VesselSuiteLib/segmentation/__init__.py
     VesselSuiteLib/segmentation/diffusion.py
@@ -271,6 +283,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/sinus/stacks.py
     VesselSuiteLib/sinus/voxels.py
     VesselSuiteLib/spline.py
+    VesselSuiteLib/tissue_image.py
     VesselSuiteLib/tracking/__init__.py
     VesselSuiteLib/tracking/assembly.py
     VesselSuiteLib/tracking/box.py
@@ -295,6 +308,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/tracking/trace.py
     VesselSuiteLib/tracking/tracker.py
     VesselSuiteLib/units.py
+    VesselSuiteLib/upright.py
     VesselSuiteLib/vectors.py
     VesselSuiteLib/volume.py
   RESOURCES

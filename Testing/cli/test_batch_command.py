@@ -1,4 +1,5 @@
 import csv
+import errno
 import os
 import shutil
 import signal
@@ -11,9 +12,10 @@ import pytest
 
 from Testing import samples
 from Testing.cluster import cluster  # noqa: F401
-from VesselSuiteLib import write_network
+from VesselSuiteLib import write_network, write_volume
 from VesselSuiteLib.cli import batch_jobs, batch_run
 from VesselSuiteLib.cli.batch_summary import figures_of, worst_stenosis
+from VesselSuiteLib.cohort.batch_folder import SubjectResults
 from VesselSuiteLib.cohort.outcomes import Outcome, attempt
 from VesselSuiteLib.cohort.subjects import SubjectFiles
 
@@ -133,6 +135,8 @@ def test_a_second_run_does_only_what_is_missing_or_changed(run, worked_on, monke
         ("measure fork.nii --width-mm 5 -o out", "need a --route"),
         ("track fork.nii -o out", "There are no seeds"),
         ("track fork.nii --seeds gone.csv -o out", "gone.csv"),
+        ("segment fork.nii --atlas . -o out", "not an atlas"),
+        ("segment fork.nii --atlas . --method flasque -o out", "only --method tubes"),
         ("segment fork.nii -o fork.nii", "it is a file"),
         ("segment fork.nii --jobs 0 -o out", "--jobs"),
         ("paint fork.nii -o out", "paint"),
@@ -150,6 +154,40 @@ def test_a_result_never_replaces_an_input(run, worked_on):
     Path("cohort.csv").write_text("subject,mask\na,a/mask.nii.gz")
     code, _, err = run("batch centerlines cohort.csv -o .")
     assert code == 1 and "would overwrite an input" in err and contents("a") == before
+
+
+def test_a_result_never_replaces_the_input_of_another_subject(run, worked_on):
+    write_volume(samples.fork_angiogram(), "out/a/mask.nii.gz")
+    before = contents("out/a")
+    Path("cohort.csv").write_text("subject,image\na,fork.nii\nb,out/a/mask.nii.gz")
+    code, _, err = run("batch segment cohort.csv -o out")
+    assert code == 1 and "Failed: a: The result" in err and contents("out/a") == before
+
+
+@pytest.mark.parametrize("full_at", ["preview.png", "fork.json", "summary.csv"])
+def test_a_full_disk_leaves_no_summary_that_disagrees_with_the_folders(
+    run, monkeypatch, worked_on, full_at
+):
+    def batch(text):
+        files = {"mask.nii.gz": text.encode(), "preview.png": text.encode()}
+        monkeypatch.setattr(batch_jobs, "run_steps", lambda *_: SubjectResults(files, {"v": text}))
+        return run(f"batch segment fork.nii --sensitivity {text} -o out")
+
+    def write_bytes(path, content, write=Path.write_bytes):
+        if path.name == full_at:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write(path, content)
+
+    batch("1")
+    monkeypatch.setattr(Path, "write_bytes", write_bytes)
+    code, _, err = batch("2")
+    assert "No space left" in err and not list(Path("out").rglob(".unfinished*"))
+    if full_at == "summary.csv":
+        assert (code, set(contents("out/fork").values())) == (2, {b"2"})
+        assert not Path("out/summary.csv").exists()
+    else:
+        assert (code, set(contents("out/fork").values())) == (1, {b"1"})
+        assert summary()["fork"]["status"] == "failed"
 
 
 def test_a_subjects_mask_goes_to_centerlines_and_its_anatomy_to_a_prior():

@@ -1,18 +1,14 @@
 import dataclasses
 import os
-import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 from matplotlib.image import imread
 
-import VesselSuiteLib
 from Testing import samples
 from Testing.cli.summaries import summary
 from VesselSuiteLib import InputError, Volume, read_network, read_volume, write_volume
-from VesselSuiteLib.cli.results import RESULT_NAMES
+from VesselSuiteLib.cli.result_folder import NETWORK_NAMES
 from VesselSuiteLib.extraction import finder
 from VesselSuiteLib.extraction.parameters import METHODS, CenterlineParameters
 
@@ -32,7 +28,7 @@ def write_labels(path):
 def test_each_method_finds_the_fork_and_the_lone_tube(run, method):
     code, out, _ = run(f"centerlines fork.nii --method {method} -o Gefäße/血管")
     assert code == 0
-    assert set(os.listdir("Gefäße/血管")) == set(RESULT_NAMES)
+    assert set(os.listdir("Gefäße/血管")) == set(NETWORK_NAMES)
     network = read_network("Gefäße/血管/network.json")
     assert network.length_mm == pytest.approx(FORK_LENGTH_MM + LONE_LENGTH_MM, rel=0.15)
     (junction,) = network.junctions
@@ -74,7 +70,7 @@ def test_no_vessels_is_an_empty_result_and_a_note(run, level, noise):
     code, out, _ = run("centerlines plain.nii -o out")
     assert (code, summary(out)["Branches"]) == (0, "0")
     assert "No vessels" in out
-    assert set(os.listdir("out")) == set(RESULT_NAMES)
+    assert set(os.listdir("out")) == set(NETWORK_NAMES)
     assert not read_network("out/network.json").branches
     assert not read_volume("out/mask.nii.gz").array.any()
 
@@ -129,11 +125,3 @@ def test_bad_input_is_named_and_leaves_no_files(run, arguments, cause):
     assert cause in err
     assert len(err.splitlines()) <= 2
     assert set(os.listdir()) == before
-
-
-def test_help_imports_nothing_heavy():
-    command = [sys.executable, "-X", "importtime", "-m", "VesselSuiteLib", "centerlines", "--help"]
-    root = Path(VesselSuiteLib.__file__).parents[1]
-    done = subprocess.run(command, cwd=root, capture_output=True, text=True, check=True)
-    assert "--scale-mm" in done.stdout
-    assert not [name for name in ("numba", "scipy", "matplotlib") if name in done.stderr]

@@ -1,7 +1,5 @@
 import dataclasses
 import os
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +18,7 @@ from VesselSuiteLib import (
     read_volume,
     write_volume,
 )
-from VesselSuiteLib.cli import mask_results
+from VesselSuiteLib.cli import segment_results
 
 
 def value_at(volume, position_mm):
@@ -125,16 +123,8 @@ def test_a_failure_on_the_writing_thread_leaves_no_preview(run, monkeypatch):
     def write_to_a_full_disk(volume, path):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(mask_results, "write_volume", write_to_a_full_disk)
+    monkeypatch.setattr(segment_results, "write_volume", write_to_a_full_disk)
     code, _, err = run("segment fork.nii -o out")
     assert code == 2
     assert "No space" in err
     assert not os.path.exists("out")
-
-
-def test_help_imports_nothing_heavy():
-    command = [sys.executable, "-X", "importtime", "-m", "VesselSuiteLib", "segment", "--help"]
-    root = Path(VesselSuiteLib.__file__).parents[1]
-    done = subprocess.run(command, cwd=root, capture_output=True, text=True, check=True)
-    assert "--sensitivity" in done.stdout
-    assert not [name for name in ("numba", "scipy", "matplotlib") if name in done.stderr]

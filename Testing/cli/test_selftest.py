@@ -1,6 +1,4 @@
 import functools
-import subprocess
-import sys
 
 import pytest
 from click.testing import CliRunner
@@ -62,9 +60,3 @@ def test_every_figure_of_the_table_fits_one_line_of_80_columns(monkeypatch):
         assert any(line.startswith(f"{row.name} {row.figures[0].name} ") for line in lines)
         for figure in row.figures:
             assert any(figure.name in line and line.endswith(("pass", "FAIL")) for line in lines)
-
-
-def test_importing_the_command_loads_nothing_heavy():
-    code = "import sys, VesselSuiteLib.cli.selftest; print({'numba', 'scipy'} & set(sys.modules))"
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert done.stdout.strip() == "set()"

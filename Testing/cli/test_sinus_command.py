@@ -10,8 +10,8 @@ from matplotlib.image import imread
 from Testing.benchmarks.sinus import dice
 from Testing.cli.summaries import summary
 from VesselSuiteLib import Volume, read_network, read_volume, write_volume
-from VesselSuiteLib.cli import sinus_results
 from VesselSuiteLib.cli.batch_jobs import command_of
+from VesselSuiteLib.cli.result_folder import SINUS_NAMES
 from VesselSuiteLib.phantoms.head import head_phantom
 from VesselSuiteLib.sinus.parameters import SinusParameters
 
@@ -35,7 +35,7 @@ def read_rows(path):
 def test_a_pair_gives_both_masks_the_areas_and_a_network_that_can_be_measured(run, phantom):
     code, out, _ = run("sinus mra.nii --anatomy t1.nii -o Gefäße")
     assert code == 0
-    assert set(os.listdir("Gefäße")) == set(sinus_results.RESULT_NAMES)
+    assert set(os.listdir("Gefäße")) == {*SINUS_NAMES, "sinus.nii.gz"}
     for name, truth in (("blood", phantom.blood), ("sinus", phantom.sinus)):
         mask = read_volume(f"Gefäße/{name}.nii.gz")
         np.testing.assert_allclose(mask.ijk_to_ras, truth.ijk_to_ras, atol=1e-4)
@@ -57,7 +57,7 @@ def test_without_a_t1_there_is_no_wall_and_a_given_midplane_is_used(run, phantom
     plane = np.r_[phantom.midplane_point_mm + phantom.midplane_normal, phantom.midplane_normal]
     code, out, _ = run(f"sinus mra.nii --midplane {' '.join(map(str, plane))} -o out")
     assert code == 0
-    assert set(os.listdir("out")) == set(sinus_results.RESULT_NAMES) - {"sinus.nii.gz"}
+    assert set(os.listdir("out")) == set(SINUS_NAMES)
     assert "wall" in out and "With wall" not in summary(out)
     np.testing.assert_allclose(np.array(summary(out)["Midplane"].split(), float), plane, atol=0.06)
     assert {row["blood_and_wall_area_mm2"] for row in read_rows("out/areas.csv")} == {""}

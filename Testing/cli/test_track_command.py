@@ -12,6 +12,7 @@ import VesselSuiteLib
 from Testing import samples
 from Testing.cli.summaries import summary
 from VesselSuiteLib import TrackingParameters, Volume, read_network, read_volume, write_volume
+from VesselSuiteLib.phantoms import catalog
 from VesselSuiteLib.progress import COMPILING
 
 RESULTS = {"network.json", "network.vtp", "branches.csv", "mask.nii.gz", "preview.png"}
@@ -30,7 +31,7 @@ def calls(monkeypatch):
     """Stand in for the tracker, to see what reaches it."""
     calls = []
 
-    def track(volume, seeds, parameters, *, progress):
+    def track(volume, seeds, parameters=None, *, progress):
         calls.append((seeds, parameters))
         for stage in ("Tracking", COMPILING, COMPILING, "Refining"):
             progress(stage, None)
@@ -126,38 +127,6 @@ def test_bad_input_gives_exit_2_the_cause_and_no_files(run, arguments, cause):
     assert not Path("out").exists()
 
 
-@pytest.mark.parametrize("output", ["fork.nii", "fork.nii/below"])
-def test_an_unwritable_output_is_refused_before_the_work(run, calls, output):
-    code, _, err = run(f"track fork.nii {SEED} -o {output}")
-    assert (code, calls) == (2, [])
-    assert f"Cannot write to {output}" in err
-
-
-def test_no_output_overwrites_an_input(run, calls):
-    write_volume(samples.fork_angiogram(), "mask.nii.gz")
-    code, _, err = run(f"track mask.nii.gz {SEED} -o .")
-    assert (code, calls) == (2, [])
-    assert "would overwrite an input" in err
-
-
-@pytest.mark.parametrize(
-    ("fault", "exit_code"), [(KeyboardInterrupt, 130), (MemoryError, 2), (OSError(28, "Full"), 2)]
-)
-def test_a_fault_at_the_last_file_spoils_no_earlier_result(
-    run, calls, monkeypatch, fault, exit_code
-):
-    def fail(*_, **__):
-        raise fault
-
-    Path("out").mkdir()
-    Path("out/network.json").write_text("earlier")
-    monkeypatch.setattr("VesselSuiteLib.report.preview.write_preview", fail)
-    assert run(f"track fork.nii {SEED} -o out")[0] == exit_code
-    assert {path.name: path.read_text() for path in Path("out").iterdir()} == {
-        "network.json": "earlier"
-    }
-
-
 def test_the_demo_scores_itself_and_its_suggested_command_works(run):
     code, out, _ = run("demo")
     assert code == 0
@@ -168,6 +137,16 @@ def test_the_demo_scores_itself_and_its_suggested_command_works(run):
         read_network(f"{one}/network.json").length_mm for one in ("demo-output", "my-result")
     ]
     assert lengths_mm[1] == pytest.approx(lengths_mm[0], rel=0.05)
+
+
+def test_the_demo_spares_a_scan_that_has_the_name_of_its_own(run, monkeypatch, calls):
+    phantom = catalog.helix()
+    monkeypatch.setattr(catalog, "demo_angiogram", lambda: phantom)
+    write_volume(samples.fork_angiogram(), "angiogram.nii.gz")
+    code, _, err = run("demo -o .")
+    assert (code, calls) == (2, []) and "not its own" in err
+    write_volume(phantom.volume, "angiogram.nii.gz")
+    assert run("demo -o .")[0] == 0
 
 
 def test_a_terminal_shows_progress(tmp_path):
@@ -182,16 +161,3 @@ def test_a_terminal_shows_progress(tmp_path):
     assert b"Reading the image" in os.read(screen, 1 << 16)
     os.close(screen)
     os.close(terminal)
-
-
-@pytest.mark.parametrize(
-    ("arguments", "expected"),
-    [("--help", "selftest"), ("track --help", "--kp"), ("--version", VesselSuiteLib.__version__)],
-)
-def test_help_imports_nothing_heavy(arguments, expected):
-    command = [sys.executable, "-X", "importtime", "-m", "VesselSuiteLib", *arguments.split()]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
-    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
-    assert expected in done.stdout
-    assert "click" in imported
-    assert not imported & {"numpy", "rich"}

@@ -1,4 +1,5 @@
 import multiprocessing
+import signal
 import socket
 import sys
 
@@ -74,7 +75,7 @@ def test_one_worker_compiles_a_kernel_and_the_other_loads_it(tmp_path, monkeypat
 
 def test_without_dask_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"pip install 'vesselsuite\[dask\]'"):
+    with pytest.raises(InputError, match=r"pip install 'dask\[distributed\]'"):
         list(run_each(tasks.obey, ["work"], scheduler="unused"))
 
 
@@ -101,3 +102,15 @@ def test_a_scheduler_without_workers_or_that_dies_is_named(lone_scheduler, monke
     monkeypatch.setattr(dask_workers, "CONNECT_WITHIN_S", 1)
     with pytest.raises(InputError, match="stopped answering"):
         list(run_each(tasks.obey, ["work"], scheduler=address, progress=lambda *_: process.kill()))
+
+
+def test_a_scheduler_that_freezes_is_named(lone_scheduler, monkeypatch):  # noqa: F811
+    address, process = lone_scheduler
+
+    def freeze(stage, fraction):
+        process.send_signal(signal.SIGSTOP)
+        monkeypatch.setattr(dask_workers, "ANSWER_WITHIN_S", 0.3)
+        monkeypatch.setattr(dask_workers, "CONNECT_WITHIN_S", 0.3)
+
+    with pytest.raises(InputError, match="stopped answering"):
+        list(run_each(tasks.obey, ["work"], scheduler=address, progress=freeze))

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from VesselSuiteLib import InputError
-from VesselSuiteLib.cohort.fingerprints import digest_of_input
+from VesselSuiteLib.cohort.input_files import digest_of_input
 from VesselSuiteLib.cohort.subjects import SubjectFiles, find_subjects
 
 DICOM = bytes(128) + b"DICM"

@@ -1,5 +1,6 @@
 """``vesselsuite atlas build``."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,10 @@ from VesselSuiteLib.cli.options import (
     field_options,
     output_option,
 )
-from VesselSuiteLib.cli.terminal import print_summary_lines, terminal_progress
+from VesselSuiteLib.cli.result_folder import REPORT, ResultFolder
+from VesselSuiteLib.cli.terminal import SOME_FAILED, failed_line, say_failed, terminal_progress
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.io.files import refuse_overwriting, staged_folder
 
-_SOME_FAILED = 1
-_REPORT_NAME = "report.html"
 _TABLE: OptionTable = {
     "non_rigid": ("--non-rigid/--affine-only", bool, "Bend each subject after the affine step."),
     "sensitivity": ("--sensitivity", float, "Of the segmentation of angiograms, from 0.5 to 2."),
@@ -27,7 +26,7 @@ _TABLE: OptionTable = {
 
 
 def _settings() -> list[click.Parameter]:
-    from VesselSuiteLib.atlas.parameters import AtlasParameters  # Loads numpy.
+    from VesselSuiteLib.atlas.parameters import AtlasParameters
 
     return field_options(_TABLE, AtlasParameters())
 
@@ -64,7 +63,7 @@ def build(
     settings. A subject that fails is named and left out, with exit code 1.
     """
     from VesselSuiteLib.cohort.subjects import SubjectFiles, find_subjects
-    from VesselSuiteLib.io.atlas_folder import CHANNEL_NAMES, write_atlas
+    from VesselSuiteLib.io.atlas_folder import CHANNEL_NAMES, INDEX_NAME, SUMS_NAME, write_atlas
 
     if reference_anatomy and not reference:
         raise click.UsageError("--reference-anatomy needs --reference.")
@@ -75,8 +74,10 @@ def build(
     subjects = find_subjects(sources, output=output)
     fixed = SubjectFiles("reference", reference, reference_anatomy) if reference else None
     inputs = [path for one in (*subjects, fixed) if one for path in one.files.values()]
-    refuse_overwriting(inputs, [*(output / n for n in CHANNEL_NAMES), *output.glob("label_*")])
-    with staged_folder(output) as folder, terminal_progress() as progress:
+    labels = [path.name for path in output.glob("label_[0-9]*.nii.gz")]
+    names = (*CHANNEL_NAMES, *labels, INDEX_NAME, SUMS_NAME, REPORT)
+    results = ResultFolder(output, names, [*filter(os.path.isfile, sources), *inputs])
+    with terminal_progress() as progress:
         from VesselSuiteLib.cohort.atlas_building import add_subjects, open_atlas
 
         state = _state_of(output)
@@ -87,30 +88,31 @@ def build(
             subjects,
             jobs=jobs,
             scheduler=scheduler,
-            on_failure=lambda name, cause: click.echo(f"Failed: {name}: {cause}", err=True),
+            on_failure=say_failed,
             progress=progress,
         )
         if not atlas.subject_count:
             raise InputError("Every subject failed, so no atlas was written.")
         from VesselSuiteLib.report.atlas_report import write_atlas_report  # Loads matplotlib.
 
-        write_atlas(atlas, folder, origins, progress=progress)
-        write_atlas_report(atlas, folder / _REPORT_NAME, progress=progress)
-        if _state_of(output) != state:
-            raise InputError(
-                f"Another run changed the atlas in {output} meanwhile, and is kept. Run this again."
-            )
-    failed = sorted(tally.failures)
+        with results.staged() as folder:
+            write_atlas(atlas, folder, origins, progress=progress)
+            write_atlas_report(atlas, folder / REPORT, progress=progress)
+            if _state_of(output) != state:
+                raise InputError(
+                    f"Another run changed the atlas in {output} meanwhile, and is kept. "
+                    "Run this again."
+                )
     lines = [
         ("In the atlas", atlas.subject_count),
         ("Added now", len(tally.added)),
         ("Already there", len(tally.already_held)),
-        ("Failed", f"{len(failed)} ({', '.join(failed)})" if failed else 0),
+        failed_line(sorted(tally.failures)),
         ("Labels", ", ".join(map(str, atlas.label_counts)) or "none"),
     ]
-    print_summary_lines(lines, tally.notes, output, _REPORT_NAME)
-    if failed:
-        raise click.exceptions.Exit(_SOME_FAILED)
+    results.print_summary(lines, tally.notes)
+    if tally.failures:
+        raise click.exceptions.Exit(SOME_FAILED)
 
 
 def _state_of(folder: Path) -> tuple[int, int] | None:

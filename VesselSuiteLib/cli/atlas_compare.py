@@ -9,14 +9,12 @@ import click
 
 import VesselSuiteLib
 from VesselSuiteLib.cli.options import PATH, output_option
-from VesselSuiteLib.cli.terminal import print_summary_lines, terminal_progress
+from VesselSuiteLib.cli.result_folder import COMPARISON_NAMES, ResultFolder
+from VesselSuiteLib.cli.terminal import Line, terminal_progress
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.io.files import refuse_overwriting, staged_folder
 
 if TYPE_CHECKING:
     from VesselSuiteLib.atlas.uses import Comparison
-
-_RESULT_NAMES = ("comparison.csv", "network.json", "network.vtp", "report.html")
 
 
 def _label_names(ctx: click.Context, _: click.Parameter, texts: tuple[str, ...]) -> dict[int, str]:
@@ -62,7 +60,9 @@ def compare(
     from VesselSuiteLib.io.atlas_table import with_label_names, write_comparison_table
 
     if holds_atlas(output):
-        raise InputError(f"The results would overwrite the report of the atlas in {output}.")
+        raise InputError(
+            f"This would overwrite the report of the atlas in {output}. Choose another folder."
+        )
     atlas = read_atlas(atlas_folder)
     if unknown := sorted(set(label_names) - set(atlas.label_counts)):
         known = ", ".join(map(str, atlas.label_counts)) or "none"
@@ -71,8 +71,8 @@ def compare(
     if others:
         raise InputError(f"{source} holds {len(others) + 1} subjects. Name one of them.")
     files = dataclasses.replace(files, anatomy=anatomy or files.anatomy, mask=mask or files.mask)
-    refuse_overwriting([source, *files.files.values()], [output / n for n in _RESULT_NAMES])
-    with staged_folder(output) as folder, terminal_progress() as progress:
+    results = ResultFolder(output, COMPARISON_NAMES, [source, *files.files.values()])
+    with terminal_progress() as progress:
         progress("Reading the subject", None)
         from VesselSuiteLib.cohort.atlas_subjects import read_subject
 
@@ -83,21 +83,24 @@ def compare(
         from VesselSuiteLib.io.polydata import write_vtp  # These load VTK and matplotlib.
         from VesselSuiteLib.report.atlas_report import write_comparison_report
 
-        table_path, json_path, vtp_path, report_path = (folder / name for name in _RESULT_NAMES)
-        write_comparison_table(comparison, table_path)
-        VesselSuiteLib.write_network(comparison.network, json_path)
-        write_vtp(comparison.network, vtp_path)
-        write_comparison_report(
-            atlas,
-            comparison,
-            report_path,
-            atlas_name=atlas_folder.resolve().name,
-            progress=progress,
-        )
-    print_summary_lines(_summary_lines(comparison), comparison.notes, output, "report.html")
+        with results.staged() as folder:
+            table_path, json_path, vtp_path, report_path = (
+                folder / name for name in COMPARISON_NAMES
+            )
+            write_comparison_table(comparison, table_path)
+            VesselSuiteLib.write_network(comparison.network, json_path)
+            write_vtp(comparison.network, vtp_path)
+            write_comparison_report(
+                atlas,
+                comparison,
+                report_path,
+                atlas_name=atlas_folder.resolve().name,
+                progress=progress,
+            )
+    results.print_summary(_summary_lines(comparison), comparison.notes)
 
 
-def _summary_lines(comparison: "Comparison") -> list[tuple[str, object]]:
+def _summary_lines(comparison: "Comparison") -> list[Line]:
     from VesselSuiteLib.io.atlas_table import unusual_in
 
     rows, quality = comparison.branches, comparison.quality

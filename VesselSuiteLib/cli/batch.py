@@ -7,8 +7,8 @@ import click
 
 from VesselSuiteLib.cli.cohort_options import jobs_option, scheduler_option, sources_argument
 from VesselSuiteLib.cli.options import output_option
+from VesselSuiteLib.cli.terminal import SOME_FAILED
 
-_SOME_FAILED = 1
 _SOURCES_HELP = """SOURCES are images, DICOM folders, folders of those, or cohort CSVs with the
 columns subject and image, and where needed mask, seeds, network or anatomy. Each subject's folder
 gets what `vesselsuite {job}` writes. The options apply to every subject."""
@@ -47,7 +47,7 @@ def _job_command(job: str) -> click.Command:
         from VesselSuiteLib.cli.batch_run import run_batch
 
         if not run_batch(job, sources, output, jobs=jobs, scheduler=scheduler, options=options):
-            raise click.exceptions.Exit(_SOME_FAILED)
+            raise click.exceptions.Exit(SOME_FAILED)
 
     command.params += [
         one for one in single.params if isinstance(one, click.Option) and one.name != "output"

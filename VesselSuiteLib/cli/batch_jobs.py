@@ -7,18 +7,20 @@ import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
 from VesselSuiteLib import __version__
 from VesselSuiteLib.cli.batch_summary import figures_of, worst_stenosis
-from VesselSuiteLib.cli.terminal import Transcript, redirected
+from VesselSuiteLib.cli.terminal import Line, Transcript, redirected
 from VesselSuiteLib.cohort.batch_folder import SubjectResults
-from VesselSuiteLib.cohort.subjects import SubjectFiles
 from VesselSuiteLib.errors import Cancelled, InputError
 from VesselSuiteLib.io.tables import Cell
 from VesselSuiteLib.progress import Progress, no_progress
+
+if TYPE_CHECKING:  # It loads numpy, which the help can do without.
+    from VesselSuiteLib.cohort.subjects import SubjectFiles
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ def command_of(job: str) -> click.Command:
     return command
 
 
-def plan(job: str, options: Mapping[str, Any], subject: SubjectFiles) -> list[Step]:
+def plan(job: str, options: Mapping[str, Any], subject: "SubjectFiles") -> list[Step]:
     """List a subject's steps: the job, after one that finds a network if it needs one."""
     step = _step(job, options, subject)
     if "network" in JOBS[job].files and not subject.network:
@@ -65,7 +67,7 @@ def plan(job: str, options: Mapping[str, Any], subject: SubjectFiles) -> list[St
     return [step]
 
 
-def _step(job: str, options: Mapping[str, Any], subject: SubjectFiles) -> Step:
+def _step(job: str, options: Mapping[str, Any], subject: "SubjectFiles") -> Step:
     parameters = {parameter.name: parameter for parameter in command_of(job).params}
     image = next(name for name, one in parameters.items() if isinstance(one, click.Argument))
     arguments = {str(image): subject.image, **{k: _absolute(v) for k, v in options.items()}}
@@ -145,9 +147,7 @@ def run_steps(steps: Sequence[Step], shared: None = None) -> SubjectResults:
     return SubjectResults(files, figures)
 
 
-def _invoke(
-    step: Step, output: Path, found_network: Path, progress: Progress
-) -> list[tuple[str, object]]:
+def _invoke(step: Step, output: Path, found_network: Path, progress: Progress) -> list[Line]:
     command, files = command_of(step.job), JOBS[step.job].files
     arguments = {files["network"]: found_network} if "network" in files else {}
     arguments |= step.arguments

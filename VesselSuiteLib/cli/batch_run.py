@@ -2,23 +2,20 @@
 
 import contextlib
 import functools
-import signal
-import threading
-from collections.abc import Iterator, Mapping, Sequence
+import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import click
-
 from VesselSuiteLib.cli import batch_jobs
 from VesselSuiteLib.cli.batch_summary import SUMMARY_NAME, write_summary
-from VesselSuiteLib.cli.terminal import print_summary_lines, terminal_progress
+from VesselSuiteLib.cli.terminal import failed_line, print_summary, say_failed, terminal_progress
 from VesselSuiteLib.cohort.batch_folder import BatchFolder
-from VesselSuiteLib.cohort.fingerprints import digest_of_input
+from VesselSuiteLib.cohort.input_files import ProtectedInputs, digest_of_input
 from VesselSuiteLib.cohort.runner import run_each
-from VesselSuiteLib.cohort.subjects import find_subjects
+from VesselSuiteLib.cohort.subjects import SubjectFiles, find_subjects
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.io.files import refuse_overwriting
+from VesselSuiteLib.io.files import check_writable
 from VesselSuiteLib.io.tables import Cell
 
 
@@ -34,13 +31,17 @@ def run_batch(
     """Run the job with its command's options. Return whether every subject is done."""
     subjects = find_subjects(sources, output=output)
     plans = {subject.name: batch_jobs.plan(job, options, subject) for subject in subjects}
+    given = [path for subject in subjects for path in subject.files.values()]
+    given += [path for steps in plans.values() for path in batch_jobs.inputs_of(steps)]
+    inputs = ProtectedInputs([*filter(os.path.isfile, sources), *given])
+    check_writable(output, [SUMMARY_NAME])
+    inputs.refuse_overwriting([output / SUMMARY_NAME])
+    folder = BatchFolder(output, job, inputs)
     batch_jobs.check_options(list(plans.values()))
-    refuse_overwriting(sources, [output / SUMMARY_NAME])
-    folder = BatchFolder(output, job)
     fingerprints: dict[str, str] = {}
     figures: dict[str, dict[str, Cell]] = {}
     errors: dict[str, str] = {}
-    with _ending_like_ctrl_c(), terminal_progress() as progress:
+    with terminal_progress() as progress:
         digest_of = functools.cache(digest_of_input)
         for count, (name, steps) in enumerate(plans.items()):
             progress("Checking what has changed", count / len(plans))
@@ -60,39 +61,43 @@ def run_batch(
             for outcome in outcomes:
                 has_begun, name, error = True, due[outcome.index], outcome.error
                 if outcome.result:
-                    inputs = batch_jobs.inputs_of(outcome.item)
                     try:
-                        folder.store(name, fingerprints[name], outcome.result, inputs)
+                        folder.store(name, fingerprints[name], outcome.result)
                         figures[name] = outcome.result.figures
                     except InputError as refusal:
                         error = str(refusal)
                 if error is not None:
                     kept = " Its folder still holds an earlier run's results."
                     errors[name] = error + (kept if folder.has_results(name) else "")
-                    click.echo(f"Failed: {name}: {errors[name]}", err=True)
+                    say_failed(name, errors[name])
         finally:
             outcomes.close()
             if has_begun:
-                write_summary(subjects, figures, errors, output)
-    failed = ", ".join(name for name in plans if name in errors)
+                is_outdated = any(name in figures for name in due)
+                _update_summary(subjects, figures, errors, output, is_outdated=is_outdated)
     lines = [
         ("Subjects", len(subjects)),
         ("Done now", len(due) - len(errors)),
         ("Up to date", len(subjects) - len(due)),
-        ("Failed", f"{len(errors)} ({failed})" if errors else 0),
+        failed_line([name for name in plans if name in errors]),
     ]
-    print_summary_lines(lines, (), output, SUMMARY_NAME)
+    print_summary(lines, (), f"{output} (look at {SUMMARY_NAME} first)")
     return not errors
 
 
-@contextlib.contextmanager
-def _ending_like_ctrl_c() -> Iterator[None]:
-    """Tidy up also after `kill`, which is how a job queue ends a run that is out of time."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+def _update_summary(
+    subjects: Sequence[SubjectFiles],
+    figures: Mapping[str, Mapping[str, Cell]],
+    errors: Mapping[str, str],
+    output: Path,
+    *,
+    is_outdated: bool,
+) -> None:
+    """Leave no summary rather than one whose figures are not those in the subjects' folders."""
     try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
+        write_summary({one.name: one.image for one in subjects}, figures, errors, output)
+    except BaseException:
+        if is_outdated:
+            with contextlib.suppress(OSError):
+                (output / SUMMARY_NAME).unlink()
+        raise

@@ -2,10 +2,10 @@
 
 import csv
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from VesselSuiteLib.cohort.subjects import SubjectFiles
+from VesselSuiteLib.cli.terminal import Line
 from VesselSuiteLib.io.tables import Cell, write_table
 from VesselSuiteLib.io.text import read_text
 
@@ -14,7 +14,7 @@ SUMMARY_NAME = "summary.csv"
 _QUANTITY = re.compile(r"(-?\d[\d,]*)(\.\d+)?(?: (mm|ml))?(?: \(.*\))?")
 
 
-def figures_of(lines: Iterable[tuple[str, object]]) -> dict[str, Cell]:
+def figures_of(lines: Iterable[Line]) -> dict[str, Cell]:
     """Turn ``("Length", "1,234.5 mm")`` into ``{"length_mm": 1234.5}``, and gather the notes."""
     figures: dict[str, Cell] = {}
     notes: dict[str, None] = {}
@@ -41,18 +41,17 @@ def worst_stenosis(folder: Path) -> dict[str, Cell]:
 
 
 def write_summary(
-    subjects: Sequence[SubjectFiles],
+    images: Mapping[str, Path],
     figures: Mapping[str, Mapping[str, Cell]],
     errors: Mapping[str, str],
     folder: Path,
 ) -> None:
-    """Write a row for each subject. `figures` and `errors` are keyed by the subjects' names."""
+    """Write a row for each subject. All three are keyed by the subjects' names."""
     rows: list[dict[str, Cell]] = []
-    for subject in subjects:
-        name = subject.name
+    for name, image in images.items():
         status = "done" if name in figures else "failed" if name in errors else "not run"
         row: dict[str, Cell] = {"subject": name, "status": status, **figures.get(name, {})}
-        rows.append(row | {"error": errors.get(name), "image": str(subject.image)})
+        rows.append(row | {"error": errors.get(name), "image": str(image)})
     last = ("error", "notes", "image")
     headings = [*dict.fromkeys(key for row in rows for key in row if key not in last), *last]
     write_table(headings, (dict.fromkeys(headings) | row for row in rows), folder / SUMMARY_NAME)

@@ -7,15 +7,79 @@ from typing import Any
 import click
 
 import VesselSuiteLib
-from VesselSuiteLib.cli.options import PATH, CommandWithSettings, output_option
+from VesselSuiteLib.cli.options import (
+    PATH,
+    CommandWithSettings,
+    OptionTable,
+    field_options,
+    output_option,
+)
+from VesselSuiteLib.cli.result_folder import NETWORK_NAMES, ResultFolder
 from VesselSuiteLib.cli.terminal import terminal_progress
-from VesselSuiteLib.io.files import refuse_overwriting, staged_folder
 
 
 def _settings() -> list[click.Parameter]:
-    from VesselSuiteLib.cli.centerline_options import centerline_options  # Loads numpy.
+    from VesselSuiteLib.extraction.parameters import METHODS, CenterlineParameters
 
-    return centerline_options()
+    table: OptionTable = {
+        "method": (
+            "--method",
+            click.Choice(METHODS),
+            "'auto' combines the strengths of the others.",
+        ),
+        "sensitivity": (
+            "--sensitivity",
+            float,
+            "From 0.5 to 2. Above 1 finds fainter vessels in a grey image.",
+        ),
+        "is_mask": (
+            "--is-mask/--is-grey",
+            bool,
+            "What IMAGE is, or MASK if there is one.  [default: told from its values]",
+        ),
+        "labels": (
+            "--label",
+            int,
+            "A label that is vessel. Repeatable.  [default: all but the background]",
+        ),
+        "prune_below_mm": (
+            "--prune-below-mm",
+            float,
+            "Drop side branches that end within this length.  [default: by the parent's radius]",
+        ),
+        "max_gap_mm": (
+            "--max-gap-mm",
+            float,
+            "Link two ends only if they are this near; 0 links none.  [default: from the image]",
+        ),
+        "max_gap_angle_deg": (
+            "--max-gap-angle-deg",
+            float,
+            "And only if each points at the other within this angle.",
+        ),
+        "scales_mm": (
+            "--scale-mm",
+            float,
+            "A scale of the derivatives. Repeatable.  [default: from the image]",
+        ),
+        "offset_ratio": (
+            "--offset-ratio",
+            float,
+            "For 'multiscale': the circle's radius, in scales.",
+        ),
+        "circle_points": ("--circle-points", int, "For 'multiscale': the points on that circle."),
+        "max_roughness": (
+            "--max-roughness",
+            float,
+            "For 'traversal': seed where the depth buffer is smoother than this.",
+        ),
+        "ridge_tolerance": (
+            "--ridge-tolerance",
+            float,
+            "For 'traversal': a point whose ridgeness is below this is on the ridge.",
+        ),
+    }
+    return field_options(table, CenterlineParameters())
 
 
 @click.command(cls=CommandWithSettings, settings=_settings)
@@ -34,13 +98,12 @@ def centerlines(image: Path, mask_path: Path | None, output: Path, **settings: A
     IMAGE is NIfTI, NRRD, MetaImage or a DICOM folder; a label image or .seg.nrrd counts as a mask.
     Writes network.json, network.vtp, branches.csv, mask.nii.gz and preview.png.
     """
-    from VesselSuiteLib.cli.results import RESULT_NAMES, print_summary, write_results
+    from VesselSuiteLib.cli.network_results import notes_of, summary_lines, write_results
     from VesselSuiteLib.extraction.masks import is_mask
 
     parameters = VesselSuiteLib.CenterlineParameters(**settings)
-    inputs = [image, mask_path] if mask_path else [image]
-    refuse_overwriting(inputs, [output / name for name in RESULT_NAMES])
-    with staged_folder(output) as folder, terminal_progress() as progress:
+    results = ResultFolder(output, NETWORK_NAMES, [image, mask_path])
+    with terminal_progress() as progress:
         progress("Reading the image", None)
         volume = VesselSuiteLib.read_volume(image)
         mask = VesselSuiteLib.read_volume(mask_path) if mask_path else None
@@ -49,6 +112,8 @@ def centerlines(image: Path, mask_path: Path | None, output: Path, **settings: A
         network = VesselSuiteLib.find_centerlines(volume, parameters, mask=mask, progress=progress)
         if mask:
             network = replace(network, notes=(*(f"Mask: {n}" for n in mask.notes), *network.notes))
-        write_results(folder, volume, network, (), progress, of_mask=of_mask)
+        with results.staged() as folder:
+            write_results(folder, volume, network, (), progress, of_mask=of_mask)
     read_as = "a mask" if of_mask else "a grey image with a mask" if mask else "a grey image"
-    print_summary(volume, network, output, [("Method", f"{parameters.method}, from {read_as}")])
+    lines = [*summary_lines(network), ("Method", f"{parameters.method}, from {read_as}")]
+    results.print_summary(lines, notes_of(volume, network))

@@ -1,13 +1,17 @@
 """``vesselsuite demo``."""
 
+import contextlib
+import os
+import shlex
 from pathlib import Path
 
 import click
 
 import VesselSuiteLib
 from VesselSuiteLib.cli.options import output_option
+from VesselSuiteLib.cli.result_folder import NETWORK_NAMES, ResultFolder
 from VesselSuiteLib.cli.terminal import terminal_progress
-from VesselSuiteLib.io.files import staged_folder
+from VesselSuiteLib.errors import InputError
 
 _IMAGE_NAME = "angiogram.nii.gz"
 
@@ -19,17 +23,21 @@ def demo(output: Path) -> None:
 
     Writes angiogram.nii.gz and the files of `track`.
     """
-    with staged_folder(output) as folder, terminal_progress() as progress:
+    results = ResultFolder(output, (_IMAGE_NAME, *NETWORK_NAMES))
+    with terminal_progress() as progress:
         progress("Generating an angiogram", None)
-        from VesselSuiteLib.cli.results import print_summary, write_results
+        from VesselSuiteLib.cli.network_results import notes_of, summary_lines, write_results
         from VesselSuiteLib.phantoms.catalog import demo_angiogram
         from VesselSuiteLib.phantoms.scoring import score
 
         phantom = demo_angiogram()
-        VesselSuiteLib.write_volume(phantom.volume, folder / _IMAGE_NAME)
+        _refuse_replacing_a_scan(output / _IMAGE_NAME, phantom.volume)
         network = VesselSuiteLib.track(phantom.volume, phantom.seeds, progress=progress)
-        write_results(folder, phantom.volume, network, phantom.seeds, progress)
         result = score(network, phantom)
+        with results.staged() as folder:
+            VesselSuiteLib.write_volume(phantom.volume, folder / _IMAGE_NAME)
+            write_results(folder, phantom.volume, network, phantom.seeds, progress)
+    image = (output / _IMAGE_NAME).as_posix()
     seeds = " ".join("--seed {:.1f} {:.1f} {:.1f}".format(*s.position_mm) for s in phantom.seeds)
     against_truth = [
         ("Found", f"{result.found:.1%} of the true length; {result.stray:.1%} stray"),
@@ -39,6 +47,20 @@ def demo(output: Path) -> None:
             f"tangent {result.tangent_error_deg:.2f} degrees, "
             f"radius {result.radius_error_mm:.3f} mm",
         ),
-        ("Try it", f"vesselsuite track {output / _IMAGE_NAME} {seeds} -o my-result"),
+        ("Try it", f"vesselsuite track {shlex.quote(image)} {seeds} -o my-result"),
     ]
-    print_summary(phantom.volume, network, output, against_truth)
+    results.print_summary(summary_lines(network) + against_truth, notes_of(phantom.volume, network))
+
+
+def _refuse_replacing_a_scan(path: Path, generated: "VesselSuiteLib.Volume") -> None:
+    """Tell an earlier demo's image by its grid: a user's own may well have this name."""
+    if not os.path.exists(path):
+        return
+    with contextlib.suppress(InputError):
+        found = VesselSuiteLib.read_volume(path)
+        offset_mm = abs(found.ijk_to_ras - generated.ijk_to_ras).max()
+        if found.array.shape == generated.array.shape and offset_mm < 1e-3:
+            return
+    raise InputError(
+        f"The demo would overwrite {path}, which is not its own. Choose another folder."
+    )

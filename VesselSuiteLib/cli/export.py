@@ -11,8 +11,8 @@ from VesselSuiteLib.cli.network_options import (
     swc_unit_option,
 )
 from VesselSuiteLib.cli.options import PATH, output_option
+from VesselSuiteLib.cli.result_folder import ResultFolder
 from VesselSuiteLib.cli.terminal import terminal_progress
-from VesselSuiteLib.io.files import refuse_overwriting, staged_folder
 
 _EXPORTS = (".mrk.json", ".swc", ".vtp", ".stl")
 _SPELLINGS = {
@@ -74,31 +74,24 @@ def export(
     NETWORK is network.json, .swc, .mrk.json or .vtp, also from VMTK. The results take its name.
     SWC holds only trees, so the summary says where each loop was cut. STL is watertight.
     """
+    from VesselSuiteLib.cli.network_results import size_lines
     from VesselSuiteLib.io.export import export_network, format_suffix
     from VesselSuiteLib.io.networks import read_network
 
     stem = source.name[: -len(format_suffix(source) or source.suffix) or None] or "network"
     names = [stem + suffix for suffix in suffixes]
-    refuse_overwriting([source], [output / name for name in names])
-    with staged_folder(output) as folder, terminal_progress() as progress:
+    results = ResultFolder(output, names, [source])
+    with terminal_progress() as progress:
         progress("Reading the network", None)
         network = read_network(source, coordinate_system=coordinate_system, swc_unit_mm=swc_unit_mm)
         notes = list(network.notes)
-        for name in names:
-            notes += export_network(
-                network,
-                folder / name,
-                coordinate_system=output_system,
-                surface_step_mm=surface_step_mm,
-                progress=progress,
-            )
-    for label, value in (
-        ("Length", f"{network.length_mm:,.1f} mm"),
-        ("Branches", len(network.branches)),
-        ("Junctions", len(network.junctions)),
-        ("Loops", network.loop_count),
-        ("Pieces", len(network.pieces)),
-        *map(labelled_note, notes),
-        *(("Result", output / name) for name in names),
-    ):
-        click.echo(f"{click.style(f'{label:<15}', bold=True)} {value}")
+        with results.staged() as folder:
+            for name in names:
+                notes += export_network(
+                    network,
+                    folder / name,
+                    coordinate_system=output_system,
+                    surface_step_mm=surface_step_mm,
+                    progress=progress,
+                )
+    results.print_summary([*size_lines(network), *map(labelled_note, notes)])

@@ -1,7 +1,9 @@
-"""The entry point: finds the command, and turns bad input into a short message and exit 2."""
+"""The entry point: finds the command, and turns a failure into a short message and an exit code."""
 
 import importlib
 import io
+import logging
+import signal
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -9,7 +11,10 @@ from typing import NoReturn
 import click
 
 from VesselSuiteLib import __version__
+from VesselSuiteLib.cli.interrupts import signals_as_interrupts
+from VesselSuiteLib.cli.terminal import say
 from VesselSuiteLib.errors import VesselSuiteError
+from VesselSuiteLib.faults import describe_fault
 
 _COMMANDS = (
     "track",
@@ -24,7 +29,8 @@ _COMMANDS = (
     "demo",
     "selftest",
 )
-_BAD_INPUT, _INTERRUPTED = 2, 130
+_BAD_INPUT = 2
+_SIGNALLED = 128  # Shells add the signal's number to this.
 
 
 class _LazyGroup(click.Group):
@@ -57,27 +63,33 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run the command line and exit."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # A path may hold letters that the terminal lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
-    try:
-        sys.exit(vesselsuite.main(arguments, "vesselsuite", standalone_mode=False) or 0)
-    except click.exceptions.NoArgsIsHelpError as error:
-        _stop(error.format_message(), _BAD_INPUT)
-    except click.UsageError as error:
+    # Without a writable home it warns that it keeps its list of fonts elsewhere.
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    with signals_as_interrupts() as signals:
+        try:
+            exit_code = vesselsuite.main(arguments, "vesselsuite", standalone_mode=False) or 0
+        except (Exception, KeyboardInterrupt) as error:
+            if signals or isinstance(error, click.Abort | KeyboardInterrupt):
+                exit_code = _SIGNALLED + (signals[0] if signals else signal.SIGINT)
+                say("Interrupted.", err=True)
+            elif message := _message_for(error):
+                exit_code = _BAD_INPUT
+                say(message, err=True)
+            else:
+                raise
+    sys.exit(exit_code)
+
+
+def _message_for(error: BaseException) -> str | None:
+    """Give None for a bug, whose traceback is what a report of it needs."""
+    if isinstance(error, click.exceptions.NoArgsIsHelpError):
+        return error.format_message()
+    if isinstance(error, click.UsageError):
         command = error.ctx.command_path if error.ctx else "vesselsuite"
-        _stop(f"Error: {_one_line(error.format_message())}\nSee '{command} --help'.", _BAD_INPUT)
-    except click.ClickException as error:
-        _stop(f"Error: {_one_line(error.format_message())}", error.exit_code)
-    except VesselSuiteError as error:
-        _stop(f"Error: {_one_line(str(error))}", _BAD_INPUT)
-    except MemoryError:
-        _stop("Error: There is not enough memory for this image. Crop it.", _BAD_INPUT)
-    except (click.Abort, KeyboardInterrupt):
-        _stop("Interrupted.", _INTERRUPTED)
+        return f"Error: {_one_line(error.format_message())}\nSee '{command} --help'."
+    cause = str(error) if isinstance(error, VesselSuiteError) else describe_fault(error)
+    return cause and f"Error: {_one_line(cause)}"
 
 
 def _one_line(message: str) -> str:
     return " ".join(line.strip() for line in message.splitlines())
-
-
-def _stop(message: str, exit_code: int) -> NoReturn:
-    click.echo(message, err=True)
-    sys.exit(exit_code)

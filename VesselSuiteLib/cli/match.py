@@ -7,26 +7,28 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import VesselSuiteLib
-from VesselSuiteLib.cli.match_options import match_options, reading_options
 from VesselSuiteLib.cli.network_options import (
     coordinate_system_option,
     labelled_note,
     swc_unit_option,
 )
 from VesselSuiteLib.cli.options import PATH, CommandWithSettings, output_option
-from VesselSuiteLib.cli.terminal import print_summary_lines, terminal_progress
+from VesselSuiteLib.cli.result_folder import MATCH_NAMES, ResultFolder
+from VesselSuiteLib.cli.terminal import Line, terminal_progress
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.io.files import refuse_overwriting, staged_folder
-from VesselSuiteLib.matching.parameters import MatchParameters
 
 if TYPE_CHECKING:
     from VesselSuiteLib.matching.result import Match
     from VesselSuiteLib.network import Network
 
-_RESULT_NAMES = ("match.json", "changes.csv", "report.html")
+
+def _settings() -> list[click.Parameter]:
+    from VesselSuiteLib.cli.match_options import match_options, reading_options
+
+    return match_options() + reading_options()
 
 
-@click.command(cls=CommandWithSettings, settings=lambda: match_options() + reading_options())
+@click.command(cls=CommandWithSettings, settings=_settings)
 @click.argument("network_a", type=PATH)
 @click.argument("network_b", type=PATH)
 @output_option()
@@ -51,9 +53,9 @@ def match(
 
     systems = [settings.pop(f"coordinate_system_{side}") or coordinate_system for side in "ab"]
     units_mm = [settings.pop(f"swc_unit_mm_{side}") for side in "ab"]
-    parameters = MatchParameters(**settings)
-    refuse_overwriting([network_a, network_b], [output / name for name in _RESULT_NAMES])
-    with staged_folder(output) as folder, terminal_progress() as progress:
+    parameters = VesselSuiteLib.MatchParameters(**settings)
+    results = ResultFolder(output, MATCH_NAMES, [network_a, network_b])
+    with terminal_progress() as progress:
         progress("Reading the networks", None)
         a, b = (
             _read(path, system, swc_unit_mm if unit_mm is None else unit_mm)
@@ -62,14 +64,15 @@ def match(
         result = VesselSuiteLib.match(a, b, parameters, progress=progress)
         from VesselSuiteLib.report.match_report import write_match_report  # Loads matplotlib.
 
-        json_path, table_path, report_path = (folder / name for name in _RESULT_NAMES)
-        write_match(result, json_path)
-        write_change_table(change_rows(a, b, result), result.growth, table_path)
-        name_a, name_b = _names(network_a, network_b)
-        write_match_report(
-            a, b, result, report_path, name_a=name_a, name_b=name_b, progress=progress
-        )
-    print_summary_lines(_summary_lines(a, b, result), (), output, "report.html")
+        with results.staged() as folder:
+            json_path, table_path, report_path = (folder / name for name in MATCH_NAMES)
+            write_match(result, json_path)
+            write_change_table(change_rows(a, b, result), result.growth, table_path)
+            name_a, name_b = _names(network_a, network_b)
+            write_match_report(
+                a, b, result, report_path, name_a=name_a, name_b=name_b, progress=progress
+            )
+    results.print_summary(_summary_lines(a, b, result))
 
 
 def _read(path: Path, system: str | None, unit_mm: float | None) -> "Network":
@@ -85,9 +88,9 @@ def _names(a: Path, b: Path) -> list[str]:
     return [Path(*path.absolute().parts[-parts:]).as_posix() for path in (a, b)]
 
 
-def _summary_lines(a: "Network", b: "Network", result: "Match") -> list[tuple[str, object]]:
+def _summary_lines(a: "Network", b: "Network", result: "Match") -> list[Line]:
     merged = sum(len(pair.a) + len(pair.b) > 2 for pair in result.pairs)
-    lines: list[tuple[str, object]] = [
+    lines: list[Line] = [
         ("Confidence", f"{result.confidence:.2f}"),
         ("Global growth", f"{result.growth - 1:+z.1%}"),
         ("Pairs", f"{len(result.pairs)} ({merged} merged)"),

@@ -18,12 +18,12 @@ from VesselSuiteLib.cli.options import (
     field_options,
     output_option,
 )
-from VesselSuiteLib.cli.terminal import print_summary_lines, terminal_progress
-from VesselSuiteLib.io.files import refuse_overwriting, staged_folder
+from VesselSuiteLib.cli.result_folder import MEASURE_EXTRAS, MEASURE_NAMES, ResultFolder
+from VesselSuiteLib.cli.terminal import terminal_progress
 
 
 def _settings() -> list[click.Parameter]:
-    from VesselSuiteLib.measure.parameters import MeasureParameters, Reference  # Loads numpy.
+    from VesselSuiteLib.measure.parameters import MeasureParameters, Reference
 
     references = click.Choice(get_args(Reference), case_sensitive=False)
     table: OptionTable = {
@@ -87,26 +87,29 @@ def measure(
     on its vessels. Writes report.html, sections.csv, stenoses.csv, and tables of the widenings,
     gaps, branches and network. For research use only.
     """
-    from VesselSuiteLib.cli import measure_results as results
+    from VesselSuiteLib.cli import measure_results as steps
     from VesselSuiteLib.measure.parameters import MeasureParameters
 
     parameters = MeasureParameters(**settings)
     if not route_mm and (width_mm, angle_deg) != (None, None):
         raise click.UsageError("--width-mm and --angle-deg need a --route.")
-    names = results.RESULT_NAMES + (results.ROUTE_NAMES if route_mm else ())
-    refuse_overwriting([image, source], [output / name for name in names])
-    with staged_folder(output) as folder, terminal_progress() as progress:
+    results = ResultFolder(
+        output, MEASURE_NAMES, [image, source], extras=MEASURE_EXTRAS, with_extras=bool(route_mm)
+    )
+    with terminal_progress() as progress:
         progress("Reading the image and the network", None)
         network = VesselSuiteLib.read_network(
             source, coordinate_system=coordinate_system, swc_unit_mm=swc_unit_mm
         )
         volume = VesselSuiteLib.read_volume(image)
-        measurement = results.measure_with_hints(volume, network, parameters, progress)
+        measurement = steps.measure_with_hints(volume, network, parameters, progress)
         route = None
         if route_mm:
-            route = results.measure_route(volume, network, route_mm, parameters.step_mm, progress)
-            results.write_route(folder, volume, route, width_mm, angle_deg or 0.0, progress)
-        results.write_results(folder, volume, measurement, route, (image, source), progress)
+            route = steps.measure_route(volume, network, route_mm, parameters.step_mm, progress)
+        with results.staged() as folder:
+            if route is not None:
+                steps.write_route(folder, volume, route, width_mm, angle_deg or 0.0, progress)
+            steps.write_results(folder, volume, measurement, route, (image, source), progress)
     warnings = [line for line in map(labelled_note, network.notes) if line[0] == "Warning"]
-    lines = [*results.summary_lines(measurement, route), *warnings]
-    print_summary_lines(lines, volume.notes + measurement.notes, output, "report.html")
+    lines = [*steps.summary_lines(measurement, route), *warnings]
+    results.print_summary(lines, volume.notes + measurement.notes)

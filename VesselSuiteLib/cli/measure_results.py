@@ -7,6 +7,8 @@ import numpy as np
 
 from VesselSuiteLib.centerlines.route import find_route
 from VesselSuiteLib.cli.network_options import labelled_note
+from VesselSuiteLib.cli.result_folder import MEASURE_EXTRAS, REPORT
+from VesselSuiteLib.cli.terminal import Line
 from VesselSuiteLib.io import measure_tables
 from VesselSuiteLib.io.images import write_volume
 from VesselSuiteLib.measure.flythrough import camera_path
@@ -19,8 +21,6 @@ from VesselSuiteLib.network import Network, describe_point
 from VesselSuiteLib.progress import Progress
 from VesselSuiteLib.volume import Volume
 
-RESULT_NAMES = ("report.html", *measure_tables.TABLE_NAMES)
-ROUTE_NAMES = ("route_sections.csv", "camera_path.csv", "straightened.nii.gz", "curved.nii.gz")
 _STENOSES_SHOWN = 5
 
 
@@ -57,8 +57,8 @@ def write_route(
     angle_deg: float,
     progress: Progress,
 ) -> None:
-    """Write the files of `ROUTE_NAMES`."""
-    table, camera, straightened, curved = (folder / name for name in ROUTE_NAMES)
+    """Write the files of `MEASURE_EXTRAS`."""
+    table, camera, straightened, curved = (folder / name for name in MEASURE_EXTRAS)
     frames = route.frames
     widest_mm = float(np.nan_to_num(route.max_diameters_mm).max())
     width_mm = width_mm or max(4 * widest_mm, 20 * volume.voxel_mm)
@@ -77,7 +77,7 @@ def write_results(
     inputs: tuple[Path, Path],
     progress: Progress,
 ) -> None:
-    """Write the files of `RESULT_NAMES`. The inputs are the image and the network."""
+    """Write the files of `MEASURE_NAMES`. The inputs are the image and the network."""
     progress("Writing the tables", None)
     from VesselSuiteLib.report.measure_report import write_measure_report  # Loads matplotlib.
 
@@ -85,7 +85,7 @@ def write_results(
     write_measure_report(
         volume,
         measurement,
-        folder / RESULT_NAMES[0],
+        folder / REPORT,
         image_name=inputs[0].absolute().name,
         network_name=inputs[1].name,
         route=route,
@@ -93,10 +93,10 @@ def write_results(
     )
 
 
-def summary_lines(measurement: Measurement, route: Sections | None) -> list[tuple[str, object]]:
+def summary_lines(measurement: Measurement, route: Sections | None) -> list[Line]:
     """Count what was measured and found, and name the worst stenoses."""
     findings = measure_tables.labelled_findings(measurement)
-    lines: list[tuple[str, object]] = [
+    lines: list[Line] = [
         ("Length", f"{measurement.totals.length_mm:,.1f} mm"),
         ("Branches", measurement.totals.branch_count),
         ("Sections", sum(map(len, measurement.sections.values()))),

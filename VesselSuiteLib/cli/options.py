@@ -2,11 +2,9 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
 import click
-
-from VesselSuiteLib.tracking.parameters import Method, TrackingParameters, Weighting
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
@@ -16,19 +14,6 @@ PATH = click.Path(path_type=Path, readable=False)
 OptionTable = dict[str, tuple[str, Any, str]]
 """The flag, type and help of each field of a parameter class."""
 
-_TRACKING_OPTIONS: OptionTable = {
-    "sensitivity": ("--sensitivity", float, "Above 1 follows fainter vessels, and more noise."),
-    "max_gap_mm": ("--max-gap-mm", float, "Longest gap to bridge; 0 bridges none."),
-    "max_radius_mm": ("--max-radius-mm", float, "Anything wider is not a vessel."),
-    "max_length_mm": ("--max-length-mm", float, "Stop when the network is this long."),
-    "one_way": ("--one-way", bool, "Leave a seed only in its direction."),
-    "method": ("--method", click.Choice(get_args(Method)), "'flasque' leaves out the refinement."),
-    "weighting": ("--weighting", click.Choice(get_args(Weighting)), "Of the box's centre of mass."),
-    "position_inertia": ("--kp", float, "Flasque's kp: the higher, the shorter each step."),
-    "direction_gain": ("--kd", float, "Flasque's kd: the higher, the faster the box turns."),
-    "horizon_radii": ("--kh", float, "Flasque's kh: the box's length, in radii."),
-}
-
 
 def output_option(default: str | None = None) -> Callable[[_Command], _Command]:
     """Add ``-o DIR``, which is required unless it has a default."""
@@ -37,11 +22,6 @@ def output_option(default: str | None = None) -> Callable[[_Command], _Command]:
     return click.option(
         "-o", "--output", type=PATH, metavar="DIR", show_default=True, help=text, **choice
     )
-
-
-def tracking_options() -> list[click.Parameter]:
-    """Make an option for each field of `TrackingParameters`."""
-    return field_options(_TRACKING_OPTIONS, TrackingParameters())
 
 
 def field_options(table: OptionTable, defaults: object) -> list[click.Parameter]:

@@ -1,20 +1,73 @@
 """``vesselsuite segment``."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import click
 
 import VesselSuiteLib
-from VesselSuiteLib.cli.options import PATH, CommandWithSettings, output_option
-from VesselSuiteLib.cli.terminal import print_summary_lines, terminal_progress
-from VesselSuiteLib.io.files import refuse_overwriting, staged_folder
+from VesselSuiteLib.cli.options import (
+    PATH,
+    CommandWithSettings,
+    OptionTable,
+    field_options,
+    output_option,
+)
+from VesselSuiteLib.cli.result_folder import SEGMENT_EXTRAS, SEGMENT_NAMES, ResultFolder
+from VesselSuiteLib.cli.terminal import terminal_progress
 
 
 def _settings() -> list[click.Parameter]:
-    from VesselSuiteLib.cli.segment_options import segmentation_options  # Loads numpy.
+    from VesselSuiteLib.segmentation.parameters import (
+        Method,
+        SegmentationParameters,
+    )
 
-    return segmentation_options()
+    table: OptionTable = {
+        "sensitivity": ("--sensitivity", float, "From 0.5 to 2. Above 1 keeps fainter vessels."),
+        "method": (
+            "--method",
+            click.Choice(get_args(Method)),
+            "'tubes' goes by shape; 'flasque' by brightness alone, as the paper does.",
+        ),
+        "correct_slabs": (
+            "--correct-slabs/--no-correct-slabs",
+            bool,
+            "Even out steps between slabs.",
+        ),
+        "diffuse": ("--diffuse/--no-diffuse", bool, "Smooth the tissue.  [default: for 'flasque']"),
+        "grow_regions": (
+            "--grow-regions/--no-grow-regions",
+            bool,
+            "For 'flasque': off gives its plain threshold.",
+        ),
+        "low_percentile": (
+            "--low-percentile",
+            float,
+            "Slabs: x1, the darker level that is matched.",
+        ),
+        "high_percentile": ("--high-percentile", float, "Slabs: x2, the brighter one."),
+        "edge_sigmas": (
+            "--edge-sigmas",
+            float,
+            "Diffusion: the step that halves it, in noise sigmas.",
+        ),
+        "stop_share": ("--stop-share", float, "Diffusion: stop at this share of the first change."),
+        "max_iterations": ("--max-iterations", int, "Diffusion: stop here at the latest."),
+        "seed_sigmas": (
+            "--seed-sigmas",
+            float,
+            "Growing: I3, in widths of the tissue peak above it.",
+        ),
+        "border_sigmas": ("--border-sigmas", float, "Growing: I4, in the same unit."),
+        "border_neighbours": (
+            "--border-neighbours",
+            int,
+            "Growing: a voxel above I4 needs more neighbours than this in a region.",
+        ),
+        "min_region_voxels": ("--min-region-voxels", int, "Growing: smaller regions are dropped."),
+    }
+    return field_options(table, SegmentationParameters())
 
 
 @click.command(cls=CommandWithSettings, settings=_settings)
@@ -47,20 +100,26 @@ def segment(
 
     IMAGE is NIfTI, NRRD, MetaImage or a DICOM folder. Writes mask.nii.gz and preview.png.
     """
-    from VesselSuiteLib.cli import mask_results
+    from VesselSuiteLib.cli.segment_results import write_results
 
     if anatomy and not atlas_folder:
         raise click.UsageError("--anatomy serves only to register an atlas. Add --atlas DIR.")
     parameters = VesselSuiteLib.SegmentationParameters(**settings)
-    names = mask_results.result_names(write_corrected)
-    refuse_overwriting(filter(None, [image, anatomy]), [output / name for name in names])
-    with staged_folder(output) as folder, terminal_progress() as progress:
+    if atlas_folder and parameters.method != "tubes":
+        raise click.UsageError("An atlas can guide only --method tubes. Leave out one of the two.")
+    results = ResultFolder(
+        output,
+        SEGMENT_NAMES,
+        [image, anatomy, atlas_folder],
+        extras=SEGMENT_EXTRAS,
+        with_extras=write_corrected,
+    )
+    # Before any progress, so that a batch refuses a bad atlas once, and not for every subject.
+    atlas = VesselSuiteLib.read_atlas(atlas_folder) if atlas_folder else None
+    with terminal_progress() as progress:
         progress("Reading the image", None)
         volume = VesselSuiteLib.read_volume(image)
-        if atlas_folder:
-            from VesselSuiteLib.io.atlas_folder import read_atlas
-
-            atlas = read_atlas(atlas_folder)
+        if atlas:
             tissue = VesselSuiteLib.read_volume(anatomy) if anatomy else None
             subject = VesselSuiteLib.Subject(image.name, volume, tissue)
             segmentation = VesselSuiteLib.segment_with_atlas(
@@ -69,5 +128,6 @@ def segment(
         else:
             segmentation = VesselSuiteLib.segment(volume, parameters, progress=progress)
         progress("Writing the results", None)
-        summary = mask_results.write_results(folder, segmentation, write_corrected)
-    print_summary_lines(summary, segmentation.notes, output)
+        with results.staged() as folder:
+            summary = write_results(folder, segmentation, write_corrected)
+    results.print_summary(summary, segmentation.notes)

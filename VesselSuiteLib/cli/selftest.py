@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from VesselSuiteLib.cli.terminal import terminal_progress
+from VesselSuiteLib.cli.terminal import SOME_FAILED, say, terminal_progress
 from VesselSuiteLib.progress import COMPILING
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def selftest(context: click.Context) -> None:
             lambda volume, seeds: track(volume, seeds, progress=only_compiling), progress=progress
         )
     _print_rows(rows)
-    context.exit(0 if all(row.passed for row in rows) else 1)
+    context.exit(0 if all(row.passed for row in rows) else SOME_FAILED)
 
 
 def _print_rows(rows: Sequence["Row"]) -> None:
@@ -59,7 +59,9 @@ def _print_rows(rows: Sequence["Row"]) -> None:
     for name, *cells, result in (line for row in rows for line in row.cells):
         style = "bold red" if result == FAILED else "green"
         table.add_row(text(name, "bold"), *map(text, cells), text(result, style))
-    console.print(table, "", text(_LEGEND, "dim"), "", sep="\n")
-    if faults := faults_text(rows):
-        console.print(text(faults, "red"))
-    console.print(verdict(rows))
+    with console.capture() as printed:
+        console.print(table, "", text(_LEGEND, "dim"), "", sep="\n")
+        if faults := faults_text(rows):
+            console.print(text(faults, "red"))
+        console.print(verdict(rows))
+    say(printed.get().rstrip())

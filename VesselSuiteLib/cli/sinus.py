@@ -13,33 +13,39 @@ from VesselSuiteLib.cli.options import (
     field_options,
     output_option,
 )
-from VesselSuiteLib.cli.terminal import print_summary_lines, terminal_progress
-from VesselSuiteLib.io.files import refuse_overwriting, staged_folder
-from VesselSuiteLib.sinus.parameters import Midplane, SinusParameters
-
-_SETTINGS: OptionTable = {
-    "phase": (
-        "--phase/--no-phase",
-        bool,
-        "ANGIOGRAM is a phase image, and --anatomy its magnitude.  [default: told from the images]",
-    ),
-    "register": ("--register/--no-register", bool, "Move the anatomy if it does not agree."),
-    "max_turn_deg": ("--max-turn-deg", float, "How far the head may be turned or rolled."),
-    "slice_count": ("--slice-count", int, "Passat's t: slices normal to the midline."),
-    "slice_width_mm": ("--slice-width-mm", float, "Passat's n, for an adult."),
-    "slice_height_mm": ("--slice-height-mm", float, "Passat's m, for an adult."),
-    "depth_mm": (
-        "--depth-mm",
-        float,
-        "Start the slices this far under the skin; Passat's is 10.  [default: follow the sinus]",
-    ),
-    "iterations": ("--iterations", int, "Passat's omega: steps from the mean slice to each one."),
-}
+from VesselSuiteLib.cli.result_folder import SINUS_EXTRAS, SINUS_NAMES, ResultFolder
+from VesselSuiteLib.cli.terminal import terminal_progress
 
 
-@click.command(
-    cls=CommandWithSettings, settings=lambda: field_options(_SETTINGS, SinusParameters())
-)
+def _settings() -> list[click.Parameter]:
+    from VesselSuiteLib.sinus.parameters import SinusParameters
+
+    table: OptionTable = {
+        "phase": (
+            "--phase/--no-phase",
+            bool,
+            "ANGIOGRAM is a phase image, and --anatomy its magnitude.  [default: from the images]",
+        ),
+        "register": ("--register/--no-register", bool, "Move the anatomy if it does not agree."),
+        "max_turn_deg": ("--max-turn-deg", float, "How far the head may be turned or rolled."),
+        "slice_count": ("--slice-count", int, "Passat's t: slices normal to the midline."),
+        "slice_width_mm": ("--slice-width-mm", float, "Passat's n, for an adult."),
+        "slice_height_mm": ("--slice-height-mm", float, "Passat's m, for an adult."),
+        "depth_mm": (
+            "--depth-mm",
+            float,
+            "Depth of the slices under the skin; Passat's is 10.  [default: follow the sinus]",
+        ),
+        "iterations": (
+            "--iterations",
+            int,
+            "Passat's omega: steps from the mean slice to each one.",
+        ),
+    }
+    return field_options(table, SinusParameters())
+
+
+@click.command(cls=CommandWithSettings, settings=_settings)
 @click.argument("angiogram", type=PATH)
 @click.option(
     "--anatomy", type=PATH, metavar="T1", help="A T1 of the same head, in which to find the wall."
@@ -67,22 +73,20 @@ def sinus(
     """
     from VesselSuiteLib.cli import sinus_results
 
-    plane = Midplane(midplane[:3], midplane[3:]) if midplane else None
-    parameters = SinusParameters(midplane=plane, **settings)
+    plane = VesselSuiteLib.Midplane(midplane[:3], midplane[3:]) if midplane else None
+    parameters = VesselSuiteLib.SinusParameters(midplane=plane, **settings)
     if parameters.phase and not anatomy:
         raise click.UsageError("--phase needs the magnitude image. Add --anatomy MAGNITUDE.")
-    results = [output / name for name in sinus_results.RESULT_NAMES]
-    refuse_overwriting(filter(None, [angiogram, anatomy]), results)
-    with staged_folder(output) as folder, terminal_progress() as progress:
+    results = ResultFolder(
+        output, SINUS_NAMES, [angiogram, anatomy], extras=SINUS_EXTRAS, with_extras=bool(anatomy)
+    )
+    with terminal_progress() as progress:
         progress("Reading the images", None)
         volumes = [VesselSuiteLib.read_volume(path) for path in (angiogram, anatomy) if path]
-        from VesselSuiteLib.sinus.finder import segment_sinus
-
-        found = segment_sinus(
+        found = VesselSuiteLib.segment_sinus(
             volumes[0], volumes[1] if anatomy else None, parameters, progress=progress
         )
         progress("Writing the results", None)
-        notes = list(found.notes)
-        sinus_results.write_results(folder, found, notes)
-    notes += sinus_results.stale_notes(output, found)
-    print_summary_lines(sinus_results.summary(found), notes, output)
+        with results.staged() as folder:
+            sinus_results.write_results(folder, found)
+    results.print_summary(sinus_results.summary_lines(found), found.notes)

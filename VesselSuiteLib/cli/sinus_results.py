@@ -1,21 +1,21 @@
 """The files and the summary that ``vesselsuite sinus`` leaves."""
 
 import dataclasses
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
+from VesselSuiteLib.cli.result_folder import SINUS_EXTRAS, SINUS_NAMES
+from VesselSuiteLib.cli.terminal import Line
 from VesselSuiteLib.io.tables import Cell, write_table
 from VesselSuiteLib.network import PointFlag
 from VesselSuiteLib.sinus.result import Sinus
 
-RESULT_NAMES = ("blood.nii.gz", "sinus.nii.gz", "network.json", "areas.csv", "preview.png")
-_BLOOD, _SINUS, _NETWORK, _AREAS, _PREVIEW = RESULT_NAMES
+_BLOOD, _NETWORK, _AREAS, _PREVIEW, _SINUS = SINUS_NAMES + SINUS_EXTRAS
 
 
-def write_results(folder: Path, found: Sinus, notes: Sequence[str]) -> None:
-    """Write the files of `RESULT_NAMES`, but the wall's only if there is one."""
+def write_results(folder: Path, found: Sinus) -> None:
+    """Write the files of `SINUS_NAMES`, and the wall's if there is one."""
     # Late, so that bad input is reported without a wait for matplotlib.
     from VesselSuiteLib.io.images import write_volume
     from VesselSuiteLib.io.network_json import write_network
@@ -24,18 +24,12 @@ def write_results(folder: Path, found: Sinus, notes: Sequence[str]) -> None:
     write_volume(found.blood, folder / _BLOOD)
     if found.sinus:
         write_volume(found.sinus, folder / _SINUS)
-    write_network(dataclasses.replace(found.network, notes=tuple(notes)), folder / _NETWORK)
+    write_network(dataclasses.replace(found.network, notes=found.notes), folder / _NETWORK)
     _write_areas(found, folder / _AREAS)
     write_sinus_preview(found, folder / _PREVIEW)
 
 
-def stale_notes(folder: Path, found: Sinus) -> list[str]:
-    """Warn of a wall that an earlier run left beside this run's blood."""
-    is_stale = not found.sinus and (folder / _SINUS).exists()
-    return [f"{_SINUS} in this folder is from an earlier run."] if is_stale else []
-
-
-def summary(found: Sinus) -> list[tuple[str, object]]:
+def summary_lines(found: Sinus) -> list[Line]:
     """Give the labelled values to print. The midplane is in the form that --midplane takes."""
     plane = [f"{value:z.1f}" for value in found.midplane.point_mm]
     plane += [f"{value:z.4f}" for value in found.midplane.normal]

@@ -1,21 +1,52 @@
 """``vesselsuite track``."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import click
 
 import VesselSuiteLib
-from VesselSuiteLib.cli.options import PATH, CommandWithSettings, output_option, tracking_options
+from VesselSuiteLib.cli.options import (
+    PATH,
+    CommandWithSettings,
+    OptionTable,
+    field_options,
+    output_option,
+)
+from VesselSuiteLib.cli.result_folder import NETWORK_NAMES, ResultFolder
 from VesselSuiteLib.cli.terminal import terminal_progress
-from VesselSuiteLib.io.files import refuse_overwriting, staged_folder
-from VesselSuiteLib.tracking.parameters import Seed, TrackingParameters
 
 _Triple = tuple[float, float, float]
 _RAS: dict[str, Any] = {"type": float, "nargs": 3, "metavar": "R A S"}
 
 
-@click.command(cls=CommandWithSettings, settings=tracking_options)
+def _settings() -> list[click.Parameter]:
+    from VesselSuiteLib.tracking.parameters import Method, TrackingParameters, Weighting
+
+    table: OptionTable = {
+        "sensitivity": ("--sensitivity", float, "Above 1 follows fainter vessels, and more noise."),
+        "max_gap_mm": ("--max-gap-mm", float, "Longest gap to bridge; 0 bridges none."),
+        "max_radius_mm": ("--max-radius-mm", float, "Anything wider is not a vessel."),
+        "max_length_mm": ("--max-length-mm", float, "Stop when the network is this long."),
+        "one_way": ("--one-way", bool, "Leave a seed only in its direction."),
+        "method": (
+            "--method",
+            click.Choice(get_args(Method)),
+            "'flasque' leaves out the refinement.",
+        ),
+        "weighting": (
+            "--weighting",
+            click.Choice(get_args(Weighting)),
+            "Of the box's centre of mass.",
+        ),
+        "position_inertia": ("--kp", float, "Flasque's kp: the higher, the shorter each step."),
+        "direction_gain": ("--kd", float, "Flasque's kd: the higher, the faster the box turns."),
+        "horizon_radii": ("--kh", float, "Flasque's kh: the box's length, in radii."),
+    }
+    return field_options(table, TrackingParameters())
+
+
+@click.command(cls=CommandWithSettings, settings=_settings)
 @click.argument("image", type=PATH)
 @click.option("--seed", "positions", **_RAS, multiple=True, help="A point in a vessel. Repeatable.")
 @click.option(
@@ -49,18 +80,18 @@ def track(
     IMAGE is NIfTI, NRRD, MetaImage or a DICOM folder. Positions are RAS millimetres, as Slicer
     shows them. Writes network.json, network.vtp, branches.csv, mask.nii.gz and preview.png.
     """
-    from VesselSuiteLib.cli.results import RESULT_NAMES, print_summary, write_results
+    from VesselSuiteLib.cli.network_results import notes_of, summary_lines, write_results
 
-    parameters = TrackingParameters(**settings)
+    parameters = VesselSuiteLib.TrackingParameters(**settings)
     seeds = _gather_seeds(positions, directions, seed_files)
     if target and len(seeds) != 1:
         raise click.UsageError(f"--to needs exactly one seed to start from; got {len(seeds)}.")
     if parameters.one_way and not any(seed.direction for seed in seeds):
         raise click.UsageError("--one-way needs a direction. Add --direction R A S.")
     if target:
-        seeds.append(Seed(target))
-    refuse_overwriting([image, *seed_files], [output / name for name in RESULT_NAMES])
-    with staged_folder(output) as folder, terminal_progress() as progress:
+        seeds.append(VesselSuiteLib.Seed(target))
+    results = ResultFolder(output, NETWORK_NAMES, [image, *seed_files])
+    with terminal_progress() as progress:
         progress("Reading the image", None)
         volume = VesselSuiteLib.read_volume(image)
         if target:
@@ -68,13 +99,14 @@ def track(
             network = VesselSuiteLib.track_route(volume, start, end, parameters, progress=progress)
         else:
             network = VesselSuiteLib.track(volume, seeds, parameters, progress=progress)
-        write_results(folder, volume, network, seeds, progress)
-    print_summary(volume, network, output)
+        with results.staged() as folder:
+            write_results(folder, volume, network, seeds, progress)
+    results.print_summary(summary_lines(network), notes_of(volume, network))
 
 
 def _gather_seeds(
     positions: tuple[_Triple, ...], directions: tuple[_Triple, ...], files: tuple[Path, ...]
-) -> list[Seed]:
+) -> list["VesselSuiteLib.Seed"]:
     if not positions and not files:
         raise click.UsageError("Give a point in a vessel: --seed R A S, or --seeds FILE.")
     if directions and len(directions) != len(positions):
@@ -82,5 +114,5 @@ def _gather_seeds(
             "Give no --direction, or one for each --seed; "
             f"got {len(directions)} for {len(positions)}."
         )
-    typed = map(Seed, positions, directions) if directions else map(Seed, positions)
+    typed = map(VesselSuiteLib.Seed, positions, directions or [None] * len(positions))
     return [*typed, *(seed for file in files for seed in VesselSuiteLib.read_seeds(file))]

@@ -4,12 +4,12 @@ import contextlib
 import dataclasses
 import json
 import shutil
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from VesselSuiteLib.errors import Cancelled, InputError
-from VesselSuiteLib.io.files import refuse_overwriting, staged_file, staged_folder
+from VesselSuiteLib.cohort.input_files import ProtectedInputs
+from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.io.files import SCRATCH_PREFIX, staged_file, staged_folder
 from VesselSuiteLib.io.tables import Cell
 
 _RECORDS = ".batch"
@@ -34,12 +34,10 @@ class _Record:
 
 
 class BatchFolder:
-    """The results of one job. Raises `InputError` if it is unwritable or holds another job's."""
+    """The results of one job. Raises `InputError` if the folder holds another job's."""
 
-    def __init__(self, path: Path, job: str) -> None:
-        self.path, self._job = path, job
-        with contextlib.suppress(Cancelled), staged_folder(path):
-            raise Cancelled  # It can be written; leave it as it was.
+    def __init__(self, path: Path, job: str, inputs: ProtectedInputs) -> None:
+        self.path, self._job, self._inputs = path, job, inputs
         records = {file.stem: _read_record(file) for file in (path / _RECORDS).glob("*.json")}
         self._records = {name: record for name, record in records.items() if record}
         for name, record in self._records.items():
@@ -60,43 +58,48 @@ class BatchFolder:
         is_whole = all(path.is_file() and path.stat().st_size for path in self._paths(name))
         return record.figures if is_whole else None
 
-    def store(
-        self, name: str, fingerprint: str, results: SubjectResults, inputs: Iterable[Path]
-    ) -> None:
+    def store(self, name: str, fingerprint: str, results: SubjectResults) -> None:
         """Replace a subject's earlier results. Files that no run wrote are left alone."""
         folder = self.path / name
+        self._inputs.refuse_overwriting(folder / file for file in results.files)
         earlier = self._records[name].files if name in self._records else []
-        names = sorted({*earlier, *results.files})
-        refuse_overwriting(inputs, [folder / file for file in names])
-        for left_by_a_killed_run in list(folder.glob("**/.unfinished-*")):
+        outdated = [
+            file
+            for file in earlier
+            if file not in results.files and folder / file not in self._inputs
+        ]
+        for left_by_a_killed_run in list(folder.glob(f"{SCRATCH_PREFIX}*")):
             shutil.rmtree(left_by_a_killed_run, ignore_errors=True)
-        with contextlib.ExitStack() as stack:
-            self._write_files(stack, folder, results.files)
-            # From here until the last line, an interruption makes the next run do it again.
-            self._write_record(name, _Record(self._job, "", names, {}))
-        for stale in (folder / file for file in earlier if file not in results.files):
-            with contextlib.suppress(OSError):
-                stale.unlink()
-                stale.parent.rmdir()
         record = _Record(self._job, fingerprint, sorted(results.files), results.figures)
-        self._write_record(name, record)
+        # The record is written first and moved last, so a full disk cannot part it from the files.
+        with staged_file(self._record_path(name)) as record_file:
+            record_file.write_bytes(_encoded(record))
+            with staged_folder(folder, outdated=outdated) as scratch:
+                for file, content in results.files.items():
+                    (scratch / file).parent.mkdir(parents=True, exist_ok=True)
+                    (scratch / file).write_bytes(content)
+                self._mark_unfinished(name, sorted({*earlier, *results.files}))
+        self._records[name] = record
+        for emptied in {(folder / file).parent for file in outdated}:
+            with contextlib.suppress(OSError):
+                emptied.rmdir()
 
-    @staticmethod
-    def _write_files(stack: contextlib.ExitStack, folder: Path, files: Mapping[str, bytes]) -> None:
-        parents = sorted({folder, *((folder / file).parent for file in files)})
-        scratch = {parent: stack.enter_context(staged_folder(parent)) for parent in parents}
-        for file, content in files.items():
-            path = folder / file
-            (scratch[path.parent] / path.name).write_bytes(content)
+    def _mark_unfinished(self, name: str, files: list[str]) -> None:
+        """Make the next run do a subject again, should this one be killed among its files."""
+        if name in self._records:
+            with staged_file(self._record_path(name)) as scratch:
+                scratch.write_bytes(_encoded(_Record(self._job, "", files, {})))
 
     def _paths(self, name: str) -> list[Path]:
         record = self._records.get(name)
         return [self.path / name / file for file in record.files] if record else []
 
-    def _write_record(self, name: str, record: _Record) -> None:
-        with staged_file(self.path / _RECORDS / f"{name}.json") as scratch:
-            scratch.write_text(json.dumps(dataclasses.asdict(record), indent=1), encoding="utf-8")
-        self._records[name] = record
+    def _record_path(self, name: str) -> Path:
+        return self.path / _RECORDS / f"{name}.json"
+
+
+def _encoded(record: _Record) -> bytes:
+    return json.dumps(dataclasses.asdict(record), indent=1).encode()
 
 
 def _read_record(path: Path) -> _Record | None:

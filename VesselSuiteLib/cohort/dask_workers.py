@@ -18,6 +18,7 @@ from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.progress import Progress
 
 CONNECT_WITHIN_S = 10.0
+ANSWER_WITHIN_S = 60.0
 WORKERS_WITHIN_S = 300.0
 _TICK_S = 0.05
 
@@ -59,7 +60,7 @@ def _connected(address: str) -> Iterator[Any]:
         from distributed import Client
     except ImportError as error:
         raise InputError(
-            "A scheduler needs Dask, which is not installed. Run: pip install 'vesselsuite[dask]'"
+            "A scheduler needs Dask, which is not installed. Run: pip install 'dask[distributed]'"
         ) from error
     log = logging.getLogger("distributed")
     level = log.level
@@ -99,7 +100,12 @@ def _lost(address: str) -> InputError:
 
 
 def _check_installations(client: Any) -> None:
-    versions = client.run(pkgutil.resolve_name, "VesselSuiteLib:__version__", on_error="return")
+    versions = client.run(
+        pkgutil.resolve_name,
+        "VesselSuiteLib:__version__",
+        on_error="return",
+        callback_timeout=ANSWER_WITHIN_S,
+    )
     for worker, version in versions.items():
         if version != __version__ and not isinstance(version, OSError):  # That one has just died.
             has = f"has version {version}" if isinstance(version, str) else "lacks it"
@@ -112,7 +118,7 @@ def _count_workers(client: Any, address: str, tick: Progress) -> int:
     """Wait until there is one, as a cluster may be starting or replacing them."""
     deadline = time.monotonic() + WORKERS_WITHIN_S
     while client.status == "running":
-        if workers := len(client.nthreads()):
+        if workers := len(client.nthreads(callback_timeout=ANSWER_WITHIN_S)):
             return workers
         if time.monotonic() > deadline:
             raise InputError(

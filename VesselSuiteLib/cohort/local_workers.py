@@ -8,6 +8,7 @@ import contextlib
 import multiprocessing
 import os
 import pickle
+import shutil
 import signal
 import tempfile
 import threading
@@ -121,7 +122,7 @@ def _interrupts_held() -> Iterator[None]:
 
 def _serve(pipe: Connection, scratch: Path) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides.
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    threading.Thread(target=_end_with_parent, args=(scratch,), daemon=True).start()
     tempfile.tempdir = str(scratch)  # So that the parent can tidy up after a killed worker.
     function, shared = pickle.loads((scratch / "work").read_bytes())
     with contextlib.suppress(EOFError, OSError):
@@ -134,7 +135,8 @@ def _serve(pipe: Connection, scratch: Path) -> None:
             del answer
 
 
-def _end_with_parent() -> None:
+def _end_with_parent(scratch: Path) -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
+        shutil.rmtree(scratch, ignore_errors=True)  # The parent was killed, and could not.
         os._exit(1)

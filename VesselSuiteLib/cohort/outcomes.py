@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from VesselSuiteLib.errors import VesselSuiteError
+from VesselSuiteLib.faults import describe_fault
 from VesselSuiteLib.progress import Progress, no_progress
 
 Item = TypeVar("Item")
@@ -53,9 +54,7 @@ def attempt(
 
 def describe_failure(error: BaseException) -> str:
     """Give the cause in one line."""
-    if isinstance(error, MemoryError):
-        return "There is not enough memory for this image. Crop it, or use fewer --jobs."
     text = " ".join(str(error).split())
     if isinstance(error, VesselSuiteError):
         return text
-    return f"Unexpected {type(error).__name__}: {text}"
+    return describe_fault(error) or f"Unexpected {type(error).__name__}: {text}"

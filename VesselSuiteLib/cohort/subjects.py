@@ -75,7 +75,9 @@ def find_subjects(
     found: dict[SubjectFiles, _Found] = {}
     for source in map(Path, sources):
         if os.path.isdir(source) and os.path.realpath(source) in skipped:
-            raise InputError(f"The results would mix with the images in {source}. Choose another.")
+            raise InputError(
+                f"The results would mix with the images in {source}. Choose another folder."
+            )
         for one in _in_source(_absolute(source), skipped):
             found.setdefault(one.subject if one.is_named else replace(one.subject, name=""), one)
     missing = {

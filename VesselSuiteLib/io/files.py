@@ -2,14 +2,16 @@
 
 import contextlib
 import os
-import secrets
 import shutil
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.faults import is_disk_full, is_out_of_memory
 
 PathLike = str | os.PathLike[str]
+
+SCRATCH_PREFIX = ".unfinished-"
 
 
 @contextlib.contextmanager
@@ -34,73 +36,43 @@ def damage_reported(kind: str) -> Iterator[None]:
     except (InputError, MemoryError):
         raise
     except Exception as error:  # Parsers raise nearly every type on damaged input.
-        if isinstance(error, OSError) and error.filename is not None:
+        if is_out_of_memory(error):
+            raise MemoryError from error
+        if is_disk_full(error) or (isinstance(error, OSError) and error.filename is not None):
             raise
         raise InputError(
             f"it is cut short, damaged or not {kind}. Copy or export it again."
         ) from error
 
 
-@contextlib.contextmanager
-def staged_folder(folder: PathLike) -> Iterator[Path]:
-    """Give a scratch folder whose files move into `folder` together, if the block succeeds.
+def check_writable(folder: PathLike, names: Iterable[str] = ()) -> None:
+    """Raise `InputError` unless files of these names can be made in a folder. Leaves no trace.
 
-    `folder` is created on entry, so that an unwritable one is reported before any work is done.
-    After a failure it is as it was before.
+    The folder need not exist. It is not made for the test, as another run may be about to use it.
     """
     folder = Path(folder)
-    created: list[Path] = []
-    # Named before it is made, and removed twice, so that Ctrl-C cannot fall between the two.
-    scratch = folder / f".unfinished-{secrets.token_hex(6)}"
-    try:
-        created = [path for path in (folder, *folder.parents) if not path.exists()]
-        if folder.is_file():
-            raise InputError(f"Cannot write to {folder}: it is a file. Name a folder.")
-        folder.mkdir(parents=True, exist_ok=True)
-        new, earlier = scratch / "new", scratch / "earlier"
-        new.mkdir(parents=True)
-        earlier.mkdir()
+    with _writing(folder):
+        nearest = _nearest_folder(folder)
+        _refuse_folders(folder, names)
+        with _scratch_in(nearest) as scratch:
+            trial = scratch.joinpath(*(p for p in folder.parts[len(nearest.parts) :] if p != ".."))
+            trial.mkdir(parents=True, exist_ok=True)
+            (trial / "trial").write_bytes(b"\0")
+
+
+@contextlib.contextmanager
+def staged_folder(folder: PathLike, *, outdated: Iterable[str] = ()) -> Iterator[Path]:
+    """Give a scratch folder whose files move into `folder` together, if the block succeeds.
+
+    The files named in `outdated`, which is read after the block, go in the same step. `folder` is
+    created on entry. After a failure it is as it was before.
+    """
+    folder = Path(folder)
+    with _writing(folder), _made(folder), _scratch_in(folder) as scratch:
+        new = scratch / "new"
+        new.mkdir()
         yield new
-        _move_together(new, folder, earlier)
-        shutil.rmtree(scratch, ignore_errors=True)
-        created = []
-    except OSError as error:
-        if ".unfinished-" in str(folder):  # The enclosing block knows the name that the user gave.
-            raise
-        raise InputError(f"Cannot write to {folder}: {error.strerror or error}.") from error
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
-        for path in created:
-            with contextlib.suppress(OSError):
-                path.rmdir()
-
-
-def _move_together(new: Path, folder: Path, earlier: Path) -> None:
-    names = sorted(path.name for path in new.iterdir())
-    for name in names:
-        if (folder / name).is_dir():
-            raise InputError(f"Cannot write {folder / name}: a folder has that name.")
-        if (folder / name).exists():
-            _keep_copy(folder / name, earlier / name)
-    try:
-        for name in names:
-            os.replace(new / name, folder / name)
-    except BaseException:  # Ctrl-C too: never leave a mix of two runs.
-        for name in names:
-            if (new / name).exists():
-                continue
-            if (earlier / name).exists():
-                os.replace(earlier / name, folder / name)
-            else:
-                (folder / name).unlink()
-        raise
-
-
-def _keep_copy(path: Path, copy: Path) -> None:
-    try:
-        os.link(path, copy)
-    except OSError:  # Memory sticks and some network drives have no hard links.
-        shutil.copy2(path, copy)
+        _move_together(new, folder, outdated, scratch)
 
 
 @contextlib.contextmanager
@@ -111,11 +83,91 @@ def staged_file(path: PathLike) -> Iterator[Path]:
         yield scratch / path.name
 
 
-def refuse_overwriting(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
-    """Raise `InputError` if an output is one of the inputs, under any name."""
-    existing = [path for path in inputs if os.path.exists(path)]
-    for output in outputs:
-        if os.path.exists(output) and any(map(output.samefile, existing)):
-            raise InputError(
-                f"The result {output} would overwrite an input. Choose another folder."
-            )
+@contextlib.contextmanager
+def _writing(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if SCRATCH_PREFIX in str(folder):  # The enclosing block knows the name that the user gave.
+            raise
+        if is_out_of_memory(error):
+            raise MemoryError from error
+        remedy = "Make room there, or choose" if is_disk_full(error) else "Choose"
+        raise InputError(
+            f"Cannot write to {folder}: {error.strerror or error}. {remedy} another folder."
+        ) from error
+
+
+def _nearest_folder(folder: Path) -> Path:
+    nearest = next(filter(os.path.lexists, (folder, *folder.parents)), folder)
+    if not nearest.is_dir():
+        kind = "is a file" if nearest.exists() else "leads nowhere"
+        subject = "it" if nearest == folder else nearest
+        raise InputError(f"Cannot write to {folder}: {subject} {kind}. Name a folder.")
+    return nearest
+
+
+def _refuse_folders(folder: Path, names: Iterable[str]) -> None:
+    for name in names:
+        if (folder / name).is_dir():
+            raise InputError(f"Cannot write {folder / name}: a folder has that name. Rename it.")
+
+
+@contextlib.contextmanager
+def _made(folder: Path) -> Iterator[None]:
+    """Make a folder and its parents, and take back the new ones if the block fails."""
+    missing = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
+    try:
+        _nearest_folder(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        yield
+    except BaseException:
+        for path in missing:
+            with contextlib.suppress(OSError):
+                path.rmdir()
+        raise
+
+
+@contextlib.contextmanager
+def _scratch_in(folder: Path) -> Iterator[Path]:
+    # Named before it is made, and removed twice, so that Ctrl-C cannot fall between the two.
+    scratch = folder / f"{SCRATCH_PREFIX}{os.urandom(6).hex()}"
+    try:
+        scratch.mkdir()
+        yield scratch
+        shutil.rmtree(scratch, ignore_errors=True)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _move_together(new: Path, folder: Path, outdated: Iterable[str], scratch: Path) -> None:
+    names = sorted(path.relative_to(new).as_posix() for path in new.rglob("*") if path.is_file())
+    _refuse_folders(folder, names)
+    removed = [name for name in outdated if name not in names and (folder / name).is_file()]
+    present = [name for name in (*removed, *names) if os.path.lexists(folder / name)]
+    copies = {name: scratch / str(number) for number, name in enumerate(present)}
+    for name, copy in copies.items():
+        _keep_copy(folder / name, copy)
+    with contextlib.ExitStack() as subfolders:
+        for parent in sorted({(folder / name).parent for name in names} - {folder}):
+            subfolders.enter_context(_made(parent))
+        try:
+            for name in removed:
+                (folder / name).unlink()
+            for name in names:
+                os.replace(new / name, folder / name)
+        except BaseException:  # Ctrl-C too: never leave a mix of two runs.
+            moved = [name for name in names if not (new / name).exists()]
+            for name in (*moved, *(n for n in removed if not os.path.lexists(folder / n))):
+                if name in copies:
+                    os.replace(copies[name], folder / name)
+                else:
+                    (folder / name).unlink()
+            raise
+
+
+def _keep_copy(path: Path, copy: Path) -> None:
+    try:
+        os.link(path, copy, follow_symlinks=False)
+    except (OSError, NotImplementedError):  # Memory sticks and some network drives have no links.
+        shutil.copy2(path, copy, follow_symlinks=False)

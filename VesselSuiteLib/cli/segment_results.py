@@ -6,20 +6,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from VesselSuiteLib.cli.result_folder import SEGMENT_EXTRAS, SEGMENT_NAMES
+from VesselSuiteLib.cli.terminal import Line
 from VesselSuiteLib.io.images import write_volume
 from VesselSuiteLib.segmentation.result import Segmentation
 
-_MASK, _PREVIEW, _CORRECTED = "mask.nii.gz", "preview.png", "corrected.nii.gz"
+_MASK, _PREVIEW, _CORRECTED = SEGMENT_NAMES + SEGMENT_EXTRAS
 
 
-def result_names(with_corrected: bool) -> tuple[str, ...]:
-    """Name the files of `write_results`."""
-    return (_MASK, _PREVIEW, _CORRECTED) if with_corrected else (_MASK, _PREVIEW)
-
-
-def write_results(
-    folder: Path, segmentation: Segmentation, with_corrected: bool
-) -> list[tuple[str, str]]:
+def write_results(folder: Path, segmentation: Segmentation, with_corrected: bool) -> list[Line]:
     """Write the mask, its preview and, if asked, the corrected image. Return the summary."""
     from scipy import ndimage
 
@@ -41,7 +36,7 @@ def write_results(
     return _summary(sizes.result(), mask.voxel_mm)
 
 
-def _summary(piece_sizes: NDArray[np.intp], voxel_mm: float) -> list[tuple[str, str]]:
+def _summary(piece_sizes: NDArray[np.intp], voxel_mm: float) -> list[Line]:
     voxels, pieces = int(piece_sizes.sum()), len(piece_sizes)
     largest = f" (the largest holds {piece_sizes.max() / voxels:.0%})" if pieces > 1 else ""
     return [

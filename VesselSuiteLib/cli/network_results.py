@@ -5,13 +5,12 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from VesselSuiteLib.cli.terminal import print_summary_lines
+from VesselSuiteLib.cli.result_folder import NETWORK_NAMES
+from VesselSuiteLib.cli.terminal import Line
 from VesselSuiteLib.network import Network, PointFlag
 from VesselSuiteLib.progress import Progress
 from VesselSuiteLib.tracking.parameters import Seed
 from VesselSuiteLib.volume import Volume
-
-RESULT_NAMES = ("network.json", "network.vtp", "branches.csv", "mask.nii.gz", "preview.png")
 
 
 def write_results(
@@ -23,7 +22,7 @@ def write_results(
     *,
     of_mask: bool = False,
 ) -> None:
-    """Write the files of `RESULT_NAMES`. `of_mask` says that the volume is a mask."""
+    """Write the files of `NETWORK_NAMES`. `of_mask` says that the volume is a mask."""
     progress("Writing the results", None)
     # Late, so that bad input is reported without a wait for numba, VTK and matplotlib.
     from VesselSuiteLib.centerlines.mask import lumen_mask
@@ -33,35 +32,39 @@ def write_results(
     from VesselSuiteLib.io.polydata import write_vtp
     from VesselSuiteLib.report.preview import write_preview
 
-    json_path, vtp_path, table_path, mask_path, preview_path = (folder / n for n in RESULT_NAMES)
-    write_network(dataclasses.replace(network, notes=_notes(volume, network)), json_path)
+    json_path, vtp_path, table_path, mask_path, preview_path = (folder / n for n in NETWORK_NAMES)
+    write_network(dataclasses.replace(network, notes=notes_of(volume, network)), json_path)
     write_vtp(network, vtp_path)
     write_branch_table(network, table_path)
     write_volume(lumen_mask(network, volume), mask_path)
     write_preview(volume, network, preview_path, seeds, of_mask=of_mask)
 
 
-def print_summary(
-    volume: Volume, network: Network, folder: Path, more: Sequence[tuple[str, str]] = ()
-) -> None:
-    """Print what was found, any further labelled lines, and where the files are."""
-    reasons = Counter(node.end_reason for node in network.ends if node.end_reason)
-    by_reason = ", ".join(f"{count} {reason}" for reason, count in reasons.most_common())
-    lines = [
+def size_lines(network: Network) -> list[Line]:
+    """Give the length and the counts."""
+    return [
         ("Length", f"{network.length_mm:,.1f} mm"),
         ("Branches", len(network.branches)),
         ("Junctions", len(network.junctions)),
         ("Loops", network.loop_count),
         ("Pieces", len(network.pieces)),
+    ]
+
+
+def summary_lines(network: Network) -> list[Line]:
+    """Give the size, then the ends and the flagged stretches."""
+    reasons = Counter(node.end_reason for node in network.ends if node.end_reason)
+    by_reason = ", ".join(f"{count} {reason}" for reason, count in reasons.most_common())
+    return [
+        *size_lines(network),
         ("Ends", f"{len(network.ends)} ({by_reason})" if by_reason else len(network.ends)),
         ("Bridged gaps", _count_stretches(network, PointFlag.BRIDGED)),
         ("Tight stenoses", _count_stretches(network, PointFlag.TIGHT_STENOSIS)),
-        *more,
     ]
-    print_summary_lines(lines, _notes(volume, network), folder)
 
 
-def _notes(volume: Volume, network: Network) -> tuple[str, ...]:
+def notes_of(volume: Volume, network: Network) -> tuple[str, ...]:
+    """Give the notes of both, each once."""
     return tuple(dict.fromkeys(volume.notes + network.notes))
 
 
