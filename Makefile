@@ -6,7 +6,7 @@ PYTHON ?= $(shell for python in python3.12 python3.11 python3 python; do \
 	&& echo $$python && break; done)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench check-install
 
 demo: $(VENV)/.has-package
 	$(BIN)/vesselsuite demo
@@ -22,6 +22,10 @@ lint: $(VENV)/.has-lint-extra
 
 bench: $(VENV)/.has-test-extra
 	$(BIN)/python Testing/benchmarks/run.py
+
+# Fresh environments outside the checkout. For interpreters that are not on PATH: PYTHONS='... ...'
+check-install:
+	$(PYTHON) -m Testing.installation.check $(addprefix --python ,$(PYTHONS))
 
 $(VENV)/.created:
 	$(or $(PYTHON),$(error Python 3.11 or newer was not found. Install it, or set PYTHON)) -m venv $(VENV)
