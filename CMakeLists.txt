@@ -140,8 +140,10 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/io/atlas_sums.py
     VesselSuiteLib/io/atlas_table.py
     VesselSuiteLib/io/branch_table.py
+    VesselSuiteLib/io/cells.py
     VesselSuiteLib/io/change_table.py
     VesselSuiteLib/io/cohort_table.py
+    VesselSuiteLib/io/curves.py
     VesselSuiteLib/io/dicom.py
     VesselSuiteLib/io/export.py
     VesselSuiteLib/io/files.py
@@ -154,21 +156,26 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/io/match_json.py
     VesselSuiteLib/io/measure_tables.py
     VesselSuiteLib/io/network_json.py
+    VesselSuiteLib/io/network_limits.py
     VesselSuiteLib/io/networks.py
     VesselSuiteLib/io/nifti.py
     VesselSuiteLib/io/overlaps.py
     VesselSuiteLib/io/point_graph.py
     VesselSuiteLib/io/polydata.py
+    VesselSuiteLib/io/seed_columns.py
     VesselSuiteLib/io/seed_tables.py
     VesselSuiteLib/io/seeds.py
     VesselSuiteLib/io/spaces.py
     VesselSuiteLib/io/stacking.py
     VesselSuiteLib/io/stl.py
-    VesselSuiteLib/io/swc.py
+    VesselSuiteLib/io/swc_reading.py
+    VesselSuiteLib/io/swc_writing.py
     VesselSuiteLib/io/tables.py
     VesselSuiteLib/io/text.py
     VesselSuiteLib/io/tube_surface.py
     VesselSuiteLib/io/tube_voxels.py
+    VesselSuiteLib/io/vtk_xml.py
+    VesselSuiteLib/io/vtp_reading.py
     VesselSuiteLib/kernels.py
     VesselSuiteLib/matching/__init__.py
     VesselSuiteLib/matching/alignment.py
@@ -209,6 +216,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/measure/section_outlines.py
     VesselSuiteLib/measure/section_places.py
     VesselSuiteLib/measure/section_pooling.py
+    VesselSuiteLib/measure/section_scan.py
     VesselSuiteLib/measure/sectioning.py
     VesselSuiteLib/measure/sections.py
     VesselSuiteLib/measure/stenoses.py

@@ -54,7 +54,7 @@ def test_a_table_reads_the_same_however_it_was_saved(saved, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "no subjects"),
+        ("", "is empty"),
         ("subject,image\n", "no subjects"),
         ("who,what\na,a.nii\n", "no column 'image'"),
         ("a;a.nii\n", "no column 'image'"),

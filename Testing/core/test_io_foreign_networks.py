@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from vtkmodules.util.numpy_support import numpy_to_vtk
 from vtkmodules.vtkFiltersSources import vtkSphereSource
-from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
+from vtkmodules.vtkIOXML import vtkXMLPolyDataReader, vtkXMLPolyDataWriter
 
 from Testing.networks import L_MM, counts, line, network_of
 from Testing.samples import all_points_mm, fork_network
 from VesselSuiteLib import InputError, read_network, read_volume
+from VesselSuiteLib.io import overlaps
 from VesselSuiteLib.io.export import export_network
 from VesselSuiteLib.io.polydata import network_polydata
 
@@ -149,6 +150,16 @@ def test_an_end_joins_only_an_axis_that_it_lies_on(tmp_path, gap_mm, pieces):
     assert [node.position_mm.tolist() for node in network.junctions] == [[0, 0, 11]] * (2 - pieces)
 
 
+def test_crowded_lines_are_joined_in_parts_and_within_a_bound(tmp_path, monkeypatch):
+    lines = [line(*route) for route in ROUTES]
+    at_once = all_points_mm(read_lines(tmp_path, lines))
+    monkeypatch.setattr(overlaps, "_PAIRS_AT_ONCE", 200)
+    monkeypatch.setattr(overlaps, "_MOST_PAIRS", 200_000)
+    assert (all_points_mm(read_lines(tmp_path, lines)) == at_once).all()
+    with pytest.raises(InputError, match=r"too crowded.*one unit"):
+        read_lines(tmp_path, lines, radius_mm=2000)
+
+
 def test_closed_curves_microns_and_other_markups(tmp_path):
     ring = curve(L_MM * 1000, type="ClosedCurve", coordinateSystem="RAS", coordinateUnits="um")
     ring["controlPoints"].append({"positionStatus": "undefined"})
@@ -177,6 +188,12 @@ def test_a_curve_that_was_moved_away_is_no_longer_joined(tmp_path):
         SWC.replace(" ", ";").replace(".", ","),
         SWC.replace("\n", " 7 # extra\n"),
         SWC.replace("-1", "0"),
+        "3D tree 7001\n" + SWC.replace("-", "\u2212").replace("\n", "\r"),
+        "sep=;\n" + SWC.replace(" ", ";").replace("\n", ";\n;;\n"),
+        "".join(f'"{row}"\n' for row in SWC.splitlines()),
+        "Parent,Radius (mm),Z,Y,X,Type,ID\n"
+        + "\n".join(",".join(row.split()[::-1]) for row in SWC.splitlines()),
+        "# Columns: id type x y z radius parent\n" + SWC,
         "".join(reversed(SWC.splitlines(keepends=True))),
     ],
 )
@@ -194,6 +211,16 @@ def test_swc_in_voxels_takes_their_size(tmp_path):
     assert (network.length_mm, network.branch(0).radii_mm[0], network.notes) == (10.5, 0.5, ())
 
 
+@pytest.mark.parametrize(
+    ("remark", "unit_mm"), [("Units: cm", 10), ("units are microns", 1e-3), ("unit=\xb5m", 1e-3)]
+)
+def test_swc_states_its_unit(tmp_path, remark, unit_mm):
+    (tmp_path / "a.swc").write_text(f"# SPACE=RAS\n# {remark}\n{SWC}", "cp1252")
+    network = read_network(tmp_path / "a.swc")
+    assert network.junctions[0].position_mm == pytest.approx(np.array([10, 20, 35.5]) * unit_mm)
+    assert network.notes == ()
+
+
 SHORT_RADII = [{"name": "Radius", "controlPointValues": [1, 1]}]
 
 
@@ -208,6 +235,11 @@ SHORT_RADII = [{"name": "Radius", "controlPointValues": [1, 1]}]
         ("a.swc", SWC.replace("4 3 7", "3 3 7"), "line 4 repeats the id 3"),
         ("a.swc", SWC.replace("-1", "3"), "descends from itself"),
         ("a.swc", SWC.replace("35.5", "nan"), "not a number"),
+        ("a.swc", SWC.replace("35.5", "1e308"), "line 2 has the coordinate"),
+        ("a.swc", SWC.replace("4 3 7", "#REF! 3 7"), "line 4: '#REF!' is not a number"),
+        ("a.swc", SWC.replace("0.5 2", "0.5 1e308"), "line 4 needs a whole number"),
+        ("a.swc", "1,1,0,0,0,1,-1,1\n2,1,,0.5,5,1,1,1", "line 1 has 8 whole numbers"),
+        ("a.swc", "1,1,0.5,0,0,1,-1,1\n2,1,,0.5,5,1,1,1", "line 2: a number is missing"),
         ("a.swc", SWC.replace("1.25", "-1"), "negative"),
         ("a.swc", SWC.splitlines()[0], "no lines"),
         ("a.vtp", "<html></html>", "not VTK PolyData"),
@@ -256,3 +288,26 @@ def test_a_brava_tree_is_one_tree_with_a_branch_for_each_line(shared_data):
         assert f'NumberOfLines="{len(network.branches)}"'.encode() in path.read_bytes()
     as_swc, as_vtp = (read_network(paths[0].with_name(f"BG001.{kind}")) for kind in ("swc", "vtp"))
     assert counts(as_swc) == counts(as_vtp)
+
+
+@pytest.mark.parametrize("compressor", ["None", "ZLib", "LZ4", "LZMA"])
+@pytest.mark.parametrize("mode", ["Ascii", "Binary", "Appended", "Raw"])
+@pytest.mark.parametrize("is_unusual", [False, True])
+def test_vtp_in_every_way_that_vtk_stores_it(tmp_path, capfd, mode, compressor, is_unusual):
+    export_network(written := fork_network(), path := tmp_path / "a.vtp")
+    (reader := vtkXMLPolyDataReader(file_name=str(path))).Update()
+    writer = vtkXMLPolyDataWriter(file_name=str(path), encode_appended_data=mode != "Raw")
+    writer.SetInputData(reader.GetOutput())
+    getattr(writer, f"SetDataModeTo{mode.replace('Raw', 'Appended')}")()
+    getattr(writer, f"SetCompressorTypeTo{compressor}")()
+    if is_unusual:
+        writer.SetByteOrderToBigEndian()
+        writer.SetHeaderTypeToUInt64()
+        writer.SetIdTypeToInt32()
+        writer.SetBlockSize(200)
+    writer.Write()
+    read = read_network(path)
+    assert all_points_mm(read) == pytest.approx(all_points_mm(written))
+    for field in ("name", "end", "radii_mm", "flags"):
+        assert getattr(read.branch(3), field) == pytest.approx(getattr(written.branch(3), field))
+    assert (read.notes, capfd.readouterr().err) == ((), "")

@@ -27,6 +27,13 @@ def test_the_transform_and_the_pairs_are_enough(tmp_path):
     assert read_match(tmp_path / "m.json").pairs == (Pair((4, 7), (12,)),)
 
 
+def test_a_transform_in_lps_moves_the_same_places(tmp_path):
+    document = json.loads(FIXTURE.read_text()) | {"coordinateSystem": "lps"}
+    (tmp_path / "m.json").write_text(json.dumps(document))
+    moved = read_match(tmp_path / "m.json").transform @ [-1, 0, 0, 1]
+    assert moved == pytest.approx([-10, -1.25, -3, 1])
+
+
 @pytest.mark.parametrize(
     ("document", "cause"),
     [
@@ -34,7 +41,11 @@ def test_the_transform_and_the_pairs_are_enough(tmp_path):
         ({"pairs": []}, 'lacks the key "transform"'),
         (LEAST | {"format": "vesselsuite-network"}, "not a match"),
         (LEAST | {"version": 2}, "Update"),
-        (LEAST | {"coordinateSystem": "LPS"}, "RAS"),
+        (LEAST | {"coordinateSystem": "IJK"}, "RAS or LPS"),
+        (LEAST | {"confidence": float("nan")}, "from 0 to 1"),
+        (LEAST | {"transform": [*np.eye(4)[:3].tolist(), [5, 6, 7, 1]]}, "the last 0 0 0 1"),
+        (LEAST | {"transform": np.diag([1e308, 1, 1, 1]).tolist()}, "not a number within"),
+        (LEAST | {"unmatchedA": [{"id": 7, "status": "lost"}]}, "branch 7 of A twice"),
         (LEAST | {"transform": [[1, 0], [0, 1]]}, "four rows"),
         (LEAST | {"pairs": [{"a": [], "b": [1]}]}, "needs a branch"),
         (LEAST | {"pairs": [{"a": [1.5], "b": [1]}]}, "whole number"),

@@ -63,6 +63,27 @@ def test_other_encodings_lps_and_unknown_keys(tmp_path, encoding):
     assert network.branch(0).points_mm[0].tolist() == [-1, -2, 3]
 
 
+def test_whole_numbers_as_other_programs_write_them(tmp_path):
+    text = MINIMAL.replace('"end": 1', '"end": "1", "stretches": {"bridged": [[1.0, 1.0]]}')
+    branch = read_text_as_network(tmp_path, text).branch(0)
+    assert (branch.end, branch.flags.tolist()) == (1, [0, 1])
+
+
+def test_what_was_read_can_be_written_again(tmp_path):
+    text = MINIMAL.replace('"nodes"', r'"provenance": {"a": [NaN]}, "notes": ["\ud800"], "nodes"')
+    write_network(read_text_as_network(tmp_path, text), tmp_path / "again.json")
+    again = read_network(tmp_path / "again.json")
+    assert (again.provenance, again.notes) == ({"a": [None]}, ("?",))
+
+
+def test_points_that_run_backwards_are_mended_and_those_that_miss_a_node_are_noted(tmp_path):
+    swapped = MINIMAL.replace('"start": 0, "end": 1', '"start": 1, "end": 0')
+    network = read_text_as_network(tmp_path, swapped)
+    assert (network.branch(0).start, network.notes) == (0, ())
+    network = read_text_as_network(tmp_path, MINIMAL.replace("3.5]}", "30]}"))
+    assert network.notes == ("Branches that do not reach their nodes: 1, such as 0.",)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
@@ -77,8 +98,17 @@ def test_other_encodings_lps_and_unknown_keys(tmp_path, encoding):
         ('"end": 1', '"end": 0.5', "whole number"),
         ('"id": 1', '"id": 0', "share an id"),
         ('"end": 1', '"end": 1, "stretches": {"bridged": [[0, 2]]}', "off its points"),
-        ("]}]}", "", "not valid JSON .line 4"),
+        ('"end": 1', '"end": 1e308', "whole number of up to 40 digits"),
+        ('"end": 1', '"end": 1, "end": 0', "'end' twice"),
+        ("[[1, 2, 3], ", "[[1e308, 2, 3], ", "point 0 of branch 0 has the coordinate 1e"),
+        ("[1.2, 1.2]", "[1.2, 1e308]", "point 1 of branch 0 has the radius 1e"),
+        ("[[1, 2, 3], [1,", "[[-9e5, 2, 3], [9e5,", "1,800,000 mm long"),
+        ("[1.2, 1.2]", "[1.2, 1.2],", "line 4.*last comma"),
+        ("[1.2, 1.2]", "[" * 100_000, "nested too deeply"),
+        ('"nodes"', f'"provenance": {{"a": {"[" * 99}{"]" * 99}}}, "nodes"', "nested too deeply"),
+        ("]}]}", "", "not valid JSON .line 4.*cut short"),
     ],
+    ids=lambda text: text[:30],
 )
 def test_a_faulty_file_names_its_fault(tmp_path, old, new, cause):
     with pytest.raises(InputError, match=f"network.json: .*{cause}"):

@@ -19,6 +19,32 @@ TABLES = {
     "lps in headings": "x_lps,y_lps,z_lps\n88.8,-7.5,31\n-1.25,2,3\n",
     "lps remark": "# in LPS\n88.8 -7.5 31\n-1.25 2 3\n",
     "commented headings": "# l p s\n88.8 -7.5 31\n-1.25 2 3\n",
+    "headings after a word": "# Columns: L,P,S\n88.8,-7.5,31\n-1.25,2,3\n",
+    "axes in a sentence": "# my seeds, as L P S\n88.8 -7.5 31\n-1.25 2 3\n",
+    "axes as words": "Left,Posterior,Superior\n88.8,-7.5,31\n-1.25,2,3\n",
+    "system column": "x,y,z,Coordinate system\n88.8,-7.5,31,LPS\n-1.25,2,3,LPS\n",
+    "system after the numbers": "88.8 -7.5 31 LPS\n-1.25 2 3 LPS\n",
+    "remarks after the numbers": "88.8,-7.5,31 # LPS, seed 1\n-1.25,2,3  # 2 of 2\n",
+    "sep line and old Mac": "sep=;\rr;a;s;\r-88,8;7,5;31;\r1,25;-2;3;\r",
+    "quoted decimal commas": 'R,A,S\n"-88,8","7,5",31\n"1,25",-2,3\n',
+    "rows in one cell": '"R,A,S"\n"-88.8,7.5,31"\n"1.25,-2,3"\n',
+    "from Python": "(-88.8, 7.5, 31)\n[1.25, -2, 3],\n",
+    "from a web page": "\u201388.8\xa07.5\xa031\u200b\n\uff11\uff0e25 -2 3\n",
+    "from a chat": "```\n| R | A | S |\n|--|--|--|\n| -88.8 | 7.5 | 31 |\n| 1.25 | -2 | 3 |\n```",
+    "titles with numbers": "Voxel 0.5 x 0.5 mm\nDate,2024,8,10\nR,A,S\n-88.8,7.5,31\n1.25,-2,3",
+    "units of other columns": "# Doe (M)\nseeds,r,a,s,depth (cm)\na,-88.8,7.5,31,4\nb,1.25,-2,3,5",
+    "row of units": "id,R,A,S\n,mm,mm,mm\n1,-88.8,7.5,31\n2,1.25,-2,3",
+    "spaced units": "X (mm) Y (mm) Z (mm)\n-88.8 7.5 31\n1.25 -2 3",
+    "two files in one": "R,A,S\n-88.8,7.5,31\n\ufeffR,A,S\n1.25,-2,3",
+    "column without heading": 'R,A,S,\n-88.8,7.5,31,"two\nlines"\n1.25,-2,3,',
+    "label with a line separator": "a\u2028b,-88.8,7.5,31\n#2,1.25,-2,3",
+    "status from pandas": "r,a,s,defined\n-88.8,7.5,31,1.0\n0,0,0,0.0\n1.25,-2,3,TRUE",
+    "Slicer 3": "# Fiducial List file\n# color = 0.4,1,1\n# columns = label,x,y,z,sel,vis\n"
+    "F1,-88.8,7.5,31,1,1\nF2,1.25,-2,3,1,1\n",
+    "Slicer 4 annotations": "# Annotations file\n# pointColumns = type|x|y|z|sel|vis\n"
+    "point|-88.8|7.5|31|1|1\npoint|1.25|-2|3|1|1\n",
+    "Slicer 4.4 and Excel": "# Markups fiducial file version = 4.4;;\n# CoordinateSystem = 1;;\n"
+    "F_0;88,8;-7,5;31;0;0;0;1;1;1;0;F;;\nF_1;-1,25;2;3;0;0;0;1;1;1;0;G;;\n",
 }
 
 
@@ -52,6 +78,15 @@ def test_a_row_may_add_a_direction(tmp_path, text):
     assert read(tmp_path, text) == [Seed((1, 2, 3), (0, 1, 1)), Seed((4, 5, 6))]
 
 
+@pytest.mark.parametrize("number", ['"1,031.5"', '"1.031,5"', '"1\u202f031,5"', "1'031.5"])
+def test_thousands_beside_decimals_are_not_ambiguous(tmp_path, number):
+    assert read(tmp_path, f"R,A,S\n1,2,{number}") == [Seed((1, 2, 1031.5))]
+
+
+def test_a_sentence_is_no_heading(tmp_path):
+    assert read(tmp_path, "# seed points as R A S\n1 2 3 0 0 1") == [Seed((1, 2, 3), (0, 0, 1))]
+
+
 @pytest.mark.parametrize(("system", "sign"), [("LPS", -1), ("1", -1), ("RAS", 1), ("0", 1)])
 def test_fcsv_states_its_system(tmp_path, system, sign):
     text = (
@@ -77,7 +112,7 @@ def test_markups_are_lps_unless_stated_and_a_line_is_a_seed_with_a_direction(tmp
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("", "no seeds"),
+        ("", "is empty"),
         ("R,A,S\n", "no seeds"),
         ("1,2,3\n4,5\n", "line 2"),
         ("4,5\n1,2,3\n", "line 1"),
@@ -91,12 +126,31 @@ def test_markups_are_lps_unless_stated_and_a_line_is_a_seed_with_a_direction(tmp
         ("# CoordinateSystem = 2\n1,2,3\n", "IJK"),
         ("# RAS or LPS\n1,2,3\n", "both"),
         ("1 2 3 0 0 0", "line 1: .*direction is zero"),
+        ("#DIV/0!,2,3\n4,5,6\n", "line 1: a seed needs three numbers"),
+        ("id,r,a,s\nA,n/a,n/a,n/a\nB,1,2,3\n", "line 2: 'n/a' is not a number"),
+        ("r,a,s\n1,2,1e308\n", r"line 2 has the coordinate 1e\+308"),
+        ("id,r,a,s\nA,1,2,3\nTotal,1,2,3\n", "line 3: 'Total' is no seed"),
+        ("1,2,3\nr,a,s\n4,5,6\n", "line 1 looks like a seed"),
+        ("-88,8,7,5,31,2\n", "line 1 may be three numbers or six"),
+        ("-88.8;7.5;1,031\n", "line 1: '1,031' may count thousands"),
+        ('1,2,3,"left\n4,5,6,right\n', "line 1 opens a quote"),
+        ('1,2,3,a\n4,5,6,"\n7,8,9,"\n', "line 2 opens a quote"),
+        ("x,y,z\ncm,cm,cm\n1,2,3\n", "line 2: 'cm' is not a number"),
+        ("# units: cm\n1,2,3\n", "'cm'.*millimetres"),
+        ("x,y,z,unit\n1,2,3,voxel\n", "'voxel'.*millimetres"),
+        ("Seeds in voxels\n1,2,3\n", "voxels'.*millimetres"),
+        ("# i j k\n1 2 3\n", "'i j k'.*millimetres"),
+        ("r,a,s,dx,dy,dz\n1,2,3,0,0,1\n", "needs the columns dr, da, ds"),
+        ("# CoordinateSystem = LPS\nr,a,s\n1,2,3\n", "both LPS and RAS"),
+        ("# CoordinateSystem = 0\n1,2,3\n# CoordinateSystem = 1\n1,2,3\n", "both"),
+        ("# Markups fiducial file\n1,8,5,7,5,3,5,0,0,0,1,1,1,0,F,,\n", "decimal commas"),
         ("\x89PNG\0\0\0\rIHDR", "not a text file"),
         ('{"markups": [', "not valid JSON"),
         ('{"nodes": []}', "not a markups file"),
         (markups(markup("Fiducial", [1, 2])), "three numbers"),
-        (markups({"controlPoints": [{"positionStatus": "set"}]}), "not a markups file"),
-        (markups(markup("ROI", [1, 2, 3])), "ROI is not a seed"),
+        (markups({"controlPoints": [{"positionStatus": "set"}]}), "point 1 .* status 'set'"),
+        (markups(markup("ROI", [1, 2, 3])), "'ROI' is not a seed"),
+        (markups(markup("Line", [1, 2, 3], [1, None, 3])), "point 2 .* coordinate nan"),
     ],
 )
 def test_what_is_faulty_or_ambiguous_is_refused(tmp_path, text, cause):

@@ -8,7 +8,7 @@ import numpy as np
 from VesselSuiteLib.atlas.fusion import CHANNELS, Atlas
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.io.atlas_json import Origins, atlas_from_json, atlas_to_json, checked_document
-from VesselSuiteLib.io.atlas_sums import arrays_of, atlas_of
+from VesselSuiteLib.io.atlas_sums import arrays_of, atlas_of, read_arrays
 from VesselSuiteLib.io.files import PathLike, damage_reported, reading, staged_folder
 from VesselSuiteLib.io.images import write_volume
 from VesselSuiteLib.io.text import read_text
@@ -81,7 +81,7 @@ def read_atlas(folder: PathLike) -> Atlas:
 def read_atlas_with_origins(folder: PathLike) -> tuple[Atlas, Origins]:
     """Do as `read_atlas`, and tell what the atlas was made from."""
     folder = Path(folder)
-    if folder.name == INDEX_NAME:
+    if folder.name in (INDEX_NAME, SUMS_NAME):
         folder = folder.parent
     with reading(folder):
         folder.stat()
@@ -92,12 +92,8 @@ def read_atlas_with_origins(folder: PathLike) -> tuple[Atlas, Origins]:
         )
     with reading(folder / INDEX_NAME):
         checked_document(read_text(folder / INDEX_NAME))
-    with (
-        reading(folder / SUMS_NAME),
-        damage_reported("an atlas's sums"),
-        (folder / SUMS_NAME).open("rb") as file,
-        np.load(file, allow_pickle=False) as arrays,
-    ):
+    with reading(folder / SUMS_NAME), damage_reported("an atlas's sums"):
+        arrays = read_arrays(folder / SUMS_NAME)
         parameters, subjects, origins = atlas_from_json(arrays["index"].tobytes().decode())
         atlas = atlas_of(arrays, parameters)
     atlas.subjects = subjects
@@ -111,5 +107,5 @@ def _label_name(label: int) -> str:
 def _earlier_labels(folder: Path) -> set[int]:
     try:
         return set(map(int, checked_document(read_text(folder / INDEX_NAME))["labels"]))
-    except (OSError, KeyError, TypeError, ValueError):
+    except (OSError, KeyError, OverflowError, TypeError, ValueError):
         return set()

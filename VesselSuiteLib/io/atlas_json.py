@@ -7,9 +7,14 @@ from typing import Any, NamedTuple
 from VesselSuiteLib.atlas.fusion import Atlas
 from VesselSuiteLib.atlas.parameters import AtlasParameters
 from VesselSuiteLib.atlas.records import Quality
-from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.io.json_records import check_version, checking, json_text, list_at
-from VesselSuiteLib.io.text import parse_json
+from VesselSuiteLib.io.json_records import (
+    check_format,
+    checking,
+    json_text,
+    list_at,
+    parse_json,
+    text_of,
+)
 
 _FORMAT = "vesselsuite-atlas"
 _VERSION = 1
@@ -68,10 +73,7 @@ def atlas_to_json(atlas: Atlas, origins: Origins) -> str:
 def checked_document(text: str) -> dict[str, Any]:
     """Parse atlas.json, and refuse another format or a later version."""
     document = parse_json(text)
-    if not isinstance(document, dict) or document.get("format") != _FORMAT:
-        raise InputError(f'it is not an atlas: "format" must be "{_FORMAT}".')
-    with checking("the file"):
-        check_version(document, _VERSION)
+    check_format(document, _FORMAT, _VERSION)
     return document
 
 
@@ -102,5 +104,5 @@ def _record(quality: Quality, origin: Origin | None) -> dict[str, Any]:
 
 def _quality(record: Any) -> Quality:
     figures = {name: float(record.get(key, math.nan)) for key, name in _FIGURES.items()}
-    failure = str(record.get("failure", ""))
-    return Quality(str(record["name"]), str(record["registeredOn"]), failure=failure, **figures)
+    name, registered_on, failure = record["name"], record["registeredOn"], record.get("failure")
+    return Quality(str(name), text_of(registered_on), failure=text_of(failure), **figures)

@@ -1,10 +1,12 @@
 """Writing a network for other programs."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.io.files import PathLike
 from VesselSuiteLib.io.network_json import write_network
+from VesselSuiteLib.io.network_limits import check_network
 from VesselSuiteLib.io.spaces import system_name
 from VesselSuiteLib.network import Network
 from VesselSuiteLib.progress import Progress, no_progress
@@ -48,17 +50,22 @@ def export_network(
     Raises
     ------
     InputError
-        If the format is unknown, there is nothing to export, or the file cannot be written.
+        If the format is unknown, the network is empty or beyond the limits, or the file cannot be
+        written.
     """
     system = None if coordinate_system is None else system_name(coordinate_system)
     if (suffix := format_suffix(path)) is None:
         raise InputError(f"Cannot write {path}: its name must end in one of {', '.join(SUFFIXES)}.")
     if not network.branches:
         raise InputError("The network has no branches, so there is nothing to export.")
+    try:
+        check_network(network)
+    except InputError as error:
+        raise InputError(f"Cannot export the network: {error}") from error
     progress(f"Writing {suffix}", None)
     # Each format's libraries take a noticeable time to import.
     if suffix == ".swc":
-        from VesselSuiteLib.io.swc import write_swc
+        from VesselSuiteLib.io.swc_writing import write_swc
 
         return write_swc(network, path, system or "RAS")
     if suffix == ".stl":
@@ -69,15 +76,28 @@ def export_network(
         write_stl(surface, path, system or "LPS")
         return surface.notes
     if suffix == ".mrk.json":
-        from VesselSuiteLib.io.markups import write_markups
+        from VesselSuiteLib.io.curves import write_curves
 
-        write_markups(network, path, system or "LPS")
+        write_curves(network, path, system or "LPS")
     elif suffix == ".vtp":
-        from VesselSuiteLib.io.polydata import write_vtp
+        from VesselSuiteLib.io.polydata import has_small_ids, write_vtp
 
+        if not has_small_ids(network):
+            write_vtp(_renumbered(network), path, system or "RAS")
+            return ("VTK holds no id beyond 64 bits, so the .vtp counts its own from 0.",)
         write_vtp(network, path, system or "RAS")
     else:
         write_network(network, path)
         if system == "LPS":
             return (f"{Path(path).name} is in RAS, as that format always is.",)
     return ()
+
+
+def _renumbered(network: Network) -> Network:
+    numbers = {node.id: number for number, node in enumerate(network.nodes)}
+    branches = (
+        replace(branch, id=number, start=numbers[branch.start], end=numbers[branch.end])
+        for number, branch in enumerate(network.branches)
+    )
+    nodes = (replace(node, id=numbers[node.id]) for node in network.nodes)
+    return Network(tuple(nodes), tuple(branches))

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,12 +11,16 @@ import numpy as np
 
 from VesselSuiteLib.centerlines.graph import Line
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.io.overlaps import LineIndex, Stretch, reach_mm, without_overlaps
-from VesselSuiteLib.io.point_graph import Link, check_rows, network_from_links
-from VesselSuiteLib.network import Branch, EndReason, Network, Node, arc_lengths_mm
+from VesselSuiteLib.io.network_json import end_reason_named
+from VesselSuiteLib.io.network_limits import check_rows
+from VesselSuiteLib.io.overlaps import Effort, LineIndex, Stretch, reach_mm, without_overlaps
+from VesselSuiteLib.io.point_graph import Link, lies_at, network_from_links
+from VesselSuiteLib.network import Branch, Network, Node, arc_lengths_mm
+
+RADIUS_NAMES = ("radius", "maximuminscribedsphereradius", "radii", "tuberadius")
+"""What Slicer, VMTK and TubeTK call the radii, in lower case."""
 
 _SAME_POINT_DECIMALS = 4
-_NODE_SLACK_MM = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +38,10 @@ class StoredLine:
 def network_from_lines(lines: Sequence[StoredLine], notes: Sequence[str]) -> Network:
     """Join lines as their ids say or, without ids that fit, where they meet or overlap."""
     notes = list(notes)
-    for line in lines:
-        check_rows(line.rows)
+    for number, line in enumerate(lines, 1):
+        check_rows(line.rows, f"point {{}} of line {number}".format)
+        if not ((line.rows[:, 4] >= 0) & (line.rows[:, 4] < 256)).all():
+            raise InputError(f"the flags of line {number} are not from 0 to 255. Export it again.")
     if bare := sum(not line.rows[:, 3].any() for line in lines):
         notes.append(f"Lines with no radii, which were set to 0: {bare} of {len(lines)}.")
     network = _as_labelled(lines) or _as_they_lie(lines, notes)
@@ -49,9 +56,8 @@ def _as_labelled(lines: Sequence[StoredLine]) -> Network | None:
         if line.ids is None or line.ids[0] in branches or len(rows) < 2:
             return None
         for node_id, row, text in zip(line.ids[1:], rows[[0, -1]], line.end_reasons, strict=True):
-            reason = next((known for known in EndReason if known == text), None)
-            node = nodes.setdefault(node_id, Node(node_id, row[:3], reason))
-            if np.linalg.norm(node.position_mm - row[:3]) > max(row[3], _NODE_SLACK_MM):
+            node = nodes.setdefault(node_id, Node(node_id, row[:3], end_reason_named(text)))
+            if not lies_at(math.dist(node.position_mm, row[:3]), row[3]):
                 return None  # The line has been moved since it was written.
         flags = rows[:, 4].astype(np.uint8)
         branches[line.ids[0]] = Branch(*line.ids, rows[:, :3], rows[:, 3], flags, line.name)
@@ -65,13 +71,14 @@ def _as_they_lie(lines: Sequence[StoredLine], notes: list[str]) -> Network:
         raise InputError("none of its lines has two different points.")
     if len(usable) < len(lines):
         notes.append(f"Lines left out, as they have no length: {len(lines) - len(usable)}.")
-    stretches = without_overlaps([rows for rows, _ in usable])
+    effort = Effort()
+    stretches = without_overlaps([rows for rows, _ in usable], effort)
     repeated_mm = sum(_length_mm(rows) for rows, _ in usable)
     repeated_mm -= sum(_length_mm(stretch.rows) for stretch in stretches)
     if repeated_mm > 0.05:
         notes.append(f"Lines that overlap were merged, which removed {repeated_mm:,.1f} mm.")
     joiner = _Joiner(stretches)
-    if moved := joiner.attach_ends():
+    if moved := joiner.attach_ends(effort):
         notes.append(f"Line ends joined to an axis that they all but touch: {moved}.")
     return joiner.network([usable[stretch.source][1] for stretch in stretches])
 
@@ -105,9 +112,9 @@ class _Joiner:
         self._forks: defaultdict[int, list[int]] = defaultdict(list)
         self._replaced: dict[int, int] = {}
 
-    def attach_ends(self) -> int:
+    def attach_ends(self, effort: Effort) -> int:
         """Join cut and loose ends to the axis that they lie on. Count the loose ones that move."""
-        index = LineIndex([stretch.rows for stretch in self._stretches])
+        index = LineIndex([stretch.rows for stretch in self._stretches], effort)
         numbers, moved = np.arange(len(self._stretches)), 0
         ends = [(n, end) for n, stretch in enumerate(self._stretches) for end in stretch.cut_ends]
         cut = set(ends)

@@ -1,116 +1,70 @@
-"""Slicer's .mrk.json, with a curve for each branch."""
+"""The markups in Slicer's .mrk.json, whether they stand for seeds or for centrelines."""
 
-import json
-import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.io.files import PathLike, staged_file
-from VesselSuiteLib.io.grids import signs_to_ras
-from VesselSuiteLib.io.lines import StoredLine, network_from_lines
-from VesselSuiteLib.io.seeds import is_placed, mm_per_markup_unit
-from VesselSuiteLib.io.spaces import signs_for_file
-from VesselSuiteLib.network import Branch, Network
+from VesselSuiteLib.io.json_records import checking, keyword_at, list_at, numbers_at
+from VesselSuiteLib.io.network_limits import check_position
+from VesselSuiteLib.io.spaces import MM_PER_UNIT
+from VesselSuiteLib.io.text import quoted
 
-# Slicer knows a markups file by this name. Nothing is fetched.
-_SCHEMA = (
-    "https://raw.githubusercontent.com/slicer/slicer/master/Modules/Loadable/Markups/Resources/"
-    "Schema/markups-schema-v1.0.3.json#"
-)
-_RADIUS_NAMES = ("radius", "maximuminscribedsphereradius")
-# Ids go in the descriptions of a curve's two ends, which Slicer keeps when it saves the curve.
-_END = re.compile(r"branch (-?\d+), node (-?\d+)(?:, (.+))?")
-_DISPLAY = {"propertiesLabelVisibility": False, "pointLabelsVisibility": False, "glyphScale": 0.5}
+CURVES = ("curve", "closedcurve")
+_IS_PLACED = {"defined": True, "undefined": False, "preview": False, "missing": False}
 
 
-def write_markups(network: Network, path: PathLike, system: str = "LPS") -> None:
-    """Write the curves, with radii as SlicerVMTK reads them. The file appears whole or not."""
-    curves = ",".join(
-        "\n  " + json.dumps(_curve(network, branch, system)) for branch in network.branches
-    )
-    with staged_file(path) as scratch:
-        scratch.write_bytes(f'{{"@schema": "{_SCHEMA}",\n "markups": [{curves}]}}\n'.encode())
+class Markup(NamedTuple):
+    """A markup with its placed points."""
+
+    record: dict[str, Any]
+    kind: str
+    """In lower case."""
+    system: str | None
+    mm_per_unit: float
+    placed: list[int]
+    """Which of the record's control points have a position."""
+    positions_mm: NDArray[np.float64]
+    """Of those, in `system`."""
 
 
-def _curve(network: Network, branch: Branch, system: str) -> dict[str, Any]:
-    positions_mm = (branch.points_mm * signs_to_ras(system)).round(5).tolist()
-    points = [{"id": str(n), "position": position} for n, position in enumerate(positions_mm, 1)]
-    for point, node_id in ((points[0], branch.start), (points[-1], branch.end)):
-        reason = network.node(node_id).end_reason
-        point["description"] = f"branch {branch.id}, node {node_id}" + f", {reason}" * bool(reason)
-    measurements = [_measurement("Radius", branch.radii_mm.round(5)) | {"units": "mm"}]
-    if branch.flags.any():
-        measurements.append(_measurement("Flags", branch.flags.astype(float)))
-    return {
-        "type": "Curve",
-        "name": branch.name or f"Branch {branch.id}",
-        "coordinateSystem": system,
-        "coordinateUnits": "mm",
-        "locked": True,  # A dragged point would keep a radius that is no longer true.
-        "controlPoints": points,
-        "measurements": measurements,
-        "display": _DISPLAY,
-    }
+def markups_in(document: Any) -> list[Markup]:
+    """Check a parsed markups file."""
+    if not isinstance(document, dict) or "markups" not in document:
+        raise InputError("it is not a markups file. Save it from Slicer as .mrk.json.")
+    return [_markup(record, n) for n, record in enumerate(list_at(document, "markups"), 1)]
 
 
-def _measurement(name: str, values: NDArray[np.float64]) -> dict[str, Any]:
-    return {"name": name, "enabled": True, "printFormat": "", "controlPointValues": values.tolist()}
+def _markup(record: Any, number: int) -> Markup:
+    with checking(f"markup {number}"):
+        unit = record.get("coordinateUnits") or "mm"
+        unit = (unit[0] if isinstance(unit, list) else unit).strip().lower()  # A UCUM code.
+        if unit not in MM_PER_UNIT:
+            raise InputError(f"its unit is {quoted(unit)}. Save it in millimetres.")
+        positions_mm = {
+            n: position
+            for n, point in enumerate(list_at(record, "controlPoints", optional=True))
+            if (position := _position_mm(point, unit, f"point {n + 1} of markup {number}"))
+        }
+        return Markup(
+            record,
+            keyword_at(record, "type") or "fiducial",
+            record.get("coordinateSystem"),
+            MM_PER_UNIT[unit],
+            list(positions_mm),
+            np.reshape(list(positions_mm.values()), (-1, 3)),
+        )
 
 
-def network_from_markups(document: Any, system: str | None) -> Network:
-    """Join the curves of a parsed markups file. `system` is for those that state none."""
-    notes: list[str] = []
-    try:
-        markups = list(document["markups"])
-        curves = [one for one in markups if _kind(one) in ("curve", "closedcurve")]
-        lines = [_line(curve, system, notes) for curve in curves]
-    except InputError:
-        raise
-    except (AttributeError, LookupError, OverflowError, TypeError, ValueError) as error:
-        raise InputError(
-            "it is not a markups file with three numbers for each point. Save it again from Slicer."
-        ) from error
-    if markups and not curves:
-        raise InputError("it holds no curves, only other markups. Give centreline curves.")
-    if others := len(markups) - len(curves):
-        notes.append(f"Markups left out, as they are not curves: {others}.")
-    return network_from_lines(lines, list(dict.fromkeys(notes)))
-
-
-def _kind(markup: Any) -> str:
-    return str(markup.get("type", "")).strip().lower()
-
-
-def _line(curve: Any, system: str | None, notes: list[str]) -> StoredLine:
-    points = curve.get("controlPoints") or []
-    placed = [n for n, point in enumerate(points) if is_placed(point)]
-    name = str(curve.get("name") or "")
-    rows = np.zeros((len(placed), 5))
-    for row, n in zip(rows, placed, strict=True):
-        row[:3] = np.array(points[n]["position"], dtype=np.float64).reshape(3)
-    rows[:, :3] *= signs_for_file(curve.get("coordinateSystem"), system, notes)
-    for measurement in curve.get("measurements") or ():
-        title = str(measurement.get("name")).strip().lower()
-        values = measurement.get("controlPointValues")
-        if values and title in (*_RADIUS_NAMES, "flags"):
-            if len(values) != len(points):
-                raise InputError(
-                    f"the curve {name[:40]!r} has {len(points)} points but {len(values)} values "
-                    f"of {measurement['name']}, as after points are added or deleted. "
-                    "Export it again."
-                )
-            column = 4 if title == "flags" else 3
-            rows[:, column] = np.array(values, dtype=np.float64).reshape(len(points))[placed]
-    rows[:, :4] *= mm_per_markup_unit(curve)
-    if _kind(curve) == "closedcurve":
-        return StoredLine(np.vstack([rows, rows[:1]]), name)
-    ends = [points[n].get("description") for n in placed[:1] + placed[-1:]]
-    first, last = (_END.fullmatch(str(text).strip()) for text in ends or ("", ""))
-    if not (first and last):
-        return StoredLine(rows, name)
-    ids = int(first[1]), int(first[2]), int(last[2])
-    name = "" if name == f"Branch {ids[0]}" else name
-    return StoredLine(rows, name, ids, (first[3] or "", last[3] or ""))
+def _position_mm(point: Any, unit: str, where: str) -> list[float] | None:
+    with checking(where):
+        if (status := keyword_at(point, "positionStatus") or "defined") not in _IS_PLACED:
+            raise InputError(f"{where} has the status {quoted(status)}. Save it again from Slicer.")
+        if not _IS_PLACED[status]:
+            return None
+        if (position := numbers_at(point, "position")).shape != (3,):
+            raise InputError(f"{where} needs a position of three numbers.")
+    position_mm = [value * MM_PER_UNIT[unit] for value in position.tolist()]
+    check_position(position_mm, where)
+    return position_mm

@@ -1,14 +1,30 @@
 """match.json, the stored form of a `Match`. docs/formats.md describes it."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.io.files import PathLike, reading, staged_file
-from VesselSuiteLib.io.json_records import check_version, checking, integer_at, json_text, list_at
-from VesselSuiteLib.io.text import parse_json, read_text
+from VesselSuiteLib.io.json_records import (
+    check_format,
+    checking,
+    integer_at,
+    json_text,
+    keyword_at,
+    list_at,
+    numbers_at,
+    parse_json,
+    provenance_at,
+    text_of,
+    whole_number,
+)
+from VesselSuiteLib.io.network_limits import check_position
+from VesselSuiteLib.io.spaces import signs_to_ras
+from VesselSuiteLib.io.text import read_text
 from VesselSuiteLib.matching.result import Absence, Match, Pair
 
 _FORMAT = "vesselsuite-match"
@@ -59,26 +75,22 @@ def match_to_json(match: Match) -> str:
 def match_from_json(text: str) -> Match:
     """Parse the text of match.json. Keys that this version does not know are ignored."""
     document = parse_json(text)
-    if not isinstance(document, dict) or document.get("format", _FORMAT) != _FORMAT:
-        raise InputError(f'it is not a match: "format" must be "{_FORMAT}".')
-    empty: dict[str, Any] = {key: [] for key in ("unmatchedA", "unmatchedB", "roots", "notes")}
-    document = {"version": _VERSION, **empty, **document}
+    if isinstance(document, dict):
+        document = {"format": _FORMAT, "version": _VERSION, "coordinateSystem": "RAS", **document}
+    check_format(document, _FORMAT, _VERSION)
     with checking("the file"):
-        check_version(document, _VERSION)
-        if document.get("coordinateSystem", "RAS") != "RAS":
-            raise InputError('"coordinateSystem" must be "RAS".')
-        transform = np.array(document["transform"], dtype=np.float64)
-        if transform.shape != (4, 4) or not np.isfinite(transform).all():
-            raise InputError('"transform" must be four rows of four finite numbers.')
+        transform = _transform(document)
+        pairs = tuple(map(_pair, list_at(document, "pairs")))
+        roots = list_at(document, "roots", optional=True)
         return Match(
             transform,
-            tuple(map(_pair, list_at(document, "pairs"))),
-            _absences(list_at(document, "unmatchedA")),
-            _absences(list_at(document, "unmatchedB")),
-            float(document.get("confidence", 1.0)),
-            tuple((integer_at(r, "a"), integer_at(r, "b")) for r in list_at(document, "roots")),
-            tuple(map(str, list_at(document, "notes"))),
-            dict(document.get("provenance") or {}),
+            pairs,
+            _absences(document, "A", [one for pair in pairs for one in pair.a]),
+            _absences(document, "B", [one for pair in pairs for one in pair.b]),
+            _confidence(document),
+            tuple((integer_at(root, "a"), integer_at(root, "b")) for root in roots),
+            tuple(map(text_of, list_at(document, "notes", optional=True))),
+            provenance_at(document),
         )
 
 
@@ -94,20 +106,41 @@ def _pair_record(pair: Pair) -> dict[str, Any]:
     return record | {"pinned": True} if pair.is_pinned else record
 
 
+def _transform(document: Any) -> NDArray[np.float64]:
+    transform = numbers_at(document, "transform")
+    if transform.shape != (4, 4) or not np.allclose(transform[3], [0, 0, 0, 1], atol=1e-6):
+        raise InputError('"transform" must be four rows of four numbers, the last 0 0 0 1.')
+    check_position(transform.flat, '"transform"')
+    signs = np.append(signs_to_ras(document["coordinateSystem"]), 1)
+    return transform * np.outer(signs, signs)
+
+
+def _confidence(record: Any) -> float:
+    confidence = 1.0 if record.get("confidence") is None else float(record["confidence"])
+    if not 0 <= confidence <= 1:
+        raise InputError(f'"confidence" must be from 0 to 1; got {confidence:g}.')
+    return confidence
+
+
 def _pair(record: Any) -> Pair:
     with checking("a pair"):
-        a, b = (
-            tuple(integer_at({side: one}, side) for one in list_at(record, side)) for side in "ab"
-        )
+        a, b = (tuple(whole_number(one, side) for one in list_at(record, side)) for side in "ab")
         if not (a and b):
             raise InputError('a pair needs a branch id in "a" and one in "b".')
-        confidence, distance_mm = record.get("confidence", 1.0), record.get("distance", 0.0)
-        distance_mm = np.nan if distance_mm is None else distance_mm
-        return Pair(a, b, float(confidence), float(distance_mm), bool(record.get("pinned")))
+        distance_mm = record.get("distance", 0.0)
+        distance_mm = np.nan if distance_mm is None else float(distance_mm)
+        is_pinned = keyword_at(record, "pinned") in ("true", "1")
+        return Pair(a, b, _confidence(record), distance_mm, is_pinned)
 
 
-def _absences(records: list[Any]) -> dict[int, Absence]:
+def _absences(document: Any, side: str, paired: list[int]) -> dict[int, Absence]:
     # A status that a later version adds must not lock this one out.
     known = {status.value: status for status in Absence}
+    records = list_at(document, f"unmatched{side}", optional=True)
     with checking("an unmatched branch"):
-        return {integer_at(r, "id"): known.get(r["status"], Absence.UNCERTAIN) for r in records}
+        ids = [integer_at(record, "id") for record in records]
+        statuses = [known.get(keyword_at(one, "status"), Absence.UNCERTAIN) for one in records]
+    for branch_id, count in Counter(paired + ids).most_common(1):
+        if count > 1:
+            raise InputError(f"it lists branch {branch_id} of {side} twice. Keep one.")
+    return dict(zip(ids, statuses, strict=True))

@@ -6,9 +6,19 @@ import numpy as np
 
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.io.files import PathLike, staged_file
-from VesselSuiteLib.io.grids import signs_to_ras
-from VesselSuiteLib.io.json_records import check_version, checking, integer_at, json_text, list_at
-from VesselSuiteLib.io.text import parse_json
+from VesselSuiteLib.io.json_records import (
+    check_format,
+    checking,
+    integer_at,
+    json_text,
+    list_at,
+    numbers_at,
+    parse_json,
+    provenance_at,
+    text_of,
+    whole_number,
+)
+from VesselSuiteLib.io.spaces import signs_to_ras
 from VesselSuiteLib.network import Branch, EndReason, Network, Node, PointFlag
 
 _FORMAT = "vesselsuite-network"
@@ -45,17 +55,20 @@ def network_from_json(text: str) -> Network:
 
 def network_from_document(document: Any) -> Network:
     """Check a parsed network.json. Keys that this version does not know are ignored."""
-    if not isinstance(document, dict) or document.get("format") != _FORMAT:
-        raise InputError(f'it is not a network: "format" must be "{_FORMAT}".')
+    check_format(document, _FORMAT, _VERSION)
     with checking("the file"):
-        check_version(document, _VERSION)
         signs = signs_to_ras(document["coordinateSystem"])
         return Network(
             tuple(_node(record, signs) for record in list_at(document, "nodes")),
             tuple(_branch(record, signs) for record in list_at(document, "branches")),
-            tuple(map(str, list_at(document, "notes") if document.get("notes") else ())),
-            dict(document.get("provenance") or {}),
+            tuple(map(text_of, list_at(document, "notes", optional=True))),
+            provenance_at(document),
         )
+
+
+def end_reason_named(name: object) -> EndReason | None:
+    """Look a reason up. One that a later version adds must not lock this one out."""
+    return next((known for known in EndReason if known == str(name).strip().lower()), None)
 
 
 def _where_set(**values: Any) -> dict[str, Any]:
@@ -83,27 +96,26 @@ def _node(record: Any, signs: Any) -> Node:
     with checking("a node"):
         node_id = integer_at(record, "id")
     with checking(f"node {node_id}"):
-        # A reason that a later version adds must not lock this one out.
-        reason = next((known for known in EndReason if known == record.get("endReason")), None)
-        return Node(node_id, _positions(record["position"], signs), reason)
+        reason = end_reason_named(record.get("endReason"))
+        return Node(node_id, _in_ras(numbers_at(record, "position"), signs), reason)
 
 
 def _branch(record: Any, signs: Any) -> Branch:
     with checking("a branch"):
         branch_id = integer_at(record, "id")
     with checking(f"branch {branch_id}"):
-        points_mm = _positions(record["points"], signs)
+        points_mm = _in_ras(numbers_at(record, "points"), signs)
         flags = np.zeros(len(points_mm), np.uint8)
         for flag, key in STRETCH_KEYS.items():
-            for first, last in (record.get("stretches") or {}).get(key) or ():
+            for stretch in list_at(record.get("stretches") or {}, key, optional=True):
+                first, last = (whole_number(index, key) for index in stretch)
                 if not 0 <= first <= last < len(flags):
                     raise InputError(f'a "{key}" stretch of branch {branch_id} is off its points.')
                 flags[first : last + 1] |= np.uint8(flag)
         start, end = integer_at(record, "start"), integer_at(record, "end")
-        name = str(record.get("name") or "")
-        return Branch(branch_id, start, end, points_mm, record["radii"], flags, name)
+        radii_mm, name = numbers_at(record, "radii"), text_of(record.get("name"))
+        return Branch(branch_id, start, end, points_mm, radii_mm, flags, name)
 
 
-def _positions(values: Any, signs: Any) -> Any:
-    positions = np.array(values, dtype=np.float64)
+def _in_ras(positions: Any, signs: Any) -> Any:
     return positions * signs if positions.shape[-1:] == (3,) else positions

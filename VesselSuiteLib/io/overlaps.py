@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from VesselSuiteLib.centerlines.graph import Line
+from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.network import arc_lengths_mm, runs
 
 # Two vessels cannot have their axes this close, however tightly they touch.
@@ -17,6 +18,10 @@ _SAME_AXIS_MM = 0.02
 _SHORTEST_OVERLAP_RADII = 2.0
 _PARTED_RADII = 0.1
 _MOST_SAMPLES = 500_000
+# Work is counted in pairs of a point and a step near it. These take about a minute.
+_MOST_PAIRS = 100_000_000
+_PAIRS_PER_SEARCH, _PAIRS_PER_SAMPLE = 1000, 3
+_PAIRS_AT_ONCE, _POINTS_AT_ONCE = 2_000_000, 2000
 
 
 class Feet(NamedTuple):
@@ -46,10 +51,31 @@ def reach_mm(radii_mm: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.maximum(_SAME_AXIS_RADII * radii_mm, _SAME_AXIS_MM)
 
 
+class Effort:
+    """A bound on the work for one file, which grows with the square of its lines' crowding."""
+
+    def __init__(self) -> None:
+        self._left = _MOST_PAIRS
+
+    def check(self, pairs: int) -> None:
+        """Refuse work that is more than what is left."""
+        if pairs > self._left:
+            raise InputError(
+                "its lines are too many or too crowded to be joined. Check that radii and "
+                "positions have one unit, or resample the lines more coarsely."
+            )
+
+    def spend(self, pairs: int) -> None:
+        """Count work that is about to be done."""
+        self.check(pairs)
+        self._left -= pairs
+
+
 class LineIndex:
     """Finds the nearest place on a set of lines, between their points too."""
 
-    def __init__(self, lines: Sequence[Line]) -> None:
+    def __init__(self, lines: Sequence[Line], effort: Effort) -> None:
+        self._effort = effort
         self._starts = np.concatenate([line[:-1, :3] for line in lines])
         self._steps = np.concatenate([np.diff(line[:, :3], axis=0) for line in lines])
         self._line = np.repeat(np.arange(len(lines)), [len(line) - 1 for line in lines])
@@ -58,6 +84,7 @@ class LineIndex:
         lengths_mm = np.linalg.norm(self._steps, axis=1)
         self._step_mm = max(np.median(lengths_mm), lengths_mm.sum() / _MOST_SAMPLES, 1e-6)
         counts = np.maximum(np.ceil(lengths_mm / self._step_mm), 1).astype(int)
+        effort.spend(_PAIRS_PER_SAMPLE * int(counts.sum()))
         self._segment = np.repeat(np.arange(len(counts)), counts)
         within = np.arange(counts.sum()) - (np.cumsum(counts) - counts)[self._segment]
         shares = ((within + 0.5) / counts[self._segment])[:, None]
@@ -71,8 +98,13 @@ class LineIndex:
         reaches_mm = reach_mm(rows[:, 3])
         if wide:
             reaches_mm = np.maximum(reaches_mm / _SAME_AXIS_RADII, self._step_mm / 2)
-        near = self._tree.query_ball_point(rows[:, :3], reaches_mm + self._step_mm / 2)
+        balls = rows[:, :3], reaches_mm + self._step_mm / 2
+        if len(rows) > _POINTS_AT_ONCE or self._are_crowded(*balls):
+            halves = (self.feet(half, allowed, wide=wide) for half in np.array_split(rows, 2))
+            return Feet(*map(np.concatenate, zip(*halves, strict=True)))
+        near = self._tree.query_ball_point(*balls)
         point = np.repeat(np.arange(len(rows)), [len(samples) for samples in near])
+        self._effort.spend(_PAIRS_PER_SEARCH + len(point))
         segment = self._segment[np.concatenate(near).astype(int)]
         point, segment = (values[allowed[self._line[segment]]] for values in (point, segment))
         offsets, steps = rows[point, :3] - self._starts[segment], self._steps[segment]
@@ -90,25 +122,33 @@ class LineIndex:
         feet.beside[:] = (feet.place > 0) & (feet.place < self._last[feet.line])
         return feet
 
+    def _are_crowded(self, centres_mm: Line, radii_mm: NDArray[np.float64]) -> bool:
+        if len(centres_mm) == 1 or len(centres_mm) * self._tree.n <= _PAIRS_AT_ONCE:
+            return False
+        pairs = int(self._tree.query_ball_point(centres_mm, radii_mm, return_length=True).sum())
+        self._effort.check(pairs)
+        return pairs > _PAIRS_AT_ONCE
 
-def without_overlaps(lines: Sequence[Line]) -> list[Stretch]:
+
+def without_overlaps(lines: Sequence[Line], effort: Effort) -> list[Stretch]:
     """Keep of each line what the longer ones do not cover, longest line first."""
     order = sorted(range(len(lines)), key=lambda n: -arc_lengths_mm(lines[n][:, :3])[-1])
     kept: list[Stretch] = []
     # One index of the whole lines tells cheaply which of them need a closer look.
-    everything, earlier = LineIndex(lines), np.zeros(len(lines), bool)
+    everything, earlier = LineIndex(lines, effort), np.zeros(len(lines), bool)
     index: LineIndex | None = None
     indexed = 0
     for number in order:
         rows = lines[number]
         # With the middles too: a step between two lines has both of its ends on them.
         probes = np.insert(rows, range(1, len(rows)), (rows[1:] + rows[:-1]) / 2, axis=0)
-        # Once lines are known to overlap, the index of all of them is the slower one.
-        if index is None:
+        if not kept:
+            covered = np.zeros(len(probes), bool)
+        elif index is None:  # Once lines are known to overlap, the index of all is the slower one.
             covered = _covered(probes, everything.feet(probes, earlier), lines_overlap=False)
         if index is not None or covered.any():
             if index is None or indexed != len(kept):
-                index, indexed = LineIndex([stretch.rows for stretch in kept]), len(kept)
+                index, indexed = LineIndex([stretch.rows for stretch in kept], effort), len(kept)
             feet = index.feet(probes, np.ones(indexed, bool), wide=True)
             covered = _covered(probes, feet, lines_overlap=True)
         earlier[number] = True

@@ -1,156 +1,170 @@
 """Seeds in CSV, .fcsv and plain text, as Slicer, spreadsheets and people write them."""
 
 import re
-import unicodedata
-from dataclasses import dataclass
+from collections.abc import Iterable
 
-from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.io.grids import signs_to_ras
-from VesselSuiteLib.io.text import split_cells
+from VesselSuiteLib.errors import InputError, SeedError
+from VesselSuiteLib.io.cells import (
+    Row,
+    count_numbers,
+    find_separator,
+    is_comment,
+    number_in,
+    numbers_of,
+    numeric_lines,
+    plain_heading,
+    split_rows,
+)
+from VesselSuiteLib.io.network_limits import check_position
+from VesselSuiteLib.io.seed_columns import (
+    FCSV_COLUMNS,
+    Columns,
+    commented_columns,
+    named_columns,
+    names_axes,
+    unnamed_columns,
+)
+from VesselSuiteLib.io.spaces import signs_to_ras
+from VesselSuiteLib.io.text import quoted
 from VesselSuiteLib.tracking.parameters import Seed
 
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.I)
-_SYSTEM = re.compile(r"(?<![a-z])(RAS|LPS)(?![a-z])", re.I)
-_SYSTEM_TAG = re.compile(r"CoordinateSystem\s*=\s*(\w+)", re.I)
+_NUMBERED_LABEL = re.compile(r"#\d*+ *+[,;\t]")
+_END_REMARK = re.compile(r'(?<=\d)[ \t]++# (?=[^"#]*+$)')
+_SYSTEM = re.compile(r"(?<![a-z])(R[ ,;]*+A[ ,;]*+S|L[ ,;]*+P[ ,;]*+S)(?![a-z])", re.I)
+_SYSTEM_TAG = re.compile(r"Coordinate[ _]?System *+= *+(\w+)", re.I)
 _FCSV_SYSTEMS = {"0": "RAS", "1": "LPS", "2": "IJK"}
-_SYSTEMS_BY_AXES = {"ras": "RAS", "lps": "LPS", "xyz": None}
-_HEADING_FILLER = re.compile(r"position|pos|coordinate|coord|seed|ras|lps|mm")
-
-
-@dataclass(frozen=True)
-class _Columns:
-    position: tuple[int, ...]
-    direction: tuple[int, ...] = ()
-    status: int = -1
-    """Where Slicer says whether the point has been placed; -1 if nowhere."""
-    unplaced: tuple[str, ...] = ("0", "false")
-    system: str | None = None
-    count: int = 0
-    """How many headings there are; 0 where that is unknown."""
-
-
-_FCSV_COLUMNS = _Columns((1, 2, 3), status=14, unplaced=("0", "1", "3"))
+_INDICES = re.compile(
+    r"\b(i[ ,;]*+j[ ,;]*+k|in (voxel|pixel)s|(voxel|pixel) (coord|ind)\w+)\b", re.I
+)
+_OTHER_UNIT = re.compile(
+    r"(?:\bin |\bunits?\W++|[(\[]|^\W*+(?=\w+$))"
+    r"((?-i:m)|[cu\u03bc]m|(centi|micro)?met(re|er)s|microns|voxels?|px)(?![\w.-]| \w)",
+    re.I,
+)
+_MILLIMETRES = re.compile(r"(?<![a-z])(mm\b|millimet)", re.I)
+_UNDER_A_HEADING = re.compile(r"[(\[]?(mm|millimet\w+|[-=:]+)[)\]]?", re.I)
+_TOTALS = {"total", "totals", "sum", "mean", "average"}
 
 
 def seeds_from_table(text: str, *, is_fcsv: bool) -> list[Seed]:
     """Parse a table with one seed in each row. docs/formats.md lists the forms."""
-    lines = unicodedata.normalize("NFKC", text).replace("\u2212", "-").splitlines()
-    remarks = [line for line in lines if _is_comment(line)]
-    rows = _split_rows(lines)
-    is_fcsv = is_fcsv or any("markups fiducial file" in line.lower() for line in remarks)
-    first = next((index for index, (_, cells) in enumerate(rows) if _is_data(cells)), len(rows))
-    above, rows = rows[:first], rows[first:]
-    # numpy.savetxt and Slicer write the headings as a comment.
-    headings = [cells for _, cells in above[::-1]] + [
-        re.split(r"[,;\t]" if re.search(r"[,;\t]", line) else " +", line.strip('#" '))
-        for line in remarks
-    ]
-    columns = _FCSV_COLUMNS if is_fcsv else next(filter(None, map(_named_columns, headings)), None)
-    _refuse_lost_rows(above, named=columns is not None)
-    signs = signs_to_ras(_system(columns, remarks + [" ".join(cells) for _, cells in above]))
-    seeds = []
-    for number, cells in rows:
-        try:
-            if seed := _seed(cells, columns or _unnamed_columns(cells), signs.tolist()):
-                seeds.append(seed)
-        except InputError as error:
-            raise InputError(f"line {number}: {error}") from error
-    return seeds
-
-
-def _is_comment(line: str) -> bool:
-    return line.lstrip('" \t').startswith("#") and not re.match(r"#\d*\s*[,;\t]", line)
-
-
-def _split_rows(lines: list[str]) -> list[tuple[int, list[str]]]:
-    """Split the lines that hold something into cells, and number them from 1."""
-    kept = ["" if _is_comment(line) else line for line in lines]
+    lines, comments = _without_comments(numeric_lines(text))
     # Commas come late, as they may be decimal marks; spaces last, as labels hold them.
-    splits = [split_cells(kept, separator) for separator in ";\t|, "]
-    decimal_commas = re.search(r"\d,\d+ +[+-]?\d", "\n".join(kept))
-    return max(
-        splits[::-1] if decimal_commas else splits,
-        key=lambda rows: sum(_is_data(cells) for _, cells in rows),
-    )
+    decimal_commas = any(re.search(r"\d,\d++ ++[+-]?\d", line) for line in lines)
+    separator = find_separator(lines, " ;\t|," if decimal_commas else ";\t|, ", _score)
+    titles, columns, rows = _parts(list(split_rows(lines, separator)), separator)
+    if columns is None:
+        if is_fcsv or any("markups fiducial file" in line.lower() for line in comments):
+            columns = FCSV_COLUMNS
+        elif rows:
+            columns = commented_columns(comments, rows[0])
+        _refuse_lost_seeds(titles, is_named=columns is not None)
+    remarks = [*comments, *(" ".join(row.cells) for row in titles), *_row_remarks(rows, columns)]
+    signs = signs_to_ras(_system(columns, remarks)).tolist()
+    seeds = (_seed(row, columns or unnamed_columns(row, separator), signs) for row in rows)
+    return [seed for seed in seeds if seed]
 
 
-def _count_numbers(cells: list[str]) -> int:
-    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+def _without_comments(lines: list[str]) -> tuple[list[str], list[str]]:
+    kept, comments = [], []
+    for line in lines:
+        whole = is_comment(line) and not _NUMBERED_LABEL.match(line)
+        row, *comment = ("", line) if whole else _END_REMARK.split(line, maxsplit=1)
+        kept.append(row)
+        comments += comment
+    return kept, comments
 
 
 def _is_data(cells: list[str]) -> bool:
-    return _count_numbers(cells) >= 3
+    return count_numbers(cells) >= 3
 
 
-def _refuse_lost_rows(above: list[tuple[int, list[str]]], *, named: bool) -> None:
-    """Let titles and headings pass, but no faulty seed, and no headings that mean otherwise."""
-    below_headings = False
-    for number, cells in above:
-        decimals = re.findall(r"\d[.,]\d", " ".join(cells))
-        if _count_numbers(cells) >= (1 if below_headings else 2) or len(decimals) >= 2:
-            raise InputError(f"line {number}: a seed needs three numbers, R A S.")
-        below_headings = below_headings or _named_columns(cells) is not None
-    if above and not named and sum(map(bool, above[-1][1])) >= 3:
+def _score(rows: list[list[str]]) -> tuple[int, int, int]:
+    return sum(map(_is_data, rows)), sum(map(names_axes, rows)), sum(map(count_numbers, rows))
+
+
+def _parts(rows: list[Row], separator: str) -> tuple[list[Row], Columns | None, list[Row]]:
+    """Part the rows into titles, what the headings say, and seeds."""
+    is_data = [_is_data(row.cells) for row in rows]
+    headings = [n for n, row in enumerate(rows) if not is_data[n] and names_axes(row.cells)]
+    first = next((n for n in range(min(headings, default=0), len(rows)) if is_data[n]), len(rows))
+    if not headings:
+        return rows[:first], None, rows[first:]
+    top = max(n for n in headings if n < first)
+    columns = named_columns(rows[top], separator)
+    for row in rows[:top]:
+        if _is_data([row.cell(n) for n in columns.position]):
+            raise InputError(f"line {row.line} looks like a seed, above the headings. Move it.")
+    below = [
+        row
+        for row in rows[top + 1 :]
+        if row.cells != rows[top].cells  # Files that were put together repeat them.
+        and not all(_UNDER_A_HEADING.fullmatch(row.cell(n)) for n in columns.position)
+    ]
+    return rows[:top], columns, below
+
+
+def _refuse_lost_seeds(titles: list[Row], *, is_named: bool) -> None:
+    """Let titles pass, but no faulty seed, and no headings that mean otherwise."""
+    advice = "If the line is a title, start it with #."
+    for row in titles:
+        text = " ".join(row.cells)
+        if count_numbers(row.cells) >= 2 or len(re.findall(r"\d[.,]\d", text)) >= 2:
+            raise InputError(
+                f"line {row.line}: a seed needs three numbers, R A S; got {quoted(text)}. {advice}"
+            )
+    if titles and not is_named and sum(map(bool, titles[-1].cells)) >= 3:
         raise InputError(
-            f"line {above[-1][0]}: name the columns R, A, S (or L, P, S), in millimetres. "
-            "If the line is a title, start it with #."
+            f"line {titles[-1].line}: name the columns R, A, S (or L, P, S), in millimetres. "
+            f"{advice}"
         )
 
 
-def _named_columns(cells: list[str]) -> _Columns | None:
-    names = [_HEADING_FILLER.sub("", re.sub(r"[\W_]", "", cell.lower())) for cell in cells]
-    names = [re.sub(r"^(?:direction|dir)(.)$|^(.)(?:direction|dir)$", r"d\1\2", n) for n in names]
-    for axes, system in _SYSTEMS_BY_AXES.items():
-        if all(axis in names for axis in axes):
-            if any(names.count(axis) > 1 for axis in axes):
-                raise InputError("two columns have the same heading. Remove one.")
-            direction = tuple(names.index(f"d{axis}") for axis in axes if f"d{axis}" in names)
-            if len(direction) not in (0, 3):
-                raise InputError(f"a direction needs the columns d{', d'.join(axes)}.")
-            status = names.index("defined") if "defined" in names else -1
-            position = tuple(map(names.index, axes))
-            return _Columns(position, direction, status, system=system, count=len(names))
-    return None
+def _row_remarks(rows: list[Row], columns: Columns | None) -> Iterable[str]:
+    """Collect what the rows themselves say about the system or the unit."""
+    if columns:
+        return {row.cell(n) for row in rows for n in columns.remarks}
+    return {cell for row in rows for cell in row.cells if cell.upper() in ("RAS", "LPS", "IJK")}
 
 
-def _unnamed_columns(cells: list[str]) -> _Columns:
-    first = next((index for index, cell in enumerate(cells) if _NUMBER.fullmatch(cell)), 0)
-    count = _count_numbers(cells)
-    if count not in (3, 6):
-        raise InputError(
-            f"expected 3 numbers (R A S), or 6 with a direction; found {count}. "
-            "If there are other columns, add the headings R, A, S."
-        )
-    return _Columns(tuple(range(first, first + 3)), tuple(range(first + 3, first + count)))
-
-
-def _system(columns: _Columns | None, remarks: list[str]) -> str:
+def _system(columns: Columns | None, remarks: list[str]) -> str:
+    """Go by a tag and the headings, then by any mention. Refuse what is not in millimetres."""
     text = "\n".join(remarks)
-    if tag := _SYSTEM_TAG.search(text):
-        return _FCSV_SYSTEMS.get(tag[1], tag[1])
-    if columns and columns.system:
-        return columns.system
-    stated = {name.upper() for name in _SYSTEM.findall(text)} or {"RAS"}
+    stated = {_FCSV_SYSTEMS.get(tag, tag.upper()) for tag in _SYSTEM_TAG.findall(text)}
+    stated |= {columns.system} if columns and columns.system else set()
+    headings = " ".join(columns.headings.cells) if columns and columns.headings else ""
+    for words in (headings, text):
+        stated = stated or {plain_heading(name).upper() for name in _SYSTEM.findall(words)}
     if len(stated) > 1:
-        raise InputError("it mentions both RAS and LPS. Name the columns R, A, S or L, P, S.")
-    return str(stated.pop())
+        raise InputError(
+            f"it mentions both {' and '.join(sorted(stated)[:2])}. "
+            "Name the columns R, A, S or L, P, S, and state no other system."
+        )
+    found = next(filter(None, map(_OTHER_UNIT.search, remarks)), None)
+    found = found or (None if stated else _INDICES.search(text))
+    if found and not _MILLIMETRES.search(text):
+        raise InputError(
+            f"it says {quoted(found[1])}, but seeds are RAS or LPS millimetres. Convert them; "
+            "or, if they are, add the line # mm"
+        )
+    return stated.pop() if stated else "RAS"
 
 
-def _seed(cells: list[str], columns: _Columns, signs: list[float]) -> Seed | None:
-    if columns.count and len(cells) > columns.count:
-        raise InputError("it has more cells than headings. With decimal commas, separate by ;")
-    padded = dict(enumerate(cells))
-    if padded.get(columns.status, "").lower() in columns.unplaced:
+def _seed(row: Row, columns: Columns, signs: list[float]) -> Seed | None:
+    columns.check(row)
+    status = row.cell(columns.status).lower()
+    if status in ("false", "no") or number_in(status) in columns.unplaced:
         return None
+    if plain_heading(row.cells[0]) in _TOTALS:
+        raise InputError(f"line {row.line}: {quoted(row.cells[0])} is no seed. Remove the line.")
 
     def in_ras(indices: tuple[int, ...]) -> list[float]:
-        return [sign * _number(padded.get(i, "")) for sign, i in zip(signs, indices, strict=True)]
+        return [sign * value for sign, value in zip(signs, numbers_of(row, indices), strict=True)]
 
-    has_direction = any(map(padded.get, columns.direction))
-    return Seed(in_ras(columns.position), in_ras(columns.direction) if has_direction else None)
-
-
-def _number(cell: str) -> float:
-    if not _NUMBER.fullmatch(cell):
-        raise InputError(f"{cell[:30]!r} is not a number. Write it as in -12.5.")
-    return float(cell.replace(",", "."))
+    position_mm = in_ras(columns.position)
+    check_position(position_mm, f"line {row.line}")
+    direction = in_ras(columns.direction) if any(map(row.cell, columns.direction)) else None
+    try:
+        return Seed(position_mm, direction)
+    except SeedError as error:
+        raise InputError(f"line {row.line}: {error}") from error

@@ -1,12 +1,13 @@
-"""RAS or LPS, and the unit, for the network formats that may leave them unsaid."""
+"""RAS or LPS, and the unit, as files of points state them or leave them unsaid."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.io.grids import signs_to_ras
+from VesselSuiteLib.io.grids import LPS_RAS_SIGNS
+from VesselSuiteLib.io.text import quoted
 
-SYSTEMS = ("RAS", "LPS")
+MM_PER_UNIT = {"m": 1e3, "cm": 10.0, "mm": 1.0, "um": 1e-3, "\u03bcm": 1e-3, "nm": 1e-6}
 SLICER_DEFAULT = "LPS"
 """What Slicer takes a model or a markups file for, if it states no system."""
 ASSUMED_NOTE = (
@@ -19,11 +20,16 @@ ASSUMED_UNIT_NOTE = (
 )
 
 
-def system_name(text: str) -> str:
-    """Return "RAS" or "LPS", however the user has typed it."""
-    if (name := text.strip().upper()) not in SYSTEMS:
-        raise InputError(f"The coordinate system must be RAS or LPS; got {text[:20]!r}.")
+def system_name(text: object) -> str:
+    """Return "RAS" or "LPS", however a user or a file has spelt it."""
+    if (name := str(text).strip().upper()) not in ("RAS", "LPS"):
+        raise InputError(f"The coordinate system is {quoted(text)}, and must be RAS or LPS.")
     return name
+
+
+def signs_to_ras(system: object) -> NDArray[np.float64]:
+    """Return what to multiply a system's positions by to make them RAS, or the other way."""
+    return LPS_RAS_SIGNS if system_name(system) == "LPS" else np.ones(3)
 
 
 def signs_for_file(stated: str | None, given: str | None, notes: list[str]) -> NDArray[np.float64]:
@@ -35,7 +41,6 @@ def signs_for_file(stated: str | None, given: str | None, notes: list[str]) -> N
         if given is None:
             notes.append(ASSUMED_NOTE)
         return signs_to_ras(given or SLICER_DEFAULT)
-    signs = signs_to_ras(stated)
     if given not in (None, name := system_name(stated)):
         notes.append(f"The file states {name}, so it was read as {name} and not as {given}.")
-    return signs
+    return signs_to_ras(name)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from VesselSuiteLib.io.files import PathLike, staged_file
-from VesselSuiteLib.io.grids import signs_to_ras
+from VesselSuiteLib.io.spaces import signs_to_ras
 from VesselSuiteLib.io.tube_surface import Surface
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])

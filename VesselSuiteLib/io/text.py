@@ -1,46 +1,72 @@
-"""Text, tables and JSON, in the encodings that editors and spreadsheets save."""
+"""The one place where a text file is read, in the encodings that editors and spreadsheets save."""
 
-import csv
+import codecs
 import json
+import re
 from pathlib import Path
-from typing import Any
 
 from VesselSuiteLib.errors import InputError
 
+MAX_MEGABYTES = 128
 
-def read_text(path: Path) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32, with or without a mark, or else Windows' Western page."""
-    data = path.read_bytes()
+_NOT_TEXT = {
+    b"PK\x03\x04": "it is a workbook or an archive. Save it as CSV, or unpack it.",
+    b"\xd0\xcf\x11\xe0": "it is a workbook. Save it as CSV.",
+    b"\x1f\x8b": "it is compressed. Unpack it.",
+    b"{\\rtf": "it is rich text. Save it as plain text.",
+}
+_CODE_FENCE = re.compile(r"^```\w*(?=\r?$)", re.M)
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("vesselsuite.western", _as_western)
+
+
+def read_bytes(path: Path, megabytes: int = MAX_MEGABYTES) -> bytes:
+    """Read a whole file, but no folder, no empty file and none over `megabytes`."""
+    if path.is_dir():
+        raise InputError("it is a folder. Name a file in it.")
+    most = megabytes * 2**20
+    with path.open("rb") as file:  # A pipe has no size to ask for.
+        data = None if path.stat().st_size > most else file.read(most + 1)
+    if data is None or len(data) > most:
+        raise InputError(f"it is over the limit of {megabytes} MB. Is it the right file?")
+    if not data or data.isspace():
+        raise InputError("it is empty. Copy or export it again.")
+    return data
+
+
+def decode(data: bytes) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, with or without a mark.
+
+    Bytes that are not UTF-8 are taken for Windows' Western page, one by one, so that a stray one
+    spoils no other letter. The pages agree on digits, so only names can come out wrong.
+    """
+    for start, cause in _NOT_TEXT.items():
+        if data.startswith(start):
+            raise InputError(cause)
+    encoding = json.detect_encoding(data)
     try:
-        text = data.decode(json.detect_encoding(data))
+        text = data.decode(encoding, "vesselsuite.western" if "utf-8" in encoding else "strict")
     except UnicodeDecodeError:
-        # The code pages agree on digits and punctuation, so only names can come out wrong.
-        text = data.decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise InputError("it is not a text file.")
-    return text.lstrip("\ufeff").rstrip("\x1a")
+        raise InputError("it is cut short, or not a text file. Copy or export it again.") from None
+    if (zero := text.find("\0")) >= 0:  # A crash leaves zeros in place of what was lost.
+        line = text.count("\n", 0, zero) + 1
+        raise InputError(f"it is damaged or not a text file: line {line} holds a zero byte.")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return _CODE_FENCE.sub("", text) if text.startswith("```") else text
 
 
-def split_cells(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
-    """Split the lines that hold something into trimmed cells, and number them from 1."""
-    if separator == " ":
-        lines = [" ".join(line.split()) for line in lines]
-    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num} is not a row of a table.") from error
-    for _, cells in rows:
-        while cells and not cells[-1]:
-            cells.pop()
-    return [(number, cells) for number, cells in rows if cells]
+def read_text(path: Path, megabytes: int = MAX_MEGABYTES) -> str:
+    """Read and decode a text file."""
+    return decode(read_bytes(path, megabytes))
 
 
-def parse_json(text: str) -> Any:
-    """Parse JSON, or raise an `InputError` that says where it is broken."""
-    try:
-        return json.loads(text)
-    except json.JSONDecodeError as error:
-        raise InputError(f"it is not valid JSON (line {error.lineno}: {error.msg}).") from error
-    except (RecursionError, ValueError) as error:
-        raise InputError("it is not valid JSON.") from error
+def quoted(value: object) -> str:
+    """Show a value from a file in a message, on one line and not at any length."""
+    text = str(value)
+    return repr(text if len(text) <= 30 else f"{text[:27]}...")

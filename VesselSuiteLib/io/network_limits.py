@@ -1,0 +1,59 @@
+"""Bounds on the points that files may hold: above any anatomy, and within what commands can do."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.network import Network
+
+MAX_POINTS = 2_000_000
+_FARTHEST_MM = 1e6
+_WIDEST_RADIUS_MM = 1e4
+_LONGEST_MM = 1e6
+
+
+def check_position(position_mm: Iterable[float], where: str) -> None:
+    """Refuse a position that no scan has. `where` names its place in the file."""
+    for value in position_mm:
+        if not abs(value) <= _FARTHEST_MM:
+            raise InputError(
+                f"{where} has the coordinate {value:g}, which is not a number within "
+                f"{_FARTHEST_MM:,.0f} mm of the origin. Check the value and its unit."
+            )
+
+
+def check_rows(rows: NDArray[np.float64], where: Callable[[int], str]) -> None:
+    """Refuse rows of position and radius that no vessel has. `where` names a row by its index."""
+    radii_mm = rows[:, 3]
+    good = (np.abs(rows[:, :3]) <= _FARTHEST_MM).all(axis=1)
+    good &= (radii_mm >= 0) & (radii_mm <= _WIDEST_RADIUS_MM)
+    if not good.all():
+        index = int(good.argmin())
+        check_position(rows[index, :3], where(index))
+        raise InputError(
+            f"{where(index)} has the radius {radii_mm[index]:g}, which is negative or not a number "
+            f"up to {_WIDEST_RADIUS_MM:,.0f} mm. Check the value and its unit."
+        )
+
+
+def check_point_count(count: int) -> None:
+    """Refuse more than `MAX_POINTS`."""
+    if count > MAX_POINTS:
+        raise InputError(f"it has {count:,} points, and the limit is {MAX_POINTS:,}. Split it.")
+
+
+def check_network(network: Network) -> None:
+    """Refuse a network that is beyond any of the bounds."""
+    check_point_count(sum(len(branch.radii_mm) for branch in network.branches))
+    for node in network.nodes:
+        check_position(node.position_mm.tolist(), f"node {node.id}")
+    for branch in network.branches:
+        rows = np.column_stack([branch.points_mm, branch.radii_mm])
+        check_rows(rows, f"point {{}} of branch {branch.id}".format)
+    if network.length_mm > _LONGEST_MM:
+        raise InputError(
+            f"its vessels are {network.length_mm:,.0f} mm long, and the limit is "
+            f"{_LONGEST_MM:,.0f} mm. Check its unit, and look for a stray point."
+        )
