@@ -15,8 +15,8 @@ slicerMacroBuildScriptedModule(
     VesselSuiteSlicer/atlas/view.py
     VesselSuiteSlicer/atlas/wording.py
     VesselSuiteSlicer/install.py
-    VesselSuiteSlicer/job_logic.py
     VesselSuiteSlicer/jobs.py
+    VesselSuiteSlicer/listener.py
     VesselSuiteSlicer/matcher/__init__.py
     VesselSuiteSlicer/matcher/colours.py
     VesselSuiteSlicer/matcher/corrections.py
@@ -29,6 +29,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteSlicer/matcher/view.py
     VesselSuiteSlicer/matcher/wording.py
     VesselSuiteSlicer/measure/__init__.py
+    VesselSuiteSlicer/measure/draft.py
     VesselSuiteSlicer/measure/flight.py
     VesselSuiteSlicer/measure/inputs.py
     VesselSuiteSlicer/measure/line.py
@@ -39,15 +40,18 @@ slicerMacroBuildScriptedModule(
     VesselSuiteSlicer/measure/upkeep.py
     VesselSuiteSlicer/measure/view.py
     VesselSuiteSlicer/measure/wording.py
-    VesselSuiteSlicer/sample.py
+    VesselSuiteSlicer/module_logic.py
     VesselSuiteSlicer/scene/__init__.py
     VesselSuiteSlicer/scene/colouring.py
     VesselSuiteSlicer/scene/drawing.py
+    VesselSuiteSlicer/scene/folder.py
     VesselSuiteSlicer/scene/holders.py
     VesselSuiteSlicer/scene/inputs.py
     VesselSuiteSlicer/scene/networks.py
     VesselSuiteSlicer/scene/ownership.py
+    VesselSuiteSlicer/scene/privacy.py
     VesselSuiteSlicer/scene/results.py
+    VesselSuiteSlicer/scene/roles.py
     VesselSuiteSlicer/scene/seeds.py
     VesselSuiteSlicer/scene/views.py
     VesselSuiteSlicer/segmenter/__init__.py
@@ -70,6 +74,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteSlicer/steps.py
     VesselSuiteSlicer/tracker/__init__.py
     VesselSuiteSlicer/tracker/branch_list.py
+    VesselSuiteSlicer/tracker/curves.py
     VesselSuiteSlicer/tracker/history.py
     VesselSuiteSlicer/tracker/logic.py
     VesselSuiteSlicer/tracker/one_call.py
@@ -77,11 +82,13 @@ slicerMacroBuildScriptedModule(
     VesselSuiteSlicer/tracker/picking.py
     VesselSuiteSlicer/tracker/segments.py
     VesselSuiteSlicer/tracker/session.py
+    VesselSuiteSlicer/tracker/tracking.py
     VesselSuiteSlicer/volume_logic.py
     VesselSuiteSlicer/widgets/__init__.py
     VesselSuiteSlicer/widgets/binding.py
     VesselSuiteSlicer/widgets/clicks.py
     VesselSuiteSlicer/widgets/dialogs.py
+    VesselSuiteSlicer/widgets/network_files.py
     VesselSuiteSlicer/widgets/panel.py
     VesselSuiteSlicer/widgets/sorted_table.py
     VesselSuiteSlicer/worker/__init__.py

@@ -13,7 +13,6 @@ import VesselSuiteSlicer  # noqa: F401  In a checkout, this puts VesselSuiteLib 
 # isort: split
 from VesselSuiteLib import InputError
 from VesselSuiteLib.sinus.parameters import SinusParameters
-from VesselSuiteSlicer.scene.views import fit_3d_view, show_volume
 from VesselSuiteSlicer.sinus.inputs import ANATOMY_ROLE, MIDPLANE_ROLE
 from VesselSuiteSlicer.sinus.logic import SinusSegmenterLogic
 from VesselSuiteSlicer.sinus.tasks import SinusSummary
@@ -41,11 +40,11 @@ class SinusSegmenterWidget(ListeningPanel):
     """The panel."""
 
     logic: SinusSegmenterLogic
+    _logic_class = SinusSegmenterLogic
 
     def setup(self) -> None:
         """Build the panel."""
         super().setup()
-        self._shown_volume = self._shown_segmentation = None
         self._bind_settings()
         self._connect(self.ui.segmentButton, self.logic.segment)
         self._connect(self.ui.sampleButton, self.logic.make_sample)
@@ -56,21 +55,13 @@ class SinusSegmenterWidget(ListeningPanel):
     def enter(self) -> None:
         """Offer the volume that is on display."""
         super().enter()
-        self.logic.offer_shown_volume()
+        self._offer_shown_volume()
 
     def show_message(self, text: str) -> None:
         """Show what an action has led to."""
         super().show_message(text)
-        volume, nodes = self.logic.volume_node, self.logic.nodes
-        segmentation = nodes.segmentation if nodes else None
-        if self._is_entered and volume not in (None, self._shown_volume):
-            show_volume(volume)
-        if self._is_entered and segmentation not in (None, self._shown_segmentation):
-            fit_3d_view()
-        self._shown_volume, self._shown_segmentation = volume, segmentation
-
-    def _make_logic(self) -> SinusSegmenterLogic:
-        return SinusSegmenterLogic(self)
+        nodes = self.logic.nodes
+        self._bring_into_view(self.logic.volume_node, nodes and nodes.segmentation)
 
     def _bind_settings(self) -> None:
         ui, binding = self.ui, self._add_binding(SinusParameters())
@@ -104,7 +95,7 @@ class SinusSegmenterWidget(ListeningPanel):
         measure.measure()
 
     def _refresh(self) -> None:
-        ui, logic, summary = self.ui, self.logic, self.logic.summary
+        ui, logic, summary = self.ui, self.logic, self.logic.result
         for button in (ui.segmentButton, ui.midplaneButton, ui.sampleButton):
             button.setEnabled(not logic.is_working)
         ui.measureButton.setEnabled(summary is not None and not logic.is_working)

@@ -1,9 +1,7 @@
 """The Vessel Atlas panel: build an atlas of a cohort, look at it, and compare a subject with it."""
 
-from pathlib import Path
 from typing import Any
 
-import qt
 import slicer
 import slicer.util
 from slicer.i18n import tr as _
@@ -19,8 +17,10 @@ from VesselSuiteSlicer.atlas import colours, wording
 from VesselSuiteSlicer.atlas.cohort import COHORT_PREFIX, CohortChooser, CohortSettings
 from VesselSuiteSlicer.atlas.logic import REFERENCE_ROLE, VesselAtlasLogic
 from VesselSuiteSlicer.scene.views import fit_3d_view
+from VesselSuiteSlicer.settings import VIEW_PREFIX
 from VesselSuiteSlicer.volume_logic import VOLUME_ROLE
-from VesselSuiteSlicer.widgets.panel import ListeningPanel, ask_report_path, unless_refused
+from VesselSuiteSlicer.widgets.dialogs import confirm, may_write
+from VesselSuiteSlicer.widgets.panel import ListeningPanel
 from VesselSuiteSlicer.widgets.sorted_table import SortedTable
 
 
@@ -44,19 +44,19 @@ class VesselAtlasWidget(ListeningPanel):
     """The panel."""
 
     logic: VesselAtlasLogic
+    _logic_class = VesselAtlasLogic
 
     def setup(self) -> None:
         """Build the panel."""
         super().setup()
         ui = self.ui
-        self._folder = Path()
         self._listed_atlas: object = None
         self._listed_comparison: object = None
         self._framed: object = None
         self._cursor = slicer.util.VTKObservationMixin()
         binding = self._add_binding(CohortSettings(), COHORT_PREFIX)
         self.cohort = CohortChooser(ui, binding, self.logic.getParameterNode)
-        self.subjects = SortedTable(ui.subjectTable, wording.subject_headings(), 1, _ignore)
+        self.subjects = SortedTable(ui.subjectTable, wording.subject_headings(), 1)
         self.branches = SortedTable(ui.branchTable, wording.branch_headings(), 1, self._select)
         self._bind_settings()
         self._connect_buttons()
@@ -75,9 +75,6 @@ class VesselAtlasWidget(ListeningPanel):
         super().exit()
         self._cursor.removeObservers()
 
-    def _make_logic(self) -> VesselAtlasLogic:
-        return VesselAtlasLogic(self, self._refresh)
-
     def _bind_settings(self) -> None:
         ui, binding = self.ui, self._add_binding(AtlasParameters())
         binding.bind_node(REFERENCE_ROLE, ui.referenceSelector)
@@ -85,7 +82,7 @@ class VesselAtlasWidget(ListeningPanel):
         binding.bind_flag("non_rigid", ui.nonRigidBox)
         binding.bind_number("sensitivity", ui.sensitivityBox)
         binding.bind_number("min_quality", ui.qualityBox)
-        view = self._add_binding(colours.ViewSettings(), colours.VIEW_PREFIX)
+        view = self._add_binding(colours.ViewSettings(), VIEW_PREFIX)
         boxes = ui.channelBox, ui.glyphColourBox, ui.branchColourBox
         for (name, labels), box in zip(colours.choices().items(), boxes, strict=True):
             view.bind_choice(name, box, labels)
@@ -119,38 +116,26 @@ class VesselAtlasWidget(ListeningPanel):
         if self._may_replace():
             self.logic.make_sample()
 
-    def _ask_folder(self, title: str) -> str:
-        name = qt.QFileDialog.getExistingDirectory(self.ui.openButton, title, str(self._folder))
-        self._folder = Path(name or self._folder)
-        return str(name)
-
     def _open(self) -> None:
-        if (name := self._ask_folder(_("Open an atlas's folder"))) and self._may_replace():
-            self.logic.open_atlas(name)
+        if (folder := self.files.ask_folder(_("Open an atlas's folder"))) and self._may_replace():
+            self.logic.load_atlas(folder)
 
     def _save(self) -> None:
-        if not (name := self._ask_folder(_("Save the atlas in a folder"))):
+        if not (folder := self.files.ask_folder(_("Save the atlas in a folder"))):
             return
-        if holds_atlas(name):
-            question = _("'{name}' holds an atlas. Replace it?").format(name=Path(name).name)
-            is_allowed = slicer.util.confirmOkCancelDisplay(question)
+        if holds_atlas(folder):
+            is_allowed = confirm(_("This folder holds an atlas. Replace it?"), folder.name)
         else:
-            is_allowed = unless_refused(Path(name, "report.html"))
+            is_allowed = may_write(folder / "report.html")
         if is_allowed:
-            self.logic.save_atlas(name)
+            self.logic.save_atlas(folder)
 
     def _save_table(self) -> None:
-        start, kinds = str(self._folder / "comparison.csv"), _("Table") + " (*.csv)"
-        name = qt.QFileDialog.getSaveFileName(
-            self.ui.tableButton, _("Save the table"), start, kinds
-        )
-        if name and not name.lower().endswith(".csv"):
-            name = unless_refused(Path(name + ".csv"))
-        if name:
-            self.logic.save_table(name)
+        if path := self.files.ask_to_save(_("Save the table"), "comparison.csv", _("Table")):
+            self.logic.save_table(path)
 
     def _save_report(self) -> None:
-        if path := ask_report_path(self.ui.reportButton, self._folder):
+        if path := self.files.ask_report():
             self.logic.save_report(path)
 
     def _select(self, index: int | None) -> None:
@@ -211,8 +196,4 @@ class VesselAtlasWidget(ListeningPanel):
             self._listed_comparison = compared
             self.branches.fill(list(map(wording.branch_cells, rows)))
         places = {row["branch_id"]: index for index, row in enumerate(rows)}
-        self.branches.select(places.get(self.logic.selected))
-
-
-def _ignore(_index: int | None) -> None:
-    pass
+        self.branches.select(places.get(self.logic.selected_id))

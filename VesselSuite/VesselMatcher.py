@@ -1,11 +1,8 @@
 """The Vessel Matcher panel: see which branches of two scans are the same, and correct that."""
 
-from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-import qt
 from slicer.i18n import tr as _
 from slicer.i18n import translate
 from slicer.ScriptedLoadableModule import ScriptedLoadableModule
@@ -13,19 +10,20 @@ from slicer.ScriptedLoadableModule import ScriptedLoadableModule
 import VesselSuiteSlicer  # noqa: F401  In a checkout, this puts VesselSuiteLib on the path.
 
 # isort: split
-from VesselSuiteLib import VesselSuiteError
 from VesselSuiteLib.matching.parameters import MatchParameters
 from VesselSuiteSlicer.matcher import wording
-from VesselSuiteSlicer.matcher.colours import VIEW_PREFIX, ViewSettings, colouring_names, legend
+from VesselSuiteSlicer.matcher.colours import ViewSettings, colouring_names, legend
 from VesselSuiteSlicer.matcher.inputs import NETWORK_ROLES
 from VesselSuiteSlicer.matcher.logic import VesselMatcherLogic
 from VesselSuiteSlicer.matcher.table import PairTable
 from VesselSuiteSlicer.matcher.tasks import FILE_NAMES
 from VesselSuiteSlicer.scene.networks import offer_networks
 from VesselSuiteSlicer.scene.views import fit_3d_view
+from VesselSuiteSlicer.settings import VIEW_PREFIX
 from VesselSuiteSlicer.widgets.clicks import ClickTools
-from VesselSuiteSlicer.widgets.dialogs import NetworkOpener
-from VesselSuiteSlicer.widgets.panel import ListeningPanel, ask_report_path, unless_refused
+from VesselSuiteSlicer.widgets.dialogs import may_write
+from VesselSuiteSlicer.widgets.network_files import NetworkOpener
+from VesselSuiteSlicer.widgets.panel import ListeningPanel
 
 
 class VesselMatcher(ScriptedLoadableModule):
@@ -48,12 +46,12 @@ class VesselMatcherWidget(ListeningPanel):
     """The panel."""
 
     logic: VesselMatcherLogic
+    _logic_class = VesselMatcherLogic
 
     def setup(self) -> None:
         """Build the panel."""
         super().setup()
         ui = self.ui
-        self._folder = Path()
         self._framed: object = None
         self.logic.pause(True)
         self.opener = NetworkOpener(ui.systemBox, ui.unitBox)
@@ -73,9 +71,6 @@ class VesselMatcherWidget(ListeningPanel):
         super().exit()
         self.tools.stop()
         self.logic.pause(True)
-
-    def _make_logic(self) -> VesselMatcherLogic:
-        return VesselMatcherLogic(self, self._refresh)
 
     def _bind_settings(self) -> None:
         ui, binding = self.ui, self._add_binding(MatchParameters())
@@ -108,35 +103,23 @@ class VesselMatcherWidget(ListeningPanel):
             (ui.pinButton, 2, _("Click a branch of A, then its partner in B."), logic.pin_at),
             (ui.rootsButton, 2, _("Click a fork or end of A, then of B."), logic.add_roots_at),
         ):
-            self.tools.add(button, count, hint, partial(self._on_clicks, action))
-
-    def _on_clicks(self, action: Callable[..., None], *points_mm: Any) -> None:
-        try:
-            action(*points_mm)
-        except VesselSuiteError as error:
-            self.show_error(error)
+            self.tools.add(button, count, hint, self._guarded(action))
 
     def _load(self, side: str) -> None:
-        if path := self.opener.ask():
-            self.logic.load_network(
-                side, path, self.opener.coordinate_system, self.opener.swc_unit_mm
-            )
+        self.opener.ask(self.files, partial(self.logic.load_network, side))
 
     def _save_results(self) -> None:
-        title = _("Save the results in a folder")
-        name = qt.QFileDialog.getExistingDirectory(self.ui.saveButton, title, str(self._folder))
-        if name and all(unless_refused(Path(name, file)) for file in FILE_NAMES):
-            self._folder = Path(name)
-            self.logic.save_results(name)
+        folder = self.files.ask_folder(_("Save the results in a folder"))
+        if folder and may_write(*(folder / name for name in FILE_NAMES)):
+            self.logic.save_results(folder)
 
     def _save_report(self) -> None:
-        if path := ask_report_path(self.ui.reportButton, self._folder):
-            self._folder = path.parent
+        if path := self.files.ask_report():
             self.logic.save_report(path)
 
     def _refresh(self) -> None:
         ui, logic, view = self.ui, self.logic, self.logic.view_settings
-        result, row, is_idle = logic.result, logic.selected, not logic.is_working
+        result, row, is_idle = logic.result, logic.selected_row, not logic.is_working
         ui.matchButton.setEnabled(is_idle)
         ui.pairsPanel.setEnabled(result is not None)
         ui.outputPanel.setEnabled(result is not None and is_idle)

@@ -1,7 +1,6 @@
 """The Vessel Measure panel: slide along a vessel, and check its stenosis grade by eye."""
 
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 import qt
@@ -15,6 +14,7 @@ import VesselSuiteSlicer  # noqa: F401  In a checkout, this puts VesselSuiteLib 
 
 # isort: split
 from VesselSuiteLib.measure.parameters import REFERENCE_NAMES, MeasureParameters
+from VesselSuiteSlicer.measure.draft import DraftSlice
 from VesselSuiteSlicer.measure.inputs import CURVE_ROLE, NETWORK_ROLE
 from VesselSuiteSlicer.measure.line import Line
 from VesselSuiteSlicer.measure.logic import VesselMeasureLogic
@@ -24,7 +24,7 @@ from VesselSuiteSlicer.scene.networks import offer_networks
 from VesselSuiteSlicer.scene.views import show_alone, show_chart, show_volume
 from VesselSuiteSlicer.volume_logic import VOLUME_ROLE
 from VesselSuiteSlicer.widgets.clicks import ClickTools
-from VesselSuiteSlicer.widgets.panel import ListeningPanel, ask_report_path
+from VesselSuiteSlicer.widgets.panel import ListeningPanel
 
 
 class VesselMeasure(ScriptedLoadableModule):
@@ -48,6 +48,7 @@ class VesselMeasureWidget(ListeningPanel):
     """The panel."""
 
     logic: VesselMeasureLogic
+    _logic_class = VesselMeasureLogic
 
     def setup(self) -> None:
         """Build the panel."""
@@ -56,7 +57,7 @@ class VesselMeasureWidget(ListeningPanel):
         self._is_refreshing = self._has_shown_plot = False
         self._listed: tuple[Results | None, str] = None, ""
         self._line_keys: list[str] = []
-        self._report_folder = Path()
+        self._draft = DraftSlice()
         self.logic.pause(True)
         offer_networks(ui.networkSelector)
         binding = self._add_binding(MeasureParameters())
@@ -66,25 +67,24 @@ class VesselMeasureWidget(ListeningPanel):
         binding.bind_choice("reference", ui.referenceBox, REFERENCE_NAMES)
         binding.bind_number("min_percent", ui.percentBox)
         self.tools = ClickTools(ui.hintLabel)
-        self.tools.add(ui.routeButton, 2, _("Click upstream, then downstream."), self._add_route)
+        hint = _("Click upstream, then downstream.")
+        self.tools.add(ui.routeButton, 2, hint, self._guarded(self.logic.select_route))
         self._connect_widgets()
         self._refresh()
 
     def enter(self) -> None:
         """Offer the volume that is on display, and catch up with edits made elsewhere."""
         super().enter()
-        self.logic.offer_shown_volume()
+        self._offer_shown_volume()
         self.logic.pause(False)
 
     def exit(self) -> None:
         """Leave the views to the next module."""
         super().exit()
         self.tools.stop()
+        self._draft.finish()
         self.logic.view.stop_flight()
         self.logic.pause(True)
-
-    def _make_logic(self) -> VesselMeasureLogic:
-        return VesselMeasureLogic(self, self._refresh)
 
     def _connect_widgets(self) -> None:
         ui, logic, connect = self.ui, self.logic, self._connect
@@ -116,18 +116,16 @@ class VesselMeasureWidget(ListeningPanel):
     def _on_choice(self, widget: qt.QWidget, signal: str, action: Callable[[Any], None]) -> None:
         def act(value: Any) -> None:
             if not self._is_refreshing:
-                with self.status.showing_errors():
-                    action(value)
+                self._guarded(action)(value)
 
         widget.connect(signal, act)
 
-    def _add_route(self, start_mm: Sequence[float], end_mm: Sequence[float]) -> None:
-        with self.status.showing_errors():
-            self.logic.select_route(start_mm, end_mm)
-
     def _slide(self, position_mm: float) -> None:
         self.logic.view.pause_flight()
-        self.logic.move_to(position_mm)
+        line = self.logic.line
+        if line.index_at(position_mm) != line.index:  # The mouse moves in finer steps.
+            self.logic.move_to(position_mm)
+            self._draft.note_step()
 
     def _fly_or_land(self) -> None:
         view = self.logic.view
@@ -142,8 +140,7 @@ class VesselMeasureWidget(ListeningPanel):
             show_alone(node, "Yellow")
 
     def _save_report(self) -> None:
-        if path := ask_report_path(self.ui.reportButton, self._report_folder):
-            self._report_folder = path.parent
+        if path := self.files.ask_report():
             self.logic.save_report(path)
 
     def _refresh(self) -> None:
@@ -157,8 +154,8 @@ class VesselMeasureWidget(ListeningPanel):
         ui.gradeLabel.setText(describe_grade(line.finding) if line else "")
         self._is_refreshing = True
         try:
-            if self._listed != (logic.results, line.key if line else ""):
-                self._list(logic.results, line)
+            if self._listed != (logic.result, line.key if line else ""):
+                self._list(logic.result, line)
             if line is not None:
                 self._show_line(line)
         finally:
@@ -188,7 +185,7 @@ class VesselMeasureWidget(ListeningPanel):
         if not self._has_shown_plot:  # Only once: after that the layout is the user's.
             self._has_shown_plot = True
             show_chart(self.logic.view.nodes.node("chart"))
-        show_volume(self.logic.getParameterNode().GetNodeReference(VOLUME_ROLE))
+        show_volume(self.logic.volume_node)
         self.logic.view.zoom_in()
 
     def _show_line(self, line: Line) -> None:

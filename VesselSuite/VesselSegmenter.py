@@ -41,11 +41,11 @@ class VesselSegmenterWidget(ListeningPanel):
     """The panel."""
 
     logic: VesselSegmenterLogic
+    _logic_class = VesselSegmenterLogic
 
     def setup(self) -> None:
         """Build the panel."""
         super().setup()
-        self._shown_volume = self._shown_segmentation = None
         self._bind_settings()
         self._connect_buttons()
         self._refresh()
@@ -53,21 +53,13 @@ class VesselSegmenterWidget(ListeningPanel):
     def enter(self) -> None:
         """Offer the volume that is on display."""
         super().enter()
-        self.logic.offer_shown_volume()
+        self._offer_shown_volume()
 
     def show_message(self, text: str) -> None:
         """Show what an action has led to."""
         super().show_message(text)
         nodes = self.logic.nodes
-        volume, segmentation = (nodes.volume_node, nodes.segmentation) if nodes else (None, None)
-        if self._is_entered and volume not in (None, self._shown_volume):
-            show_volume(volume)
-        if self._is_entered and segmentation not in (None, self._shown_segmentation):
-            slicer.util.resetThreeDViews()
-        self._shown_volume, self._shown_segmentation = volume, segmentation
-
-    def _make_logic(self) -> VesselSegmenterLogic:
-        return VesselSegmenterLogic(self)
+        self._bring_into_view(self.logic.volume_node, nodes and nodes.segmentation)
 
     def _bind_settings(self) -> None:
         ui = self.ui
@@ -106,8 +98,7 @@ class VesselSegmenterWidget(ListeningPanel):
 
     def _track_corrected(self, node: slicer.vtkMRMLVolumeNode) -> None:
         if self._is_entered:  # Someone who has gone on to another module is not called away.
-            with self.status.showing_errors():
-                _open_in_tracker(node)
+            self._guarded(_open_in_tracker)(node)
 
     def _refresh(self) -> None:
         ui, logic = self.ui, self.logic
@@ -116,7 +107,7 @@ class VesselSegmenterWidget(ListeningPanel):
             button.setEnabled(not logic.is_working)
         ui.trackMaskButton.setEnabled(sensitivity is not None and not logic.is_working)
         ui.growingPanel.setEnabled(ui.methodBox.currentIndex == 1)
-        found = logic.found
+        found = logic.result
         ui.summaryLabel.setText(_summary(found, sensitivity) if found and sensitivity else "")
 
 

@@ -23,11 +23,11 @@ from VesselSuiteLib.phantoms.selftest import Row, faults_text, verdict
 from VesselSuiteLib.phantoms.table import CASES
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteSlicer import install
+from VesselSuiteSlicer.install import require_packages
 from VesselSuiteSlicer.selftest import table
 from VesselSuiteSlicer.selftest.phantoms import PHANTOMS, loading_steps
 from VesselSuiteSlicer.selftest.run import BackgroundSteps, Steps, run_steps, table_steps
 from VesselSuiteSlicer.selftest.tasks import case_named
-from VesselSuiteSlicer.tracker.session import require_packages
 from VesselSuiteSlicer.widgets.panel import StatusArea, load_form
 
 
@@ -127,8 +127,11 @@ class VesselSuiteSelfTestWidget(ScriptedLoadableModuleWidget, slicer.util.VTKObs
             else:
                 self.status.show_error(error)
 
-        with self.status.showing_errors():
+        try:
             require_packages()
+        except VesselSuiteError as error:
+            self.status.show_error(error)
+        else:
             self.status.show_progress(_("Making a phantom"), None)
             self._set_work(BackgroundSteps(steps, self.status.show_progress, end))
 

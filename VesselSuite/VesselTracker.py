@@ -5,8 +5,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import slicer
-import slicer.util
 from slicer.i18n import tr as _
 from slicer.i18n import translate
 from slicer.ScriptedLoadableModule import ScriptedLoadableModule
@@ -14,16 +12,19 @@ from slicer.ScriptedLoadableModule import ScriptedLoadableModule
 import VesselSuiteSlicer  # noqa: F401  In a checkout, this puts VesselSuiteLib on the path.
 
 # isort: split
-from VesselSuiteLib import Network, SeedError, TrackingParameters, VesselSuiteError
+from pathlib import Path
+
+from VesselSuiteLib import Network, SeedError, TrackingParameters
 from VesselSuiteLib.extraction.parameters import CenterlineParameters
 from VesselSuiteSlicer.scene.drawing import branch_name
-from VesselSuiteSlicer.scene.views import look_at_branch, show_volume
+from VesselSuiteSlicer.scene.views import fit_3d_view, look_at_branch, show_volume
 from VesselSuiteSlicer.tracker.branch_list import BranchList
 from VesselSuiteSlicer.tracker.logic import FINDING_PREFIX, SEGMENT_ROLE, VesselTrackerLogic
-from VesselSuiteSlicer.tracker.session import Point, Session
+from VesselSuiteSlicer.tracker.session import Session
+from VesselSuiteSlicer.tracker.tracking import Point
 from VesselSuiteSlicer.volume_logic import VOLUME_ROLE
 from VesselSuiteSlicer.widgets.clicks import ClickTools, end_stray_place_mode
-from VesselSuiteSlicer.widgets.dialogs import NetworkOpener, NetworkSaver
+from VesselSuiteSlicer.widgets.network_files import NetworkOpener, NetworkSaver
 from VesselSuiteSlicer.widgets.panel import ListeningPanel
 
 
@@ -48,6 +49,7 @@ class VesselTrackerWidget(ListeningPanel):
     """The panel."""
 
     logic: VesselTrackerLogic
+    _logic_class = VesselTrackerLogic
 
     def setup(self) -> None:
         """Build the panel."""
@@ -70,7 +72,7 @@ class VesselTrackerWidget(ListeningPanel):
         """Offer the volume that is on display, and wait for the first click."""
         super().enter()
         end_stray_place_mode()
-        self.logic.offer_shown_volume()
+        self._offer_shown_volume()
         self._await_first_seed()
 
     def exit(self) -> None:
@@ -91,7 +93,7 @@ class VesselTrackerWidget(ListeningPanel):
                 self._await_first_seed()
         elif session is not None and session.network and not self._has_shown_network:
             self.tools.stop()
-            slicer.util.resetThreeDViews()
+            fit_3d_view()
         self._has_shown_network = session is not None and session.network is not None
 
     def show_error(self, error: BaseException) -> None:
@@ -102,9 +104,6 @@ class VesselTrackerWidget(ListeningPanel):
             self.tools.stop()
         elif isinstance(error, SeedError) and self.tools.last is self.ui.seedButton:
             self._await_first_seed()
-
-    def _make_logic(self) -> VesselTrackerLogic:
-        return VesselTrackerLogic(self)
 
     def _bind_settings(self) -> None:
         ui = self.ui
@@ -179,10 +178,7 @@ class VesselTrackerWidget(ListeningPanel):
         self._connect(ui.exportButton, self._export)
 
     def _act(self, action: Callable[..., None], *points_mm: Point) -> None:
-        try:
-            action(self.logic.require_session(), *points_mm)
-        except VesselSuiteError as error:
-            self.show_error(error)
+        self._guarded(lambda: action(self.logic.require_session(), *points_mm))()
 
     def _make_sample(self) -> None:
         self.tools.stop()
@@ -193,28 +189,30 @@ class VesselTrackerWidget(ListeningPanel):
         self.logic.find_centerlines()
 
     def _load(self) -> None:
-        if path := self.opener.ask():
+        def load(path: Path, **options: Any) -> None:
             self.tools.stop()
-            self.logic.load_network(path, self.opener.coordinate_system, self.opener.swc_unit_mm)
+            self.logic.load_network(path, **options)
+
+        self.opener.ask(self.files, load)
 
     def _export(self) -> None:
-        if path := self.saver.ask():
-            self.logic.start_export(path)
+        if path := self.saver.ask(self.files):
+            self.logic.save_network(path)
 
     def _await_first_seed(self) -> None:
         session = self.logic.session
         is_usable = self._is_entered and session is not None and session is self._shown_session
-        if is_usable and session and session.network is None and not session.is_tracking:
+        if is_usable and session and session.network is None and not session.is_working:
             self.tools.start(self.ui.seedButton)
 
     def _select_at(self, session: Session, point_mm: Point) -> None:
         self.tools.start(self.ui.selectButton)
-        session.select(session.branch_at(point_mm))
+        session.select_branch(session.branch_at(point_mm))
         self.show_message("")
 
     def _on_row_selected(self, branch_id: int | None) -> None:
         session = self.logic.require_session()
-        session.select(branch_id)
+        session.select_branch(branch_id)
         if session.network is not None and branch_id is not None:
             look_at_branch(session.network.branch(branch_id), session.volume_node)
         self._refresh()
@@ -231,11 +229,11 @@ class VesselTrackerWidget(ListeningPanel):
         ui, session = self.ui, self.logic.session
         network = session.network if session else None
         selected_id = session.selected_id if session else None
-        is_tracking = session is not None and session.is_tracking
-        if is_tracking and self.tools.current is ui.seedButton and network is None:
+        is_working = session is not None and session.is_working
+        if is_working and self.tools.current is ui.seedButton and network is None:
             self.tools.stop()
         self.branches.show(network, selected_id)
-        ui.editPanel.setEnabled(session is not None and not is_tracking)
+        ui.editPanel.setEnabled(session is not None and not is_working)
         for button in (ui.selectButton, ui.cutButton, ui.joinButton, ui.goOnButton, ui.labelsBox):
             button.setEnabled(network is not None)
         ui.exportButton.setEnabled(network is not None)

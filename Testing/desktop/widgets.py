@@ -2,10 +2,8 @@
 
 import slicer
 import slicer.util
-import vtk
 from PySide6 import QtCore, QtGui, QtWidgets
 
-from Testing.desktop.api import members_of
 from Testing.desktop.pythonqt import Listed
 
 
@@ -298,105 +296,10 @@ class qMRMLSegmentSelectorWidget(qMRMLWidget):
             self.fire(signal, value)
 
 
-class qSlicerMarkupsPlaceWidget(Listed, QtWidgets.QWidget):
-    placeMultipleMarkups = 0
-    buttonsVisible = deleteAllControlPointsOptionVisible = True
-    unsetLastControlPointOptionVisible = unsetAllControlPointsOptionVisible = False
-
-    def __init__(self, parent=None):
-        super().__init__(parent)
-        self._scene = self._node = None
-        self._was_placing = False
-        self.observations = slicer.util.VTKObservationMixin()
-        self._place = QtWidgets.QToolButton(text="Place", checkable=True, enabled=False)
-        self._place.clicked.connect(self.setPlaceModeEnabled)
-        self._delete = QtWidgets.QToolButton(text="Delete")
-        self._delete.clicked.connect(self.deleteLastPoint)
-        _fill_with_row(self, self._place, self._delete)
-
-    def placeButton(self):
-        return self._place
-
-    def deleteButton(self):
-        return self._delete
-
-    def interactionNode(self):
-        return self._scene.GetNodeByID("vtkMRMLInteractionNodeSingleton")
-
-    def selectionNode(self):
-        return self._scene.GetNodeByID("vtkMRMLSelectionNodeSingleton")
-
-    def setMRMLScene(self, scene):
-        self.observations.removeObservers()
-        self._scene = scene
-        if scene is not None:
-            for node in (self.interactionNode(), self.selectionNode()):
-                self.observations.addObserver(node, vtk.vtkCommand.ModifiedEvent, self.refresh)
-
-    def currentNode(self):
-        return self._node
-
-    currentMarkupsNode = currentNode
-
-    def setCurrentNode(self, node):
-        self._node = node
-        self.refresh()
-
-    def refresh(self, *_event):
-        is_placing = self.placeModeEnabled
-        self._place.setEnabled(self._node is not None and self._scene is not None)
-        self._place.setChecked(is_placing)
-        if is_placing != self._was_placing:
-            self._was_placing = is_placing
-            self.fire("activeMarkupsPlaceModeChanged(bool)", is_placing)
-
-    def _is_placing(self):
-        if self._scene is None or self._node is None:
-            return False
-        mode = self.interactionNode()
-        is_active = self.selectionNode().GetActivePlaceNodeID() == self._node.GetID()
-        return is_active and mode.GetCurrentInteractionMode() == mode.Place
-
-    def setPlaceModeEnabled(self, enable):
-        mode, options = self.interactionNode(), members_of(type(self).__name__).enums
-        if not enable:
-            mode.SetCurrentInteractionMode(mode.ViewTransform)
-        elif self._node is not None:
-            slicer.modules.markups.logic().SetActiveList(self._node)
-            if self.placeMultipleMarkups == options["ForcePlaceSingleMarkup"]:
-                self.setPlaceModePersistency(False)
-            if self.placeMultipleMarkups == options["ForcePlaceMultipleMarkups"]:
-                self.setPlaceModePersistency(True)
-            mode.SetCurrentInteractionMode(mode.Place)
-        self.refresh()
-
-    def setPlaceModePersistency(self, is_persistent):
-        self.interactionNode().SetPlaceModePersistence(int(is_persistent))
-
-    placeModeEnabled = property(_is_placing, setPlaceModeEnabled)
-    placeModePersistency = property(
-        lambda self: bool(self.interactionNode().GetPlaceModePersistence()), setPlaceModePersistency
-    )
-
-    def setPlaceMultipleMarkups(self, option):
-        self.placeMultipleMarkups = option
-
-    def setButtonsVisible(self, visible):
-        self.buttonsVisible = visible
-
-    def deleteLastPoint(self):
-        if self._node is not None and (count := self._node.GetNumberOfControlPoints()):
-            self._node.RemoveNthControlPoint(count - 1)
-
-    def deleteAllPoints(self):
-        self._node.RemoveAllControlPoints()
-
-
 WIDGETS = (
     qMRMLWidget,
     qMRMLNodeComboBox,
     qMRMLSegmentSelectorWidget,
-    qSlicerMarkupsPlaceWidget,
     ctkCollapsibleButton,
     ctkSliderWidget,
 )

@@ -4,7 +4,7 @@ import numpy as np
 import slicer
 import slicer.util
 import vtk
-from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 
 from Testing import samples
 
@@ -53,3 +53,19 @@ def folder_nodes(scene, item):
 
 def labels_of(markup):
     return [markup.GetNthControlPointLabel(n) for n in range(markup.GetNumberOfControlPoints())]
+
+
+def add_warp(centre_mm, shift_mm=(3.0, 0.0, -2.0), bulge_mm=0.0):
+    """Add a non-linear transform that shifts, and moves its centre by `bulge_mm` more along R."""
+    sources_mm = centre_mm + np.vstack([60 * np.array(list(np.ndindex(2, 2, 2))) - 30, [0, 0, 0]])
+    targets_mm = sources_mm + shift_mm
+    targets_mm[-1, 0] += bulge_mm
+    warp, sources, targets = vtk.vtkThinPlateSplineTransform(), vtk.vtkPoints(), vtk.vtkPoints()
+    sources.SetData(numpy_to_vtk(sources_mm, deep=True))
+    targets.SetData(numpy_to_vtk(targets_mm, deep=True))
+    warp.SetBasisToR()
+    warp.SetSourceLandmarks(sources)
+    warp.SetTargetLandmarks(targets)
+    transform = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLTransformNode")
+    transform.SetAndObserveTransformToParent(warp)
+    return transform

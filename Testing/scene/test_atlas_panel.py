@@ -9,7 +9,9 @@ import qt
 import slicer
 import slicer.util
 
+from Testing.scene.examples import run_example
 from Testing.scene.nodes import TURN, moved, put_under_transform, scene_state
+from Testing.scene.user import PanelUser
 from VesselSuiteLib import InputError, Volume
 from VesselSuiteLib.io.atlas_folder import read_atlas
 from VesselSuiteLib.io.images import read_volume, write_volume
@@ -62,31 +64,13 @@ def gap_mm(role, world_mm):
     return np.linalg.norm(shown_mm(role) - world_mm, axis=1).min()
 
 
-class User:
+class User(PanelUser):
     def __init__(self, desktop):
-        self.desktop, self.widget = desktop, desktop.open_module("VesselAtlas")
-        self.ui, self.logic = self.widget.ui, self.widget.logic
+        super().__init__(desktop, "VesselAtlas")
         self.ui.nonRigidBox.setChecked(False)
 
-    @property
-    def message(self):
-        return self.widget.status.label.text
-
-    def settle(self):
-        self.desktop.wait_until(lambda: not self.logic.busy, 300)
-
-    def press(self, name, typed=""):
-        button, self.desktop.typed_text = getattr(self.ui, f"{name}Button"), str(typed)
-        assert button.enabled
-        button.click()
-        self.settle()
-
-    def choose(self, box, text):
-        box.setCurrentIndex(box.findText(text))
-        self.settle()
-
     def tick_all(self):
-        self.choose(self.ui.sourceBox, "Loaded volumes")
+        self.pick(self.ui.sourceBox, "Loaded volumes")
         for row in range(self.ui.volumeList.count):
             self.ui.volumeList.item(row).setCheckState(qt.Qt.Checked)
 
@@ -140,9 +124,9 @@ def test_an_atlas_of_volumes_is_shown_and_read_under_the_cursor(built):
     tangent = np.abs(LONGEST.points_mm[MIDDLE + 1] - LONGEST.points_mm[MIDDLE - 1])
     assert colour_at("glyphs", POINT_MM) / 255 == pytest.approx(tangent / tangent.max(), abs=0.3)
     assert gap_mm("glyphs", POINT_MM) < 2 and gap_mm("surface", POINT_MM) < 1.5
-    built.choose(built.ui.glyphColourBox, "Density")
+    built.pick(built.ui.glyphColourBox, "Density")
     assert colour_at("glyphs", POINT_MM).tolist() == [253, 231, 37]
-    built.choose(built.ui.channelBox, "Diameter")
+    built.pick(built.ui.channelBox, "Diameter")
     assert views.GetBackgroundVolumeID() == node("diameter").GetID()
     shown = slicer.util.arrayFromVolume(node("diameter"))
     assert np.array_equal(shown, built.logic.atlas.channel("diameter").array)
@@ -195,7 +179,7 @@ def test_a_widened_branch_stands_out_and_is_named(built, tmp_path):
     assert (row["verdict"], row["label"]) == ("unusual diameter", 2)
     red, green, blue = colour_at("branches", POINT_MM)
     assert min(red, blue) > green
-    built.choose(built.ui.branchColourBox, "Label")
+    built.pick(built.ui.branchColourBox, "Label")
     assert (
         len(np.unique(slicer.util.arrayFromModelPointData(node("branches"), "Colours"), axis=0)) > 1
     )
@@ -206,7 +190,7 @@ def test_a_widened_branch_stands_out_and_is_named(built, tmp_path):
     table.selectRow(ids.index(row["branch_id"]))
     assert gap_mm("selection", POINT_MM) < 2.5
     put_under_transform(subject, TURN)
-    built.choose(built.ui.spaceBox, "Its scan")
+    built.pick(built.ui.spaceBox, "Its scan")
     assert gap_mm("selection", moved(POINT_MM + 2 * SHIFT_MM, TURN)) < 2.5
 
     built.press("table", tmp_path / "table")
@@ -223,7 +207,7 @@ def test_a_widened_branch_stands_out_and_is_named(built, tmp_path):
 def test_a_reopened_scene_has_the_atlas_under_the_references_transform(built, tmp_path):
     built.compare()
     put_under_transform(built.nodes[0], TURN)
-    built.choose(built.ui.glyphColourBox, "Diameter")
+    built.pick(built.ui.glyphColourBox, "Diameter")
     sums, rows = built.logic.atlas.sums, built.ui.branchTable.rowCount
     built.desktop.save_scene(tmp_path / "scene.mrb")
     built.desktop.close_scene()
@@ -292,10 +276,16 @@ def test_an_anatomical_image_goes_with_its_subject_as_displayed(user):
 
     subject, anatomy = add_node("phase", mask()), add_node("magnitude", mask(1))
     put_under_transform(anatomy, TURN)
-    user.choose(user.ui.sourceBox, "Loaded volumes")
+    user.pick(user.ui.sourceBox, "Loaded volumes")
     user.ui.volumeList.setCurrentRow(0)
     user.ui.anatomySelector.setCurrentNode(anatomy)
     assert user.ui.volumeList.item(0).text() == "phase + magnitude"
     assert np.allclose(subject_from_node(subject).anatomy.ijk_to_ras, TURN @ mask(1).ijk_to_ras)
     user.press("build")
     assert user.message.startswith("Choose the subjects")
+
+
+def test_the_script_in_the_docs_runs(desktop, tmp_path):
+    node = add_node("one", mask())
+    run_example("Vessel Atlas", subjects=[node], volume_node=node, folder=tmp_path)
+    assert read_atlas(tmp_path / "atlas").subject_count == 1

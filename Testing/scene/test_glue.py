@@ -22,11 +22,11 @@ from Testing.scene.nodes import (
     segment_array,
 )
 from VesselSuiteLib import Cancelled, InputError, SeedError, TrackingParameters, Volume
-from VesselSuiteSlicer.scene import results
 from VesselSuiteSlicer.scene.inputs import VolumeCache, seeds_from_markups, volume_from_node
-from VesselSuiteSlicer.scene.results import ResultFolder, add_results
+from VesselSuiteSlicer.scene.results import ResultFolder
 from VesselSuiteSlicer.settings import read_settings, write_settings
-from VesselSuiteSlicer.tracker.one_call import track_in_scene
+from VesselSuiteSlicer.tracker import curves
+from VesselSuiteSlicer.tracker.one_call import add_results, track_in_scene
 
 
 def lumen():
@@ -122,7 +122,7 @@ def test_a_failure_halfway_takes_the_new_nodes_away(scene, volume_node, monkeypa
 
 
 def test_a_large_network_gets_curves_for_seeded_or_chosen_branches(volume_node, monkeypatch):
-    monkeypatch.setattr(results, "MOST_CURVES", 2)
+    monkeypatch.setattr(curves, "MOST_CURVES", 2)
     seeds = [{"position": list(samples.TIPS_MM[1])}]
     network = dataclasses.replace(samples.fork_network(), provenance={"seeds": seeds})
     assert list(add_results(network, lumen(), volume_node).curves) == [10]
@@ -183,7 +183,7 @@ def test_a_saved_scene_reopens_with_its_folder_colours_and_radii(scene, volume_n
 
     folder = scene.GetSubjectHierarchyNode().GetItemByName("fork vessels")
     model, _walls, segmentation, *others = folder_nodes(scene, folder)
-    curves = [node for node in others if node.IsA("vtkMRMLMarkupsCurveNode")]
+    lines = [node for node in others if node.IsA("vtkMRMLMarkupsCurveNode")]
     display = model.GetDisplayNode()
     assert display.GetScalarVisibility() and display.GetColorNode()
     assert (display.GetActiveScalarName(), display.GetScalarRange()) == ("Radius", (0.75, 2))
@@ -192,7 +192,7 @@ def test_a_saved_scene_reopens_with_its_folder_colours_and_radii(scene, volume_n
     )
     volume_node = scene.GetFirstNodeByName("fork")
     np.testing.assert_array_equal(segment_array(segmentation, volume_node), lumen().array)
-    for curve, branch in zip(curves, network.branches, strict=True):
+    for curve, branch in zip(lines, network.branches, strict=True):
         world_mm = slicer.util.arrayFromMarkupsCurvePoints(curve, world=True)
         np.testing.assert_allclose(world_mm, moved(branch.points_mm, TURN), atol=1e-4)
         np.testing.assert_allclose(curve_radii_mm(curve), branch.radii_mm)

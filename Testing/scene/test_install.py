@@ -171,7 +171,7 @@ network = jobs.run_job("track", volume, [Seed(SEED_MM)], None)
 print(json.dumps({
     "branches": len(network.branches),
     "error_mm": np.median(distances_to_fork_mm(all_points_mm(network))),
-    "voxels": int(jobs.run_job("lumen", volume, network).mask.array.sum()),
+    "voxels": int(jobs.run_job("lumen", volume, network).array.sum()),
     "worker": jobs.run_job("Testing.scene.job_tasks:packages"),
     "numpy": np.__version__,
     "sees_numba": "numba" in sys.modules or importlib.util.find_spec("numba") is not None,

@@ -78,12 +78,12 @@ def test_the_worker_tracks_routes_and_goes_on():
 
 def test_the_lumen_is_cropped_and_stays_in_place():
     volume, network = fork_angiogram(), fork_network()
-    whole, cropped = lumen_mask(network, volume), jobs.run_job("lumen", volume, network).mask
+    whole, cropped = lumen_mask(network, volume), jobs.run_job("lumen", volume, network)
     assert cropped.array.size < whole.array.size / 4
     np.testing.assert_allclose(
         voxel_centres_mm(cropped)[cropped.array > 0], voxel_centres_mm(whole)[whole.array > 0]
     )
-    assert not jobs.run_job("lumen", volume, Network((), ())).mask.array.any()
+    assert not jobs.run_job("lumen", volume, Network((), ())).array.any()
 
 
 def test_warming_up_is_not_queued_twice():

@@ -7,7 +7,9 @@ import pytest
 import slicer
 import slicer.util
 
+from Testing.scene.examples import run_example
 from Testing.scene.nodes import TURN, labels_of, moved, put_under_transform, scene_state
+from Testing.scene.user import PanelUser
 from VesselSuiteLib import InputError, write_network
 from VesselSuiteLib.editing import delete_branch
 from VesselSuiteLib.io.match_json import read_match
@@ -45,28 +47,14 @@ def colour_of(side, branch_id):
     return tuple(colours[tubes.GetPolyData().GetCell(cell).GetPointId(0)].tolist())
 
 
-class User:
+class User(PanelUser):
     def __init__(self, desktop, folder):
-        self.desktop, self.folder = desktop, folder
-        self.widget = desktop.open_module("VesselMatcher")
-        self.ui, self.logic = self.widget.ui, self.widget.logic
-
-    @property
-    def message(self):
-        return self.widget.status.label.text
+        self.folder = folder
+        super().__init__(desktop, "VesselMatcher")
 
     @property
     def pairs(self):
         return {(pair.a, pair.b): pair for pair in self.logic.result.pairs}
-
-    def settle(self):
-        self.desktop.wait_until(lambda: not self.logic.busy, 300)
-
-    def press(self, name):
-        button = getattr(self.ui, f"{name}Button")
-        assert button.enabled
-        button.click()
-        self.settle()
 
     def load(self, side, network):
         self.desktop.typed_text = str(self.folder / f"{side}.json")
@@ -78,10 +66,6 @@ class User:
         for point_mm in world_points_mm:
             self.desktop.red.click(point_mm)
         self.desktop.wait_until(lambda: self.widget.tools.current is None, 5)
-        self.settle()
-
-    def choose(self, box, text):
-        box.setCurrentIndex(box.findText(text))
         self.settle()
 
 
@@ -109,7 +93,7 @@ def test_a_lies_beside_b_or_on_it_under_any_parent_transform(user, matrix):
     a_mm, b_mm = (np.array([one.position_mm for one in net.nodes]) for net in (A, B))
     assert np.allclose(shown_mm("B", b_mm), moved(b_mm, matrix))
     assert shown_mm("A", a_mm)[:, 0].min() > shown_mm("B", b_mm)[:, 0].max()
-    user.choose(user.ui.layoutBox, "Overlaid")
+    user.pick(user.ui.layoutBox, "Overlaid")
     assert node("tubes A").GetParentTransformNode() is node("transform")
     assert np.allclose(shown_mm("A", a_mm), moved(a_mm, matrix @ MOVE), atol=0.3)
     assert user.logic.result is result
@@ -118,13 +102,13 @@ def test_a_lies_beside_b_or_on_it_under_any_parent_transform(user, matrix):
 def test_partners_share_a_colour_and_changes_have_a_legend(user):
     colours = [(colour_of("A", a), colour_of("B", b)) for a, b in SINGLES]
     assert all(a == b for a, b in colours) and len(set(colours)) == len(SINGLES)
-    user.choose(user.ui.colourBox, "Change in diameter")
+    user.pick(user.ui.colourBox, "Change in diameter")
     red, _green, blue = colour_of("B", ID_B)
     assert red > blue + 100 and "+30%" in user.ui.legendLabel.text
     user.ui.beyondBox.setChecked(True)
     user.settle()
     assert np.ptp(colour_of("B", ID_B)) < 10
-    user.choose(user.ui.colourBox, "New and lost")
+    user.pick(user.ui.colourBox, "New and lost")
     lost = next(row for row in user.logic.rows if row.status == "lost")
     assert bytes(colour_of("A", lost.a.ids[0])).hex() in user.ui.legendLabel.text
     assert colour_of("A", lost.a.ids[0]) != colour_of("A", ID_A)
@@ -197,7 +181,7 @@ def test_the_results_are_saved_whole_or_not_at_all(user, tmp_path, monkeypatch):
 
 def test_a_reopened_scene_has_the_match_its_corrections_and_its_look(user, tmp_path):
     user.logic.break_pair([ID_A], [ID_B])
-    user.choose(user.ui.layoutBox, "Overlaid")
+    user.pick(user.ui.layoutBox, "Overlaid")
     pairs, count = set(user.pairs), len(slicer.util.getNodesByClass("vtkMRMLStorableNode"))
     user.desktop.save_scene(tmp_path / "scene.mrb")
     user.desktop.close_scene()
@@ -261,3 +245,12 @@ def test_a_script_matches_the_sample(desktop):
         assert sum(pair.confidence < 1 for pair in logic.result.pairs) == 0
     finally:
         logic.cleanup()
+
+
+def test_the_script_in_the_docs_runs(desktop, volume_node, tmp_path):
+    write_network(A, tmp_path / "earlier.json")
+    (folder := ResultFolder(volume_node)).show_lines(B)
+    folder.store(B)
+    ids = {"ids_in_a": [ID_A], "ids_in_b": [ID_B]}
+    run_example("Vessel Matcher", volume_node=volume_node, folder=tmp_path, **ids)
+    assert any(pair.is_pinned for pair in read_match(tmp_path / "changes" / "match.json").pairs)

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 import slicer
 import slicer.util
+from vtkmodules.util.numpy_support import vtk_to_numpy
 
+from Testing.scene.examples import run_example
 from Testing.scene.nodes import TURN, add_markup, labels_of, moved, put_under_transform, scene_state
+from Testing.scene.user import PanelUser
 from VesselSuiteLib import Branch, InputError, Network, Node, Volume
 from VesselSuiteLib.phantoms.phantom import make_phantom
 from VesselSuiteSlicer import install
@@ -27,15 +30,9 @@ AXIS_MM = NETWORK.branches[0].points_mm
 NASCET, WASID = 50.0, 58.3
 
 
-class User:
+class User(PanelUser):
     def __init__(self, desktop):
-        self.desktop = desktop
-        self.widget = desktop.open_module("VesselMeasure")
-        self.ui, self.logic = self.widget.ui, self.widget.logic
-
-    @property
-    def message(self):
-        return self.widget.status.label.text
+        super().__init__(desktop, "VesselMeasure")
 
     @property
     def percent(self):
@@ -45,15 +42,6 @@ class User:
 
     def node(self, role):
         return self.logic.view.nodes.node(role)
-
-    def settle(self):
-        self.desktop.wait_until(lambda: not self.logic.busy, 300)
-
-    def press(self, name):
-        button = getattr(self.ui, f"{name}Button")
-        assert button.enabled
-        button.click()
-        self.settle()
 
     def slice_axes(self):
         return slicer.util.arrayFromVTKMatrix(self.desktop.red.node.GetSliceToRAS())[:3].T
@@ -104,13 +92,13 @@ def test_the_stenosis_is_listed_shown_and_regraded_by_the_named_method(measured)
 @pytest.mark.parametrize("matrix", [np.eye(4), TURN])
 def test_the_slider_moves_the_slice_the_contour_and_the_plot(measured, matrix):
     user, ui = measured, measured.ui
-    results = user.logic.results
+    results = user.logic.result
     put_under_transform(user.volume_node, matrix)
     user.desktop.scene.GetFirstNodeByName("Centrelines").SetAndObserveTransformNodeID(
         user.volume_node.GetTransformNodeID()
     )
     user.settle()
-    assert user.logic.results is results
+    assert user.logic.result is results
     ui.lineBox.setCurrentIndex(0)
     assert ui.lineBox.currentText == "<b>ICA</b>" and ui.findingsList.currentRow == -1
     ui.positionSlider.value = 10.0
@@ -131,6 +119,20 @@ def test_the_slider_moves_the_slice_the_contour_and_the_plot(measured, matrix):
     ui.positionSlider.value = 5.0
     ui.findingsList.setCurrentRow(0)
     assert ui.positionSlider.value == pytest.approx(30.6, abs=1.5)
+
+
+def test_a_dragged_slider_gets_a_draft_and_the_slice_is_smooth_again_at_rest(measured):
+    def grey_levels():
+        image = measured.desktop.red.logic.GetBackgroundLayer().GetReslice()
+        image.Update()
+        return len(np.unique(vtk_to_numpy(image.GetOutput().GetPointData().GetScalars())[:600]))
+
+    measured.ui.positionSlider.value = 10.0
+    smooth = grey_levels()
+    for position_mm in (11.0, 10.0):
+        measured.ui.positionSlider.value = position_mm
+    assert grey_levels() < smooth / 2
+    measured.desktop.wait_until(lambda: grey_levels() == smooth, 30)
 
 
 def test_dragging_a_reference_regrades_at_once_and_it_snaps_to_the_line(measured):
@@ -169,7 +171,7 @@ def test_a_curve_needs_no_network_and_is_measured_again_when_it_moves(user):
     slicer.util.updateMarkupsControlPointsFromArray(curve, moved(AXIS_MM[10:231:20], TURN))
     user.press("measure")
     assert user.percent == pytest.approx(NASCET, abs=3)
-    assert len(user.logic.results.for_report().stenoses) == 1
+    assert len(user.logic.result.for_report().stenoses) == 1
     slicer.util.updateMarkupsControlPointsFromArray(curve, moved(AXIS_MM[10:80:20], TURN))
     user.settle()
     assert user.ui.positionSlider.maximum == pytest.approx(15.3, abs=0.5)
@@ -207,7 +209,7 @@ def test_an_edit_in_another_module_is_measured_on_return(measured):
     stub = Branch(7, 0, 1, AXIS_MM[:80], branch.radii_mm[:80])
     add_network(user.volume_node, Network((Node(0, AXIS_MM[0]), Node(1, AXIS_MM[79])), (stub,)))
     user.settle()
-    assert user.logic.results is None
+    assert user.logic.result is None
     user.desktop.open_module("VesselMeasure")
     user.settle()
     assert user.ui.lineBox.currentText == "Branch 7" and user.ui.findingsList.count == 0
@@ -244,7 +246,7 @@ def test_the_report_holds_the_grade_that_the_user_chose(measured, tmp_path, monk
     user.press("report")
     page = (tmp_path / "Gefäße.html").read_text("utf-8")
     assert "chosen by the user" in page and "<b>ICA" not in page
-    (stenosis,) = user.logic.results.for_report().stenoses
+    (stenosis,) = user.logic.result.for_report().stenoses
     assert stenosis.diameter_percent == user.percent < NASCET - 10
 
     user.desktop.typed_text = str(tmp_path / "Gefäße.html" / "report.html")
@@ -312,3 +314,11 @@ def test_a_script_grades_the_sample(desktop):
             logic.select_branch(3)
     finally:
         logic.cleanup()
+
+
+def test_the_script_in_the_docs_runs(desktop, volume, tmp_path):
+    node = slicer.util.addVolumeFromArray(volume.array, volume.ijk_to_ras, "scan")
+    add_network(node)
+    logic = run_example("Vessel Measure", volume_node=node, folder=tmp_path)["logic"]
+    assert logic.findings[0].diameter_percent == pytest.approx(WASID, abs=3)
+    assert (tmp_path / "report.html").is_file()

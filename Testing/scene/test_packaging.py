@@ -61,7 +61,7 @@ with Desktop() as desktop:
     jobs.start_job("lumen", volume, read_network("network.json"), on_done=lumens.append)
     desktop.wait_until(lambda: not jobs.is_busy())
 with open("result.json", "w") as file:
-    json.dump({"voxels": int(lumens[0].mask.array.sum()), "imported": list(sys.modules)}, file)
+    json.dump({"voxels": int(lumens[0].array.sum()), "imported": list(sys.modules)}, file)
 """
 
 

@@ -13,7 +13,9 @@ import vtk
 
 import VesselSuiteLib
 from Testing import samples
+from Testing.scene.examples import run_example
 from Testing.scene.nodes import TURN, moved, put_under_transform, scene_state, segment_array
+from Testing.scene.user import PanelUser
 from VesselSuiteLib import InputError, SegmentationParameters, Volume
 from VesselSuiteSlicer import install, jobs
 from VesselSuiteSlicer.segmenter.found_vessels import FoundVessels
@@ -21,34 +23,14 @@ from VesselSuiteSlicer.segmenter.found_vessels import FoundVessels
 ROOT = Path(__file__).resolve().parents[2]
 
 
-class User:
+class User(PanelUser):
     def __init__(self, desktop):
-        self.desktop = desktop
         desktop.load_module("VesselTracker")
-        self.widget = desktop.open_module("VesselSegmenter")
-        self.ui, self.logic = self.widget.ui, self.widget.logic
-
-    @property
-    def message(self):
-        return self.widget.status.label.text
+        super().__init__(desktop, "VesselSegmenter")
 
     @property
     def summary(self):
         return self.ui.summaryLabel.text
-
-    def settle(self):
-        self.desktop.wait_until(lambda: not self.logic.busy, 300)
-
-    def choose(self, volume_node):
-        self.ui.volumeSelector.setCurrentNode(volume_node)
-        self.settle()
-
-    def press(self, name, settle=True):
-        button = getattr(self.ui, f"{name}Button")
-        assert button.enabled
-        button.click()
-        if settle:
-            self.settle()
 
     def slide(self, sensitivity):
         self.ui.sensitivitySlider.value = sensitivity
@@ -117,7 +99,7 @@ def test_the_papers_method_runs_again_for_the_slider(segmented):
     wanted = SegmentationParameters(
         method="flasque", diffuse=False, seed_sigmas=2.5, border_sigmas=2.5, sensitivity=0.6
     )
-    assert user.logic.found.parameters == wanted
+    assert user.logic.result.parameters == wanted
     expected = VesselSuiteLib.segment(tubes_of_falling_contrast(), wanted)
     np.testing.assert_array_equal(user.mask(), expected.mask.array)
     assert 0 < user.mask().sum() < before.sum()
@@ -238,7 +220,7 @@ def test_no_vessels_is_said_plainly(user):
 
 def test_stored_notes_are_shown_and_a_damaged_record_is_reported(segmented):
     user, nodes = segmented, segmented.logic.nodes
-    nodes.store(dataclasses.replace(user.logic.found, notes=("Two slices are missing.",)))
+    nodes.store(dataclasses.replace(user.logic.result, notes=("Two slices are missing.",)))
     assert FoundVessels.from_text(nodes.record.GetText()).notes
     user.choose(None)
     user.choose(nodes.volume_node)
@@ -336,3 +318,8 @@ def test_the_slider_leaves_other_segments_alone(segmented):
     kept = slicer.util.arrayFromSegmentBinaryLabelmap(nodes.segmentation, "Own", nodes.volume_node)
     np.testing.assert_array_equal(kept, own)
     assert nodes.segmentation.GetClosedSurfaceInternalRepresentation("Own").GetNumberOfPoints()
+
+
+def test_the_script_in_the_docs_runs(desktop, volume_node):
+    names = run_example("Vessel Segmenter", volume_node=volume_node)
+    assert slicer.util.arrayFromVolume(names["label_map_node"]).any()

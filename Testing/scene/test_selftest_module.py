@@ -2,17 +2,16 @@
 
 import importlib
 import logging
-import re
 import sys
 import unittest
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 import slicer
 import slicer.util
 
+from Testing.scene.examples import run_example
 from Testing.scene.nodes import scene_state
 from VesselSuiteLib import Cancelled, InputError
 from VesselSuiteLib.phantoms import catalog
@@ -239,7 +238,5 @@ def test_the_tracker_takes_up_a_loaded_phantom(desktop, panel):
 
 
 def test_the_example_in_the_docs_runs(panel, capsys):
-    page = Path(__file__).resolve().parents[2] / "docs" / "slicer-selftest.md"
-    (example,) = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S)
-    exec(example, {})
+    run_example("Self-Test")
     assert "noise 20% True []" in capsys.readouterr().out

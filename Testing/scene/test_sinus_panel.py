@@ -1,4 +1,4 @@
-"""SinusSegmenter, used through its panel. Only one test segments a head, which takes seconds."""
+"""SinusSegmenter, used through its panel. Few tests segment a head, which takes seconds."""
 
 import functools
 
@@ -8,6 +8,7 @@ import slicer
 import slicer.util
 import vtk
 
+from Testing.scene.examples import run_example
 from Testing.scene.nodes import TURN, add_markup, moved, put_under_transform, scene_state
 from VesselSuiteLib import InputError, Volume
 from VesselSuiteLib.phantoms.head import head_phantom
@@ -77,7 +78,7 @@ def test_a_sinus_is_segmented_reopened_corrected_and_measured(desktop, panel, tm
     assert logic.nodes.node("table").GetNumberOfColumns() == 3
     assert ResultFolder.latest(logic.volume_node).stored_network() is None  # Vessel Tracker's.
 
-    found = logic.summary.midplane
+    found = logic.result.midplane
     ui.midplaneButton.click()
     plane = ui.midplaneSelector.currentNode()
     np.testing.assert_allclose(plane.GetNormalWorld(), TURN[:3, :3] @ found.normal, atol=1e-4)
@@ -85,7 +86,7 @@ def test_a_sinus_is_segmented_reopened_corrected_and_measured(desktop, panel, tm
     ui.anatomySelector.setCurrentNode(None)
     ui.segmentButton.click()
     assert settle(desktop, panel) == ""
-    shift_mm = np.subtract(logic.summary.midplane.point_mm, found.point_mm) @ found.normal
+    shift_mm = np.subtract(logic.result.midplane.point_mm, found.point_mm) @ found.normal
     assert shift_mm == pytest.approx(1, abs=0.01)
     assert "Your midplane" in ui.summaryLabel.text and "no wall" in ui.summaryLabel.text
     assert ui.noWallLabel.visible
@@ -95,15 +96,15 @@ def test_a_sinus_is_segmented_reopened_corrected_and_measured(desktop, panel, tm
     ui.measureButton.click()
     measure = slicer.util.getModuleWidget("VesselMeasure").logic
     measure.wait()
-    assert "Superior sagittal sinus" in " ".join(measure.results.names.values())
+    assert "Superior sagittal sinus" in " ".join(measure.result.names.values())
 
 
 def test_a_refusal_or_a_cancel_is_shown_and_changes_nothing(desktop, panel, volume_node):
     ui, logic = panel.ui, panel.logic
-    logic.select_volumes(None)
+    logic.select_volume(None)
     ui.segmentButton.click()
     assert settle(desktop, panel) == "Choose an angiogram."
-    logic.select_volumes(volume_node)
+    logic.select_volume(volume_node)
     state = scene_state(slicer.mrmlScene)
     ui.segmentButton.click()
     assert "head" in settle(desktop, panel)
@@ -121,7 +122,7 @@ def test_a_refusal_or_a_cancel_is_shown_and_changes_nothing(desktop, panel, volu
 
 def test_a_scripted_midplane_stays_with_its_own_angiogram(panel, volume_node):
     logic, wanted = panel.logic, Midplane((3, 4, 5), (1, 0.2, -0.1))
-    logic.select_volumes(volume_node)
+    logic.select_volume(volume_node)
     logic.set_parameters(midplane=wanted, iterations=3)
     put_under_transform(volume_node, TURN)
     logic.wait()
@@ -130,7 +131,7 @@ def test_a_scripted_midplane_stays_with_its_own_angiogram(panel, volume_node):
     assert np.subtract(read.point_mm, wanted.point_mm) @ wanted.normal == pytest.approx(0, abs=1e-4)
     assert panel.ui.iterationsBox.value == 3
     slicer.mrmlScene.RemoveNode(volume_node)
-    logic.select_volumes(slicer.util.addVolumeFromArray(np.ones((4, 4, 4))))
+    logic.select_volume(slicer.util.addVolumeFromArray(np.ones((4, 4, 4))))
     assert logic.midplane_node is None
 
 
@@ -145,3 +146,9 @@ def test_inputs_that_cannot_be_used_are_refused(volume_node):
     anatomy.SetAndObserveTransformNodeID(warp.GetID())
     with pytest.raises(InputError, match="Harden"):
         anatomy_from_node(anatomy, volume_node)
+
+
+def test_the_script_in_the_docs_runs(desktop):
+    node = add_left_handed(head().angiogram, "MRA")
+    names = run_example("Sinus Segmenter", angiogram_node=node, t1_node=None)
+    assert names["curve_node"].GetCurveLengthWorld() > 100 and names["plane_node"].GetIsPlaneValid()

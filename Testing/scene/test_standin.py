@@ -216,17 +216,21 @@ def test_a_faulty_form_is_refused(open_probe, right, wrong, error):
         open_probe(FORM.replace(right, wrong))
 
 
+def start_placing():
+    points = add_markup("Fiducial")
+    slicer.modules.markups.logic().SetActiveList(points)
+    mode = slicer.mrmlScene.GetNodeByID("vtkMRMLInteractionNodeSingleton")
+    mode.SetCurrentInteractionMode(mode.Place)
+    return points
+
+
 def test_the_mouse_places_and_drags_a_point(desktop, volume_node, tmp_path):
     slicer.util.setSliceViewerLayers(background=volume_node, fit=True)
     bounds = np.zeros(6)
     volume_node.GetRASBounds(bounds)
     centre = bounds.reshape(3, 2).mean(axis=1)
-    points, place = add_markup("Fiducial"), slicer.qSlicerMarkupsPlaceWidget()
-    place.setMRMLScene(desktop.scene)
-    place.setCurrentNode(points)
-    place.placeButton().click()
+    points = start_placing()
     desktop.red.click(centre + 2)
-    assert not place.placeModeEnabled
     assert slicer.util.arrayFromMarkupsControlPoints(points)[0] == pytest.approx(
         centre + 2, abs=0.2
     )
@@ -242,10 +246,7 @@ def test_a_click_in_3d_lands_on_a_surface(desktop):
     sphere.Update()
     slicer.modules.models.logic().AddModel(sphere.GetOutput())
     slicer.util.resetThreeDViews()
-    points, place = add_markup("Fiducial"), slicer.qSlicerMarkupsPlaceWidget()
-    place.setMRMLScene(desktop.scene)
-    place.setCurrentNode(points)
-    place.placeModeEnabled = True
+    points = start_placing()
     desktop.three_d.click((0, 0, 0))
     assert np.linalg.norm(points.GetNthControlPointPosition(0)) == pytest.approx(10, abs=0.2)
 

@@ -1,17 +1,14 @@
 """VesselTracker with no seeds: from a volume, a label map or a segment."""
 
-import re
-from pathlib import Path
-
 import numpy as np
 import pytest
 import slicer
 import slicer.util
-import vtk
 
 from Testing import samples
 from Testing.samples import FORK_MM, SEED_MM, TIPS_MM
-from Testing.scene.nodes import TURN, moved, put_under_transform
+from Testing.scene.examples import run_example
+from Testing.scene.nodes import TURN, add_warp, moved, put_under_transform
 from Testing.scene.tracker_user import User, lasting_state
 from VesselSuiteLib import EndReason, InputError, nearest_point
 from VesselSuiteLib.extraction.parameters import METHODS
@@ -136,19 +133,8 @@ def test_a_segment_counts_where_it_is_displayed_over_the_volume(user, volume_nod
 
 
 def test_a_warped_segment_is_resampled_into_the_volumes_space(volume_node):
-    corners_mm = FORK_MM + 30 * np.array(list(np.ndindex(2, 2, 2))) - 15
-    warp, shift_mm = vtk.vtkThinPlateSplineTransform(), np.array([3.0, 0.0, -2.0])
-    warp.SetBasisToR()
-    for setter, points_mm in (
-        (warp.SetSourceLandmarks, corners_mm),
-        (warp.SetTargetLandmarks, corners_mm + shift_mm),
-    ):
-        points = vtk.vtkPoints()
-        for point_mm in points_mm:
-            points.InsertNextPoint(point_mm)
-        setter(points)
-    transform = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLTransformNode")
-    transform.SetAndObserveTransformToParent(warp)
+    shift_mm = np.array([3.0, 0.0, -2.0])
+    transform = add_warp(FORK_MM, shift_mm)
     node = add_segmentation(fork=FORK)
     node.SetAndObserveTransformNodeID(transform.GetID())
     mask = mask_from_segment(node, "fork id", volume_node)
@@ -214,9 +200,6 @@ def test_unusable_input_gets_a_message_and_changes_nothing(user):
 
 
 def test_the_script_in_the_docs_runs(desktop, volume_node, tmp_path):
-    desktop.load_module("VesselTracker")
-    page = (Path(__file__).resolve().parents[2] / "docs/slicer.md").read_text("utf-8")
     segmentation = add_segmentation(Vessels=FORK)
     names = {"volume_node": volume_node, "segmentation_node": segmentation, "folder": tmp_path}
-    exec(re.findall(r"```python\n(.*?)```", page, re.S)[1], names)
-    assert len(names["session"].network.branches) == 3
+    assert len(run_example("Vessel Tracker", 1, **names)["network"].branches) == 3

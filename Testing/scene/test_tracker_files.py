@@ -64,7 +64,8 @@ def test_an_export_loads_back_in_place_and_can_be_edited(loaded, volume_node, tm
 
 
 def test_slicer_reads_the_exported_surface_in_place(loaded, tmp_path):
-    loaded.logic.export_network(tmp_path / "fork.stl")
+    loaded.logic.save_network(tmp_path / "fork.stl")
+    loaded.logic.wait()
     model = slicer.modules.models.logic().AddModel(str(tmp_path / "fork.stl"))
     distances_mm = samples.distances_to_fork_mm(slicer.util.arrayFromModelPoints(model)[::10])
     assert distances_mm.min() > 0.5 and distances_mm.max() < 2.3
@@ -73,7 +74,10 @@ def test_slicer_reads_the_exported_surface_in_place(loaded, tmp_path):
 def test_the_panel_and_the_logic_say_where_a_loop_was_cut(user, tmp_path):
     write_network(join_ends(samples.fork_network(), 70, 8), tmp_path / "ring.json")
     use_file(user, "load", tmp_path / "ring.json")
-    (note,) = [one for one in user.logic.export_network(tmp_path / "a.swc") if "loop" in one]
+    notes = []
+    user.logic.save_network(tmp_path / "a.swc", notes.extend)
+    user.logic.wait()
+    (note,) = [one for one in notes if "loop" in one]
     use_file(user, "export", tmp_path / "b.swc")
     assert note in user.message and "b.swc" in user.message
 
@@ -127,7 +131,8 @@ def test_the_labels_of_very_many_ends_start_hidden(user, fork_file, monkeypatch)
 def test_another_programs_seeds_do_not_stop_an_edit(user, fork_file):
     network = dataclasses.replace(samples.fork_network(), provenance={"seeds": [1, 2]})
     write_network(network, fork_file)
-    session = user.logic.load_network(fork_file)
+    user.logic.load_network(fork_file)
+    session = user.session
     session.delete_beyond(10)
     user.logic.wait()
     assert len(session.network.branches) == 1
@@ -141,16 +146,16 @@ def test_a_bad_file_or_place_gets_a_message_and_changes_nothing(loaded, tmp_path
     write_network(dataclasses.replace(network, nodes=(), branches=()), tmp_path / "empty.json")
     use_file(loaded, "load", tmp_path / "empty.json")
     assert "no branches" in loaded.message
-    with pytest.raises(InputError, match=r"bad\.swc"):
-        loaded.logic.export_network(tmp_path / "bad.swc" / "out.vtp")
-    with pytest.raises(InputError, match=r"\.swc"):
-        loaded.logic.export_network(tmp_path / "out.doc")
+    for name, cause in (("bad.swc/out.vtp", r"bad\.swc"), ("out.doc", r"\.swc")):
+        loaded.logic.save_network(tmp_path / name)
+        with pytest.raises(InputError, match=cause):
+            loaded.logic.wait()
     assert loaded.network is network and lasting_state(loaded) == before
 
 
 def test_an_added_suffix_does_not_overwrite_a_file_unasked(loaded, tmp_path, monkeypatch):
     (tmp_path / "kept.mrk.json").write_text("mine")
-    monkeypatch.setattr(slicer.util, "confirmOkCancelDisplay", lambda _question: False)
+    monkeypatch.setattr(slicer.util, "confirmOkCancelDisplay", lambda _question, **_: False)
     use_file(loaded, "export", tmp_path / "kept")
     assert (tmp_path / "kept.mrk.json").read_text() == "mine"
 

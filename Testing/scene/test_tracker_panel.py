@@ -1,6 +1,5 @@
 """VesselTracker, used with the mouse as in the application."""
 
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -12,8 +11,10 @@ import slicer.util
 
 from Testing import samples
 from Testing.samples import BACKGROUND_MM, FORK_MM, LONE_TUBE_MM, SEED_MM, TIPS_MM
+from Testing.scene.examples import run_example
 from Testing.scene.nodes import (
     TURN,
+    add_markup,
     curve_radii_mm,
     folder_nodes,
     labels_of,
@@ -268,7 +269,7 @@ def test_joined_ends_are_marked_as_bridged(tracked):
 
 
 def test_a_branch_of_a_large_network_gets_a_curve_on_request(user, volume_node, monkeypatch):
-    monkeypatch.setattr("VesselSuiteSlicer.scene.results.MOST_CURVES", 2)
+    monkeypatch.setattr("VesselSuiteSlicer.tracker.curves.MOST_CURVES", 2)
     user.choose(volume_node)
     user.click(SEED_MM)
     user.press("select", ARM_MM)
@@ -317,7 +318,8 @@ def test_a_bad_seed_is_taken_away_or_put_back_and_the_results_stay(tracked):
 
 
 def test_a_bad_seed_does_not_take_a_good_one_with_it(user, volume_node):
-    session = user.logic.select_volume(volume_node)
+    user.logic.select_volume(volume_node)
+    session = user.logic.session
     session.add_seed(SEED_MM)
     session.add_seed(BACKGROUND_MM)
     with pytest.raises(SeedError, match="Seed 2"):
@@ -444,14 +446,6 @@ def test_the_sample_button_gives_a_result(user):
     user.assert_nodes_show_the_network()
 
 
-def test_the_script_in_the_docs_runs(desktop, volume_node):
-    desktop.load_module("VesselTracker")
-    script = re.findall(r"```python\n(.*?)```", (ROOT / "docs/slicer.md").read_text("utf-8"), re.S)
-    names = {"volume_node": volume_node, "seed_mm": SEED_MM, "twig_mm": ARM_MM}
-    exec(script[0], names)
-    assert len(names["session"].network.branches) == 1
-
-
 def test_the_panel_needs_no_package_that_slicer_lacks(desktop):
     script = """
 import sys, tempfile
@@ -465,7 +459,8 @@ with Desktop() as desktop:
     import slicer.util
     from Testing import samples
     image = samples.fork_angiogram()
-    session = logic.select_volume(slicer.util.addVolumeFromArray(image.array, image.ijk_to_ras))
+    logic.select_volume(slicer.util.addVolumeFromArray(image.array, image.ijk_to_ras))
+    session = logic.session
     session.add_seed(samples.SEED_MM)
     logic.wait()
     session.add_route(*samples.TIPS_MM[:2])
@@ -473,7 +468,16 @@ with Desktop() as desktop:
     logic.wait()
     with tempfile.TemporaryDirectory() as folder:
         for name in ("a.swc", "a.vtp", "a.mrk.json", "a.json"):
-            logic.export_network(f"{folder}/{name}")
+            logic.save_network(f"{folder}/{name}")
+            logic.wait()
             logic.load_network(f"{folder}/{name}")
 """
     subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
+
+
+def test_the_scripts_in_the_docs_run(desktop, volume_node):
+    names = run_example("Vessel Tracker", volume_node=volume_node, seed_mm=SEED_MM, twig_mm=ARM_MM)
+    assert len(names["session"].network.branches) == 1
+    points = add_markup("Fiducial", SEED_MM)
+    names = run_example("Vessel Tracker", 2, volume_node=volume_node, point_list=points)
+    assert len(names["nodes"].curves) == 3

@@ -7,13 +7,12 @@ import slicer.util
 
 from Testing import samples
 from Testing.scene.nodes import curve_radii_mm, labels_of, scene_state, segment_array
+from Testing.scene.user import PanelUser
 
 
-class User:
+class User(PanelUser):
     def __init__(self, desktop):
-        self.desktop = desktop
-        self.widget = desktop.open_module("VesselTracker")
-        self.ui, self.logic = self.widget.ui, self.widget.logic
+        super().__init__(desktop, "VesselTracker")
 
     @property
     def session(self):
@@ -22,17 +21,6 @@ class User:
     @property
     def network(self):
         return self.session.network
-
-    @property
-    def message(self):
-        return self.widget.status.label.text
-
-    def settle(self):
-        self.desktop.wait_until(lambda: not self.logic.busy, 300)
-
-    def choose(self, volume_node):
-        self.ui.volumeSelector.setCurrentNode(volume_node)
-        self.settle()
 
     def press(self, name, *points_mm, settle=True):
         button = getattr(self.ui, f"{name}Button")

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from VesselSuiteLib import Cancelled, VesselSuiteError
+from VesselSuiteLib import Cancelled, InputError, VesselSuiteError
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteSlicer import jobs
 from VesselSuiteSlicer.worker.interpreter import (
@@ -105,6 +105,12 @@ def ensure_installed(*, for_reports: bool = False, for_nifti: bool = False) -> b
     if for_nifti and not (can_use_nifti() or _offer(_NIFTI, install_nifti_packages)):
         return False
     return not for_reports or can_write_reports() or _offer(_REPORTS, install_report_packages)
+
+
+def require_packages(*, for_reports: bool = False, for_nifti: bool = False) -> None:
+    """Do as `ensure_installed`, but raise `InputError` on a refusal."""
+    if not ensure_installed(for_reports=for_reports, for_nifti=for_nifti):
+        raise InputError("Nothing was done: VesselSuite needs its Python packages for this.")
 
 
 def _has(name: str, oldest: tuple[int, int]) -> bool:

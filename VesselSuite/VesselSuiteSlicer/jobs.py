@@ -190,8 +190,8 @@ def start_job(
     Parameters
     ----------
     task : str
-        A key of `tasks.TASKS`, or ``"package.module:function"``. The function is called with the
-        arguments and ``progress=``, and with ``on_partial=`` if it takes that.
+        A key of `worker.tasks.TASKS`, or ``"package.module:function"``. The function is called
+        with the arguments and ``progress=``, and with ``on_partial=`` if it takes that.
     *arguments
         Values that can be pickled, and that are not changed afterwards. A `Volume` is sent once,
         and the worker keeps its copy until that object is gone.

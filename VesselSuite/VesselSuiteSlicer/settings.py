@@ -3,26 +3,31 @@
 import contextlib
 import dataclasses
 import json
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import slicer
 
 from VesselSuiteLib import InputError
 
+Settings = TypeVar("Settings")
+VIEW_PREFIX = "View."
 
-def read_settings(node: slicer.vtkMRMLScriptedModuleNode, defaults: Any, prefix: str = "") -> Any:
+
+def read_settings(
+    node: slicer.vtkMRMLScriptedModuleNode, defaults: Settings, prefix: str = ""
+) -> Settings:
     """Return `defaults`, a frozen dataclass, with each usable value that the node holds.
 
     A `prefix` keeps apart two dataclasses whose fields share names.
     """
-    settings = defaults
+    settings: Any = defaults
     # Twice, because a value may be usable only together with a later one.
-    for field in 2 * dataclasses.fields(defaults):
+    for field in 2 * dataclasses.fields(settings):
         # A value that is missing, or that another version wrote, must not lock the panel.
         with contextlib.suppress(InputError, TypeError, ValueError):
             value = json.loads(node.GetParameter(prefix + field.name))
             settings = dataclasses.replace(settings, **{field.name: value})
-    return settings
+    return cast(Settings, settings)
 
 
 def write_settings(
@@ -31,8 +36,19 @@ def write_settings(
     """Store values under the names of their fields."""
     was_modifying = node.StartModify()
     for name, value in values.items():
-        node.SetParameter(prefix + name, json.dumps(value))
+        node.SetParameter(prefix + name, json.dumps(value, default=lambda array: array.tolist()))
     node.EndModify(was_modifying)
+
+
+def change_settings(
+    node: slicer.vtkMRMLScriptedModuleNode, defaults: Any, prefix: str, values: dict[str, Any]
+) -> None:
+    """Store values, or raise `InputError` if a name or a value does not suit the dataclass."""
+    names = [field.name for field in dataclasses.fields(defaults)]
+    if unknown := sorted(values.keys() - names):
+        raise InputError(f"There is no setting '{unknown[0]}'. Choose from {', '.join(names)}.")
+    dataclasses.replace(read_settings(node, defaults, prefix), **values)
+    write_settings(node, prefix, **values)
 
 
 def write_segment(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import qt
@@ -10,8 +11,10 @@ from slicer.i18n import tr as _
 
 from VesselSuiteSlicer.atlas.inputs import anatomy_of, offered_volumes, set_anatomy
 from VesselSuiteSlicer.atlas.logic import Sources
+from VesselSuiteSlicer.scene.privacy import alias_of
 from VesselSuiteSlicer.settings import read_settings, write_settings
 from VesselSuiteSlicer.widgets.binding import ParameterBinding
+from VesselSuiteSlicer.widgets.dialogs import FileDialogs
 
 COHORT_PREFIX = "Cohort."
 _SUBJECT_ROLE = "Subjects"
@@ -32,6 +35,7 @@ class CohortChooser:
         self, ui: Any, binding: ParameterBinding, parameter_node: Callable[[], Any]
     ) -> None:
         self._ui, self._parameter_node = ui, parameter_node
+        self._files = FileDialogs(ui.pathEdit)
         self._nodes: list[Any] = []
         self._is_showing = False
         sources = {True: _("A folder or a cohort table"), False: _("Loaded volumes")}
@@ -66,7 +70,8 @@ class CohortChooser:
                 ui.volumeList.setCurrentRow(nodes.index(current) if current in nodes else -1)
             for row, node in enumerate(nodes):
                 item, pair = ui.volumeList.item(row), filter(None, (node, anatomy_of(node)))
-                item.setText(" + ".join(one.GetName() for one in pair))
+                text, alias = " + ".join(one.GetName() for one in pair), alias_of(node)
+                item.setText(f"{text} ({alias})" if alias else text)
                 item.setCheckState(qt.Qt.Checked if node in ticked else qt.Qt.Unchecked)
             current = self._current()
             ui.anatomySelector.setEnabled(current is not None)
@@ -76,9 +81,7 @@ class CohortChooser:
 
     @property
     def _settings(self) -> CohortSettings:
-        node = self._parameter_node()
-        settings: CohortSettings = read_settings(node, CohortSettings(), COHORT_PREFIX)
-        return settings
+        return read_settings(self._parameter_node(), CohortSettings(), COHORT_PREFIX)
 
     def _current(self) -> Any:
         row = self._ui.volumeList.currentRow
@@ -103,14 +106,12 @@ class CohortChooser:
             self.show()
 
     def _ask_folder(self) -> None:
-        title, path = _("Choose the folder of the subjects"), self._settings.path
-        self._store_path(qt.QFileDialog.getExistingDirectory(self._ui.pathEdit, title, path))
+        self._store_path(self._files.ask_folder(_("Choose the folder of the subjects")))
 
     def _ask_table(self) -> None:
-        title, kinds = _("Choose a cohort table"), _("Tables") + " (*.csv *.tsv *.txt)"
-        path = self._settings.path
-        self._store_path(qt.QFileDialog.getOpenFileName(self._ui.pathEdit, title, path, kinds))
+        kinds = _("Tables") + " (*.csv *.tsv *.txt)"
+        self._store_path(self._files.ask_to_open(_("Choose a cohort table"), kinds))
 
-    def _store_path(self, path: str) -> None:
+    def _store_path(self, path: Path | None) -> None:
         if path:
-            write_settings(self._parameter_node(), COHORT_PREFIX, path=path)
+            write_settings(self._parameter_node(), COHORT_PREFIX, path=str(path))

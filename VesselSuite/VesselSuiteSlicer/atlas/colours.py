@@ -15,8 +15,6 @@ from VesselSuiteLib.report.match_colours import UNMATCHED_COLOUR, pair_colour
 from VesselSuiteSlicer.scene.colouring import colour_key
 from VesselSuiteSlicer.scene.drawing import Colour, colour_table_id
 
-VIEW_PREFIX = "View."
-
 # The field of a row, its lowest and highest value, and their form.
 _SCALES = {
     "place": ("place_share", 0.0, 1.0, "{:.0%}"),

@@ -1,9 +1,7 @@
 """What VesselAtlas does, without its panel."""
 
-import dataclasses
 import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import slicer
@@ -15,16 +13,16 @@ from VesselSuiteLib.atlas.fusion import Reading
 from VesselSuiteLib.atlas.parameters import Subject
 from VesselSuiteLib.io.files import PathLike
 from VesselSuiteSlicer.atlas import nodes, tasks
-from VesselSuiteSlicer.atlas.colours import VIEW_PREFIX
-from VesselSuiteSlicer.atlas.inputs import subject_from_node, subjects_from_nodes
+from VesselSuiteSlicer.atlas.colours import ViewSettings
+from VesselSuiteSlicer.atlas.inputs import set_anatomy, subject_from_node, subjects_from_nodes
 from VesselSuiteSlicer.atlas.nodes import ATLAS_ROLES, COMPARISON_ROLES, find_node
 from VesselSuiteSlicer.atlas.upkeep import AtlasUpkeep
-from VesselSuiteSlicer.scene.inputs import from_world, ijk_to_ras
+from VesselSuiteSlicer.install import require_packages
+from VesselSuiteSlicer.scene.drawing import add_volume
+from VesselSuiteSlicer.scene.inputs import check_kind, from_world, ijk_to_ras
 from VesselSuiteSlicer.scene.ownership import is_in_scene
 from VesselSuiteSlicer.scene.views import look_at_branch, show_volume
-from VesselSuiteSlicer.settings import write_settings
-from VesselSuiteSlicer.tracker.session import require_packages
-from VesselSuiteSlicer.volume_logic import VOLUME_ROLE
+from VesselSuiteSlicer.settings import VIEW_PREFIX, change_settings
 
 REFERENCE_ROLE = "Reference"
 
@@ -44,9 +42,16 @@ class VesselAtlasLogic(AtlasUpkeep):
 
     def set_view(self, **values: Any) -> None:
         """Change some fields of `view_settings`."""
-        dataclasses.replace(self.view_settings, **values)  # Refuses a bad name or value.
-        write_settings(self.getParameterNode(), VIEW_PREFIX, **values)
+        change_settings(self.getParameterNode(), ViewSettings(), VIEW_PREFIX, values)
         self._review.finish()
+
+    def set_anatomy(
+        self, volume_node: slicer.vtkMRMLVolumeNode, anatomy_node: slicer.vtkMRMLVolumeNode | None
+    ) -> None:
+        """Say which image shows the anatomy of a subject or a reference, or that none does."""
+        for node in filter(None, (volume_node, anatomy_node)):
+            check_kind(node, "Volume")
+        set_anatomy(volume_node, anatomy_node)
 
     def build(self, subjects: Sources, reference: Any = None) -> None:
         """Build an atlas with `parameters`, in place of the scene's.
@@ -83,15 +88,13 @@ class VesselAtlasLogic(AtlasUpkeep):
 
         def show(result: tuple[tasks.Built, Volume]) -> None:
             built, mask = result
-            name = slicer.mrmlScene.GenerateUniqueName(_("Sample subject"))
-            kind = "vtkMRMLLabelMapVolumeNode"
-            self._choose(slicer.util.addVolumeFromArray(mask.array, mask.ijk_to_ras, name, kind))
+            self.select_volume(add_volume(mask, _("Sample subject"), "vtkMRMLLabelMapVolumeNode"))
             self._replace(built, None)
 
         self._catch_up()
         self._start(show, tasks.SAMPLE_TASK, self.parameters)
 
-    def open_atlas(self, folder: PathLike) -> None:
+    def load_atlas(self, folder: PathLike) -> None:
         """Read an atlas's folder, in place of the scene's atlas."""
 
         def show(built: tasks.Built) -> None:
@@ -99,18 +102,19 @@ class VesselAtlasLogic(AtlasUpkeep):
             self._note_saved()
 
         self._catch_up()
-        self._start(show, tasks.OPEN_TASK, _absolute(folder))
+        self._start(show, tasks.OPEN_TASK, os.path.abspath(folder))
 
     def save_atlas(self, folder: PathLike) -> None:
         """Write the atlas's folder with its report, in place of any atlas there."""
 
         def show(_none: None) -> None:
-            self._note_saved()
-            self._listener.show_message(_("The atlas is in {path}.").format(path=path))
+            if stamp == self._subject():
+                self._note_saved()
+            self._tell_saved(path)(None)
 
-        text, path = self._require_atlas(), _absolute(folder)
+        text, path, stamp = self._require_atlas(), os.path.abspath(folder), self._subject()
         require_packages(for_reports=True, for_nifti=True)
-        self._start(show, tasks.SAVE_TASK, text, path)
+        self._start_saving(show, tasks.SAVE_TASK, text, path)
 
     def reading_at(self, world_mm: Sequence[float]) -> Reading | None:
         """Read the atlas where a point is displayed. None if no subject has a vessel there."""
@@ -122,9 +126,9 @@ class VesselAtlasLogic(AtlasUpkeep):
     def compare(self, volume_node: slicer.vtkMRMLVolumeNode | None = None) -> None:
         """Compare an angiogram or a mask with the atlas: by default, the one that is chosen."""
         text = self._require_atlas()
-        node = volume_node or self.getParameterNode().GetNodeReference(VOLUME_ROLE)
+        node = volume_node or self.volume_node
         subject = subject_from_node(node)
-        self._choose(node)
+        self.select_volume(node)
 
         def show(comparison: str) -> None:
             if is_in_scene(node) and (ijk_to_ras(node) == subject.volume.ijk_to_ras).all():
@@ -144,7 +148,7 @@ class VesselAtlasLogic(AtlasUpkeep):
             assert self.comparison is not None
             own, in_atlas = self.comparison[:2]
             branch = (in_atlas if self.view_settings.is_in_atlas else own).branch(branch_id)
-        self.selected = branch_id
+        self.selected_id = branch_id
         self._catch_up()
         if branch is not None:
             look_at_branch(branch, find_node("branches"))
@@ -160,9 +164,8 @@ class VesselAtlasLogic(AtlasUpkeep):
         self._save(tasks.TABLE_TASK, path)
 
     def _save(self, task: str, path: PathLike, *more: str) -> None:
-        arguments = self._require_comparison(), _absolute(path), *more
-        message = _("Saved as {path}.").format(path=arguments[1])
-        self._start(lambda _none: self._listener.show_message(message), task, *arguments)
+        arguments = self._require_comparison(), os.path.abspath(path), *more
+        self._start_saving(self._tell_saved(arguments[1]), task, *arguments)
 
     def _require_comparison(self) -> str:
         self._catch_up()
@@ -171,13 +174,13 @@ class VesselAtlasLogic(AtlasUpkeep):
         return str(find_node("comparison").GetText())
 
     def _replace(self, built: tasks.Built, reference_node: Any) -> None:
-        nodes.remove_nodes(ATLAS_ROLES)
+        nodes.NODES.remove(ATLAS_ROLES)
         self._keep(built.text, reference_node)
         show_volume(find_node(self.view_settings.channel))
         self._listener.show_message(built.message)
 
     def _keep(self, text: str, reference_node: Any) -> None:
-        nodes.remove_nodes(COMPARISON_ROLES)
+        nodes.NODES.remove(COMPARISON_ROLES)
         nodes.store("sums", text, reference_node)
         self._catch_up()
 
@@ -189,12 +192,12 @@ def _is_path(source: object) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
-def _absolute(path: PathLike) -> str:
-    return str(Path(path).absolute())
-
-
 def _listed(subjects: Sources) -> list[Any]:
-    listed = [subjects] if isinstance(subjects, str | os.PathLike) else list(subjects)
+    listed = (
+        [subjects]
+        if isinstance(subjects, str | os.PathLike | slicer.vtkMRMLNode)
+        else list(subjects or ())
+    )
     if not listed or "" in listed:
         raise InputError(_("Choose the subjects: a folder, a cohort table or some volumes."))
     return listed
@@ -203,7 +206,7 @@ def _listed(subjects: Sources) -> list[Any]:
 def _for_worker(sources: list[Any]) -> list[str] | list[Subject]:
     if all(map(_is_path, sources)):
         require_packages(for_nifti=True)
-        return list(map(_absolute, sources))
+        return list(map(os.path.abspath, sources))
     if any(map(_is_path, sources)):
         raise InputError(_("Give either files or volumes, and add the others afterwards."))
     return subjects_from_nodes(sources)

@@ -9,7 +9,7 @@ import slicer
 import slicer.util
 import vtk
 from numpy.typing import NDArray
-from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray
+from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray, vtk_to_numpy
 
 from VesselSuiteLib.atlas.fusion import Atlas
 from VesselSuiteLib.atlas.orientation import UNDEFINED
@@ -17,17 +17,14 @@ from VesselSuiteLib.atlas.records import COUNT, DIAMETER, FIXED_POINT
 from VesselSuiteLib.io.polydata import RADIUS
 from VesselSuiteSlicer.atlas.colours import ViewSettings, branch_colours, ramp
 from VesselSuiteSlicer.atlas.nodes import (
+    NODES,
     ensure_node,
     find_node,
-    is_in_noted_place,
-    note_place,
-    put_with,
-    remove_nodes,
     source_of,
 )
 from VesselSuiteSlicer.atlas.records import Compared
 from VesselSuiteSlicer.scene import colouring, drawing
-from VesselSuiteSlicer.scene.ownership import ROLE_ATTRIBUTE
+from VesselSuiteSlicer.scene.ownership import has_noted_grid, note_grid
 
 _MOST_GLYPHS = 20_000
 _GLYPH_LENGTH, _GLYPH_RADIUS = 0.85, 0.11  # As shares of their spacing.
@@ -49,8 +46,11 @@ class AtlasView:
         self._atlas: Atlas | None = None
         self._values: dict[str, NDArray[Any]] = {}
 
-    def show_atlas(self, atlas: Atlas, view: ViewSettings) -> None:
-        """Draw the two volumes, the surface and the glyphs, under the reference's transform."""
+    def show_atlas(self, atlas: Atlas, view: ViewSettings) -> bool:
+        """Draw the first part that is out of date: a volume, the surface or the glyphs.
+
+        Call it again for as long as it returns True. The interface can answer in between.
+        """
         if atlas is not self._atlas:
             # `Atlas.values` also finds every orientation, which takes seconds.
             counts = atlas.sums[:, COUNT]
@@ -60,15 +60,19 @@ class AtlasView:
             self._atlas = atlas
         for name in self._values:
             node = find_node(name)
-            if node and not is_in_noted_place(node, node):
-                node.RemoveAttribute(ROLE_ATTRIBUTE)  # Hardened, and now the user's own.
-            self._draw(name, self._fill_channel, atlas, name)
-        least = view.min_density
-        self._draw("surface", self._fill_surface, atlas, least, is_wanted=view.shows_surface)
+            if node and not has_noted_grid(node, node):
+                NODES.release(name)  # Hardened, and now the user's own.
+        least, in_use = view.min_density, ("density", view.channel)
         glyphs = least, view.glyph_spacing_mm, view.glyph_colouring
-        self._draw("glyphs", self._fill_glyphs, atlas, *glyphs, is_wanted=view.shows_glyphs)
+        has_drawn = (
+            sum(self._draw(name, self._fill_channel, atlas, name) for name in in_use) > 0
+            or self._draw("diameter", self._fill_channel, atlas, "diameter")
+            or self._draw("surface", self._fill_surface, atlas, least, is_wanted=view.shows_surface)
+            or self._draw("glyphs", self._fill_glyphs, atlas, *glyphs, is_wanted=view.shows_glyphs)
+        )
         leader = source_of("sums") or find_node("density")
-        put_with(("density", "diameter", "surface", "glyphs"), leader)
+        NODES.put_under(("density", "diameter", "surface", "glyphs"), leader.GetTransformNodeID())
+        return has_drawn
 
     def show_branches(self, compared: Compared, view: ViewSettings, selected: int | None) -> None:
         """Draw a subject's branches, on the atlas or on its own scan, and mark one id or none."""
@@ -84,32 +88,41 @@ class AtlasView:
         self._draw("branches", fill, network, view.branch_colouring)
         self._draw("selection", mark, network, selected, is_wanted=selected is not None)
         leader = find_node("density") if view.is_in_atlas else source_of("comparison")
-        put_with(("branches", "selection"), leader)
+        NODES.put_under(("branches", "selection"), leader.GetTransformNodeID())
 
     def _draw(
         self, role: str, fill: Callable[..., None], *state: object, is_wanted: bool = True
-    ) -> None:
+    ) -> bool:
+        """Tell whether the node had to be filled."""
         if not is_wanted:
-            remove_nodes([role])
+            NODES.remove([role])
         elif self._states.get(role) != state or find_node(role) is None:
             self._states[role] = state
             fill(ensure_node(role), *state)
+            return True
+        return False
 
     def _top(self, name: str) -> float:
         return 1.0 if name == "density" else self.widest_mm
 
     def _fill_channel(self, node: Any, atlas: Atlas, name: str) -> None:
-        volume = atlas.channel(name, self._values)
-        node.SetIJKToRASMatrix(slicer.util.vtkMatrixFromArray(volume.ijk_to_ras))
-        slicer.util.updateVolumeFromArray(node, volume.array)
-        note_place(node, node)
-        display = node.GetDisplayNode()
-        display.SetAndObserveColorNodeID(drawing.colour_table_id())
+        # The display first: with an automatic window it would make a histogram of the whole grid.
+        display, values = node.GetDisplayNode(), self._values[name]
         display.SetAutoWindowLevel(False)
         display.SetWindowLevelMinMax(0.0, self._top(name))
+        display.SetAndObserveColorNodeID(drawing.colour_table_id())
         display.SetInterpolate(False)  # A mean of a diameter and of no vessel is no diameter.
-        display.SetThreshold(1e-6, float(volume.array.max()) + 1.0)
+        display.SetThreshold(1e-6, float(values.max()) + 1.0)
         display.SetApplyThreshold(True)
+        image = vtk.vtkImageData()
+        image.SetDimensions(atlas.reference.shape[::-1])
+        image.AllocateScalars(vtk.VTK_FLOAT, 1)
+        voxels = vtk_to_numpy(image.GetPointData().GetScalars())
+        voxels.fill(0.0)
+        voxels[atlas.voxels] = values
+        node.SetIJKToRASMatrix(slicer.util.vtkMatrixFromArray(atlas.reference.ijk_to_ras))
+        node.SetAndObserveImageData(image)
+        note_grid(node, node)
 
     def _fill_surface(self, node: Any, atlas: Atlas, min_density: float) -> None:
         # Halfway below the lowest density that counts, the surface lies outside those voxels.

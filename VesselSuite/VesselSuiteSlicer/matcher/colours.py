@@ -11,8 +11,6 @@ from VesselSuiteLib.report import match_colours as palette
 from VesselSuiteSlicer.scene.colouring import colour_key
 from VesselSuiteSlicer.scene.drawing import Colour
 
-VIEW_PREFIX = "View."
-
 
 def colouring_names() -> dict[str, str]:
     """Name each value of `ViewSettings.colouring`."""

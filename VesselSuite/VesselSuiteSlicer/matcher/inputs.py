@@ -49,8 +49,12 @@ class MatcherInputs:
     @property
     def names(self) -> tuple[str, str]:
         """The names of the two folders."""
-        hierarchy = slicer.mrmlScene.GetSubjectHierarchyNode()
-        a, b = (hierarchy.GetItemName(one.item) if one else "" for one in self._folders)
+        a, b = (one.name if one else "" for one in self._folders)
+        return a, b
+
+    def public_names(self) -> tuple[str, str]:
+        """Give what a report calls the two."""
+        a, b = (one.public_name if one else "" for one in self._folders)
         return a, b
 
 

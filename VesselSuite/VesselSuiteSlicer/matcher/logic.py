@@ -1,8 +1,7 @@
 """What VesselMatcher does, without its panel."""
 
-import dataclasses
+import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import slicer
@@ -10,14 +9,14 @@ from slicer.i18n import tr as _
 
 from VesselSuiteLib import InputError, Network
 from VesselSuiteLib.io.files import PathLike
+from VesselSuiteSlicer.install import require_packages
 from VesselSuiteSlicer.matcher import picking, tasks, view
-from VesselSuiteSlicer.matcher.colours import VIEW_PREFIX
+from VesselSuiteSlicer.matcher.colours import ViewSettings
 from VesselSuiteSlicer.matcher.corrections import NO_CORRECTIONS, with_break, with_pin, with_roots
 from VesselSuiteSlicer.matcher.inputs import NETWORK_ROLES, add_network, side_index
 from VesselSuiteSlicer.matcher.upkeep import MatcherUpkeep
 from VesselSuiteSlicer.scene.networks import pick_network
-from VesselSuiteSlicer.settings import write_settings
-from VesselSuiteSlicer.tracker.session import require_packages
+from VesselSuiteSlicer.settings import VIEW_PREFIX, change_settings
 
 
 class VesselMatcherLogic(MatcherUpkeep):
@@ -25,8 +24,7 @@ class VesselMatcherLogic(MatcherUpkeep):
 
     def set_view(self, **values: Any) -> None:
         """Change some fields of `view_settings`."""
-        dataclasses.replace(self.view_settings, **values)  # Refuses a bad name or value.
-        write_settings(self.getParameterNode(), VIEW_PREFIX, **values)
+        change_settings(self.getParameterNode(), ViewSettings(), VIEW_PREFIX, values)
         self._review.finish()
 
     def select_network(self, side: str, node: slicer.vtkMRMLNode | None) -> None:
@@ -39,6 +37,7 @@ class VesselMatcherLogic(MatcherUpkeep):
         self,
         side: str,
         path: PathLike,
+        *,
         coordinate_system: str | None = None,
         swc_unit_mm: float | None = None,
     ) -> None:
@@ -61,10 +60,10 @@ class VesselMatcherLogic(MatcherUpkeep):
 
     def select_row(self, index: int | None) -> None:
         """Mark one of `rows` in both networks, and move the slices to it; or mark none."""
-        self.selected = None if index is None else self.rows[index]
+        self.selected_row = None if index is None else self.rows[index]
         self._draw()
-        if self.networks and self.selected:
-            view.look_at(self.networks, self.selected)
+        if self.networks and self.selected_row:
+            view.look_at(self.networks, self.selected_row)
 
     def select_branch(self, side: str, branch_id: int) -> None:
         """Mark a branch and its partner."""
@@ -109,21 +108,20 @@ class VesselMatcherLogic(MatcherUpkeep):
 
     def save_results(self, folder: PathLike) -> None:
         """Write match.json, changes.csv and report.html: all or none."""
-        self._save(tasks.RESULTS_TASK, folder, _("The results are in {path}."))
+        self._save(tasks.RESULTS_TASK, folder)
 
     def save_report(self, path: PathLike) -> None:
         """Write the report, as one HTML page."""
-        self._save(tasks.REPORT_TASK, path, _("The report is in {path}."))
+        self._save(tasks.REPORT_TASK, path)
 
-    def _save(self, task: str, path: PathLike, text: str) -> None:
+    def _save(self, task: str, path: PathLike) -> None:
         self._require_result()
         require_packages(for_reports=True)
-        result, name = self._require_result(), str(Path(path).absolute())
-        arguments = *self._require_networks(), result, name, self._inputs.names
-        message = text.format(path=name)
-        self._start(lambda _none: self._listener.show_message(message), task, *arguments)
+        result, name = self._require_result(), os.path.abspath(path)
+        arguments = *self._require_networks(), result, name, self._inputs.public_names()
+        self._start_saving(self._tell_saved(name), task, *arguments)
 
     def _selected_pair(self) -> tuple[Sequence[int], Sequence[int]]:
-        if self.selected is None or self.selected.pair is None:
+        if self.selected_row is None or self.selected_row.pair is None:
             raise InputError(_("Select a pair first."))
-        return self.selected.a.ids, self.selected.b.ids
+        return self.selected_row.a.ids, self.selected_row.b.ids

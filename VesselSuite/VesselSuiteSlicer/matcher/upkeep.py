@@ -7,42 +7,38 @@ from typing import Any
 import slicer
 from slicer.i18n import tr as _
 
-from VesselSuiteLib import InputError, Network, VesselSuiteError
+from VesselSuiteLib import InputError, Network
 from VesselSuiteLib.matching.changes import ChangeRow, change_rows
 from VesselSuiteLib.matching.parameters import MatchParameters
 from VesselSuiteLib.matching.result import Match
-from VesselSuiteSlicer import install
-from VesselSuiteSlicer.job_logic import JobLogic
+from VesselSuiteSlicer.listener import Listener
 from VesselSuiteSlicer.matcher import tasks, view
-from VesselSuiteSlicer.matcher.colours import VIEW_PREFIX, ViewSettings
+from VesselSuiteSlicer.matcher.colours import ViewSettings
 from VesselSuiteSlicer.matcher.corrections import NO_CORRECTIONS
 from VesselSuiteSlicer.matcher.inputs import MatcherInputs
-from VesselSuiteSlicer.settings import read_settings
-from VesselSuiteSlicer.tracker.session import Listener
+from VesselSuiteSlicer.module_logic import ModuleLogic
+from VesselSuiteSlicer.settings import VIEW_PREFIX, read_settings
 
 # The stamps of the networks that the corrections are for, and of those that were matched.
 _SEEN, _MATCHED = "SeenNetworks", "MatchedNetworks"
 
 
-class MatcherUpkeep(JobLogic[MatchParameters]):
+class MatcherUpkeep(ModuleLogic[MatchParameters]):
     """Matches two networks in the background, and again after each correction.
 
-    Actions return at once; `busy` and `wait` cover the work that follows. A side is "A" or "B".
-    A correction counts only once its match has succeeded. `on_change` hears of each redrawing.
+    A side is "A" or "B". A correction counts only once its match has succeeded.
 
     Attributes
     ----------
     networks : (Network, Network) or None
     result : Match or None
     rows : sequence of ChangeRow
-    selected : ChangeRow or None
+    selected_row : ChangeRow or None
     """
 
-    def __init__(
-        self, listener: Listener | None = None, on_change: Callable[[], None] = lambda: None
-    ) -> None:
+    def __init__(self, listener: Listener | None = None) -> None:
         super().__init__(MatchParameters(), listener)
-        self._on_change, self._is_paused = on_change, False
+        self._is_paused = False
         self._inputs = MatcherInputs(slicer.vtkMRMLScriptedModuleNode())
         self._view = view.MatchView()
         self._withdraw()
@@ -50,8 +46,7 @@ class MatcherUpkeep(JobLogic[MatchParameters]):
     @property
     def view_settings(self) -> ViewSettings:
         """How the match is shown. It is saved with the scene."""
-        view: ViewSettings = read_settings(self.getParameterNode(), ViewSettings(), VIEW_PREFIX)
-        return view
+        return read_settings(self.getParameterNode(), ViewSettings(), VIEW_PREFIX)
 
     @property
     def names(self) -> tuple[str, str]:
@@ -77,18 +72,16 @@ class MatcherUpkeep(JobLogic[MatchParameters]):
 
     def _withdraw(self) -> None:
         self._rest.stop()
-        if self._job is not None:
-            self._job.cancel()
+        self._stop_job()
         self.networks: tuple[Network, Network] | None = None
         self.result: Match | None = None
         self.rows: Sequence[ChangeRow] = ()
-        self.selected: ChangeRow | None = None
+        self.selected_row: ChangeRow | None = None
         self._corrections: dict[str, Any] = {}
         self._attempt: MatchParameters | None = None
 
     def _require_networks(self) -> tuple[Network, Network]:
-        self._review.request()
-        self._review.finish()
+        self._catch_up()
         return self.networks or self._inputs.networks()
 
     def _require_result(self) -> Match:
@@ -101,19 +94,19 @@ class MatcherUpkeep(JobLogic[MatchParameters]):
         return next(n for n, row in enumerate(self.rows) if branch_id in (row.a, row.b)[side].ids)
 
     def _match_with(self, correct: Callable[[MatchParameters], dict[str, Any]]) -> None:
-        networks, waiting = self._require_networks(), self._corrections if self.is_working else {}
+        networks, waiting = self._require_networks(), self._corrections if self._has_job() else {}
         corrections = waiting | correct(dataclasses.replace(self.parameters, **waiting))
         parameters = dataclasses.replace(self.parameters, **corrections)
         self._rest.stop()
         self._corrections, self._attempt = corrections, self.parameters
 
         def show(result: Match) -> None:
-            was = self.selected
+            was = self.selected_row
             self._corrections, self._attempt = {}, parameters
             self.result, self.rows = result, change_rows(*networks, result)
             if was is not None:
                 side = 0 if was.a.ids else 1
-                self.selected = self.rows[self._row_of(side, (was.a.ids or was.b.ids)[0])]
+                self.selected_row = self.rows[self._row_of(side, (was.a.ids or was.b.ids)[0])]
             self.set_parameters(**corrections)
             self.getParameterNode().SetParameter(_MATCHED, self._inputs.stamp)
             self._draw()
@@ -124,16 +117,14 @@ class MatcherUpkeep(JobLogic[MatchParameters]):
     def _subject(self) -> object:
         return self._inputs.stamp
 
-    def _on_closing(self, *_event: object) -> None:
+    def _on_closing(self) -> None:
         self._withdraw()
         self._inputs = MatcherInputs(slicer.vtkMRMLScriptedModuleNode())
-        self._listener.show_message("")
 
-    def _review_volume(self, node: slicer.vtkMRMLVolumeNode | None) -> None:
+    def _take_up_scene(self) -> None:
         settings, old = self.getParameterNode(), self._inputs
         new = self._inputs = MatcherInputs(settings)
-        for subject, event in new.events():
-            self.addObserver(subject, event, self._review.request)
+        self._watch(new.events())
         if (new.stamp, new.nodes) != (old.stamp, old.nodes):
             self._take_up_networks(settings)
         is_matched = self.networks and settings.GetParameter(_MATCHED) == new.stamp
@@ -144,7 +135,7 @@ class MatcherUpkeep(JobLogic[MatchParameters]):
         self._draw()
 
     def _take_up_networks(self, settings: slicer.vtkMRMLScriptedModuleNode) -> None:
-        had_work = self.is_working or self.result is not None
+        had_work = self._has_job() or self.result is not None
         self._withdraw()
         if is_new := settings.GetParameter(_SEEN) != self._inputs.stamp:
             settings.SetParameter(_SEEN, self._inputs.stamp)
@@ -165,17 +156,11 @@ class MatcherUpkeep(JobLogic[MatchParameters]):
         else:
             view.hide_sources(self._inputs.nodes)
             self._view.show(self.networks, self.result, self.rows, self.view_settings)
-            self._view.mark(self.networks, self.selected, self.parameters.roots_mm)
+            self._view.mark(self.networks, self.selected_row, self.parameters.roots_mm)
             a_to_b = self.result.transform if self.result else None
             is_overlaid = self.view_settings.is_overlaid
             view.place(self.networks, self._inputs.nodes[1], a_to_b, is_overlaid)
-        self._on_change()
+        self._listener.show_change()
 
     def _on_rest(self) -> None:
-        if self.is_working and self._task != tasks.MATCH_TASK:
-            self._rest.request()  # Results that are being saved go first.
-        elif install.is_installed():  # Opening a scene must not start an install.
-            try:
-                self.match()
-            except VesselSuiteError as error:
-                self._fail(error)
+        self._repeat(self.match, tasks.MATCH_TASK)

@@ -18,13 +18,18 @@ from VesselSuiteSlicer.matcher.colours import ViewSettings, branch_colours
 from VesselSuiteSlicer.scene import drawing
 from VesselSuiteSlicer.scene.colouring import fill_coloured_tubes, fill_selection
 from VesselSuiteSlicer.scene.inputs import carried
-from VesselSuiteSlicer.scene.ownership import ROLE_ATTRIBUTE, remove_node
+from VesselSuiteSlicer.scene.ownership import remove_node
 from VesselSuiteSlicer.scene.results import ResultFolder
+from VesselSuiteSlicer.scene.roles import RoleNodes
 from VesselSuiteSlicer.scene.views import look_at_branch
 
 SIDES = "AB"
 
-_PREFIX, _HIDDEN_ATTRIBUTE = "match: ", "VesselSuite.HiddenForMatch"
+_ROLES_OF = {
+    side: [f"{part} {side}" for part in ("tubes", "selection", "labels")] for side in SIDES
+}
+_NODES = RoleNodes("match", (*_ROLES_OF["A"], *_ROLES_OF["B"], "beside", "transform"))
+_HIDDEN_ATTRIBUTE = "VesselSuite.HiddenForMatch"
 _COVERING_ROLES = ("centrelines", "walls", "lumen", "ends", "uncertain", "uncertain labels")
 _WHITE, _GAP_SHARE, _OVERLAID_OPACITY = (1.0, 1.0, 1.0), 0.1, 0.45
 _YELLOW = (1.0, 0.9, 0.0)  # For the selection where white means no change.
@@ -82,13 +87,12 @@ def look_at(networks: tuple[Network, Network], row: ChangeRow) -> None:
 
 def find_node(role: str) -> Any:
     """Return the "transform", "beside", or a side's node such as "tubes A", or None."""
-    return next((node for node, own in _nodes() if own == role), None)
+    return _NODES.find(role)
 
 
 def clear() -> None:
     """Remove them all, and show the networks' own nodes again."""
-    for node, _role in _nodes():
-        remove_node(node)
+    _NODES.remove()
     hide_sources([])
 
 
@@ -107,7 +111,7 @@ def hide_sources(sources: Sequence[slicer.vtkMRMLModelNode]) -> None:
 
 def _show_tubes(side: str, network: Network, colours: Mapping[int, drawing.Colour]) -> None:
     """Draw a network with a colour for each branch id."""
-    node = _ensure(f"tubes {side}", "Model", _("Matched network {side}").format(side=side))
+    node = _NODES.ensure(f"tubes {side}", "Model", _("Matched network {side}").format(side=side))
     fill_coloured_tubes(node, network, colours)
 
 
@@ -118,7 +122,7 @@ def _show_selection(
     if not branch_ids:
         remove_node(find_node(f"selection {side}"))
         return
-    node = _ensure(f"selection {side}", "Model", _("Selected in {side}").format(side=side))
+    node = _NODES.ensure(f"selection {side}", "Model", _("Selected in {side}").format(side=side))
     fill_selection(node, map(network.branch, branch_ids), colour)
 
 
@@ -128,7 +132,9 @@ def _show_labels(side: str, network: Network, roots_mm: Sequence[Point]) -> None
     labels = [(points_mm[points_mm[:, 2].argmax()], side)]
     for number, root_mm in enumerate(roots_mm, 1):
         labels.append((np.array(root_mm), _("root {number}").format(number=number)))
-    node = _ensure(f"labels {side}", "MarkupsFiducial", _("Labels of {side}").format(side=side))
+    node = _NODES.ensure(
+        f"labels {side}", "MarkupsFiducial", _("Labels of {side}").format(side=side)
+    )
     drawing.fill_labels(node, labels)
     drawing.style_labels(node.GetDisplayNode(), _WHITE)
     node.GetDisplayNode().SetTextScale(3.5)
@@ -150,9 +156,8 @@ def place(
     if holder is None or not is_overlaid:
         matrix = _beside(networks, source_b, np.eye(4) if a_to_b is None else a_to_b)
         holder = _transform("beside", _("A beside B"), matrix, parent_id)
-    for node, role in _nodes():
-        if role.endswith((" A", " B")):
-            node.SetAndObserveTransformNodeID(holder.GetID() if role[-1] == "A" else parent_id)
+    _NODES.put_under(_ROLES_OF["A"], holder.GetID())
+    _NODES.put_under(_ROLES_OF["B"], parent_id)
     is_on_b = holder is find_node("transform")
     find_node("tubes A").GetDisplayNode().SetOpacity(_OVERLAID_OPACITY if is_on_b else 1.0)
 
@@ -179,26 +184,10 @@ def _points_mm(network: Network) -> NDArray[np.float64]:
 
 
 def _transform(role: str, name: str, matrix: NDArray[np.float64], parent_id: str | None) -> Any:
-    node = _ensure(role, "LinearTransform", name)
+    node = _NODES.ensure(role, "LinearTransform", name)
     # A network may lie under this node, and would ask to be placed again after any change.
     if not np.allclose(slicer.util.arrayFromTransformMatrix(node), matrix):
         slicer.util.updateTransformMatrixFromArray(node, matrix)
     if parent_id not in (node.GetID(), node.GetTransformNodeID()):
         node.SetAndObserveTransformNodeID(parent_id)
     return node
-
-
-def _ensure(role: str, kind: str, name: str) -> Any:
-    node = find_node(role)
-    if node is None:
-        node = slicer.mrmlScene.AddNewNodeByClass(f"vtkMRML{kind}Node", name)
-        node.SetAttribute(ROLE_ATTRIBUTE, _PREFIX + role)
-        if not node.IsA("vtkMRMLTransformNode"):
-            node.CreateDefaultDisplayNodes()
-    return node
-
-
-def _nodes() -> list[tuple[Any, str]]:
-    nodes = slicer.util.getNodesByClass("vtkMRMLDisplayableNode")
-    roles = ((node, node.GetAttribute(ROLE_ATTRIBUTE) or "") for node in nodes)
-    return [(node, role.removeprefix(_PREFIX)) for node, role in roles if role.startswith(_PREFIX)]

@@ -1,7 +1,7 @@
 """What VesselMeasure does, without its panel."""
 
+import os
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,15 +14,16 @@ from VesselSuiteLib import InputError, Volume
 from VesselSuiteLib.centerlines.route import find_route
 from VesselSuiteLib.io.files import PathLike
 from VesselSuiteLib.measure.findings import Finding
+from VesselSuiteSlicer.install import require_packages
 from VesselSuiteSlicer.measure import tasks
 from VesselSuiteSlicer.measure.inputs import CURVE_ROLE, NETWORK_ROLE
 from VesselSuiteSlicer.measure.line import Line, narrowest_index
-from VesselSuiteSlicer.measure.results import branch_key
+from VesselSuiteSlicer.measure.results import CURVE_KEY, branch_key
 from VesselSuiteSlicer.measure.upkeep import MeasureUpkeep
+from VesselSuiteSlicer.scene.drawing import add_volume
 from VesselSuiteSlicer.scene.inputs import from_world
+from VesselSuiteSlicer.scene.privacy import mentions_patient, public_name
 from VesselSuiteSlicer.scene.results import ResultFolder
-from VesselSuiteSlicer.tracker.session import require_packages
-from VesselSuiteSlicer.volume_logic import add_sample_node
 
 _STRAIGHTENED_WIDTHS = 4.0
 
@@ -38,21 +39,16 @@ class VesselMeasureLogic(MeasureUpkeep):
     @property
     def findings(self) -> list[Finding]:
         """The stenoses and widenings that were found, as they are graded now."""
-        results = self.results
+        results = self.result
         return [results.line(key).finding for key in results.finding_keys] if results else []
-
-    def select_volume(self, volume_node: slicer.vtkMRMLVolumeNode | None) -> None:
-        """Choose the volume to measure."""
-        self._choose(volume_node)
-        self._review.finish()
 
     def select_network(self, node: slicer.vtkMRMLNode | None) -> None:
         """Choose a network by a node of its folder. None stands for the volume's newest."""
-        self._refer(NETWORK_ROLE, node)
+        self._refer(NETWORK_ROLE, node, "Storable")
 
     def select_curve(self, node: slicer.vtkMRMLMarkupsCurveNode | None) -> None:
         """Choose a curve to measure and follow, or none."""
-        self._refer(CURVE_ROLE, node)
+        self._refer(CURVE_ROLE, node, "MarkupsCurve")
 
     def select_route(self, start_mm: Sequence[float], end_mm: Sequence[float]) -> None:
         """Add the way through the network between two world points as a curve, and measure it."""
@@ -71,7 +67,7 @@ class VesselMeasureLogic(MeasureUpkeep):
         self._start(self._add_sample, tasks.SAMPLE_TASK)
 
     def select_line(self, key: str) -> None:
-        """Follow one of `results.names` or `results.finding_keys`."""
+        """Follow one of `result.names` or `result.finding_keys`."""
         self.view.show(self._require_results().line(key), self._inputs.volume_node)
 
     def select_branch(self, branch_id: int) -> None:
@@ -119,9 +115,8 @@ class VesselMeasureLogic(MeasureUpkeep):
         line, source = self.line, self._inputs.volume_node
 
         def add(volume: Volume) -> None:
-            name = _("{line} straightened").format(line=line.name)
-            name = slicer.mrmlScene.GenerateUniqueName(name)
-            node = slicer.util.addVolumeFromArray(volume.array, volume.ijk_to_ras, name)
+            node = add_volume(volume, _("{line} straightened").format(line=line.name))
+            name = node.GetName()
             if display := source.GetDisplayNode():
                 node.GetDisplayNode().SetAutoWindowLevel(False)
                 node.GetDisplayNode().SetWindowLevel(display.GetWindow(), display.GetLevel())
@@ -136,15 +131,11 @@ class VesselMeasureLogic(MeasureUpkeep):
         """Write the findings, with the grades that were changed, as one HTML page."""
         self._require_results()
         require_packages(for_reports=True)
-        measurement, file = self._require_results().for_report(), str(Path(path).absolute())
-        text = _("The report is in {file}.").format(file=file)
-        name = self._inputs.volume_node.GetName()
-        arguments = self._volume(), measurement, self.line.sections, file, name
-        self._start(lambda _none: self._listener.show_message(text), tasks.REPORT_TASK, *arguments)
-
-    def _refer(self, role: str, node: slicer.vtkMRMLNode | None) -> None:
-        self.getParameterNode().SetNodeReferenceID(role, node and node.GetID())
-        self._review.finish()
+        volume, results, file = self._volume(), self._require_results(), os.path.abspath(path)
+        curve_name = results.names.get(CURVE_KEY, "")
+        measurement = results.for_report(_("Curve") if mentions_patient(curve_name) else curve_name)
+        arguments = volume, measurement, self.line.sections, file, public_name(self.volume_node)
+        self._start_saving(self._tell_saved(file), tasks.REPORT_TASK, *arguments)
 
     def _add_sample(self, sample: tuple[Volume, NDArray[np.float64]]) -> None:
         name = slicer.mrmlScene.GenerateUniqueName(_("Sample curve"))
@@ -153,7 +144,7 @@ class VesselMeasureLogic(MeasureUpkeep):
         curve.CreateDefaultDisplayNodes()
         curve.GetDisplayNode().SetGlyphScale(1.0)
         curve.GetDisplayNode().SetPropertiesLabelVisibility(False)
-        self.select_volume(add_sample_node(sample[0]))
+        self.select_volume(add_volume(sample[0], _("Sample angiogram")))
         self.select_network(None)
         self.select_curve(curve)
         self.measure()

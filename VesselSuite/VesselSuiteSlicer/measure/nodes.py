@@ -13,9 +13,11 @@ from vtkmodules.util.numpy_support import numpy_to_vtk
 
 from VesselSuiteLib.measure.sections import Sections
 from VesselSuiteSlicer.scene.drawing import Colour, show_through_walls
-from VesselSuiteSlicer.scene.ownership import ROLE_ATTRIBUTE, is_in_scene, remove_node
+from VesselSuiteSlicer.scene.roles import RoleNodes
 
-_PREFIX = "measure: "
+_PLACED = ("contour", "wall", "marks")
+_SERIES = ("diameter 1", "diameter 2", "diameter 3", "cursor line", "graded points")
+_NODES = RoleNodes("measure", (*_PLACED, "chart", *_SERIES, "diameters", "cursor", "graded"))
 _YELLOW, _BLUE, _GREY, _RED = (1.0, 0.85, 0.1), (0.2, 0.55, 1.0), (0.6, 0.6, 0.6), (0.85, 0.2, 0.2)
 # A slice view draws where it cuts a surface, so the contour is a narrow band around the plane.
 _BAND_MM = 0.1
@@ -26,25 +28,20 @@ class MeasureNodes:
     """Contour, wall, reference points and plot. One that the user deletes is made again."""
 
     def __init__(self) -> None:
-        self._nodes: dict[str, Any] = {}
         self._transform_id: str | None = None
 
     def node(self, role: str) -> Any:
         """Return the "contour", "wall", "marks", "diameters" or "chart" node, or None."""
-        if not is_in_scene(self._nodes.get(role)):
-            self._nodes[role] = next(iter(_nodes_of(role)), None)
-        return self._nodes[role]
+        return _NODES.find(role)
 
     def follow(self, volume_node: slicer.vtkMRMLVolumeNode) -> None:
         """Stay under a volume's parent transform."""
         self._transform_id = volume_node.GetTransformNodeID()
-        for node in filter(None, map(self.node, ("contour", "wall", "marks"))):
-            node.SetAndObserveTransformNodeID(self._transform_id)
+        _NODES.put_under(_PLACED, self._transform_id)
 
     def clear(self) -> None:
         """Remove them all."""
-        for node in _nodes_of(None):
-            remove_node(node)
+        _NODES.remove()
 
     def show_line(self, name: str, sections: Sections) -> None:
         """Plot the diameters along a line."""
@@ -111,11 +108,8 @@ class MeasureNodes:
         return wall
 
     def _add(self, role: str, kind: str, name: str) -> Any:
-        node = self._nodes[role] = slicer.mrmlScene.AddNewNodeByClass(f"vtkMRML{kind}Node", name)
-        node.SetAttribute(ROLE_ATTRIBUTE, _PREFIX + role)
-        if node.IsA("vtkMRMLDisplayableNode"):
-            node.CreateDefaultDisplayNodes()
-            node.SetAndObserveTransformNodeID(self._transform_id)
+        node = _NODES.add(role, kind, name)
+        _NODES.put_under(_PLACED, self._transform_id)
         return node
 
     def _add_marks(self) -> Any:
@@ -168,17 +162,6 @@ class MeasureNodes:
         if not chart.HasPlotSeriesNodeID(series.GetID()):
             chart.AddAndObservePlotSeriesNodeID(series.GetID())
         return series
-
-
-def _nodes_of(role: str | None) -> list[Any]:
-    roles = (
-        (node, node.GetAttribute(ROLE_ATTRIBUTE) or "") for node in slicer.mrmlScene.GetNodes()
-    )
-    return [
-        node
-        for node, text in roles
-        if text.startswith(_PREFIX) and role in (None, text.removeprefix(_PREFIX))
-    ]
 
 
 def _surface(rings_mm: NDArray[np.float64]) -> vtk.vtkPolyData:

@@ -102,13 +102,12 @@ class Results:
                 return str(saved["shown"])
         return CURVE_KEY if self.curve else next(iter([*self.finding_keys, *self.names]))
 
-    def for_report(self) -> Measurement:
+    def for_report(self, curve_name: str = "") -> Measurement:
         """Give the findings, with the user's grades in place of those of the same narrowings."""
         measurement = self.measurement
         if measurement is None:
             assert self.curve is not None
-            name = self.names[CURVE_KEY]
-            measurement = as_measurement(self.curve.sections, name, self.parameters)
+            measurement = as_measurement(self.curve.sections, curve_name, self.parameters)
         keys = [key for key in (*self._states, *self._lines) if self.has(key)]
         edited = {key: self.line(key).finding for key in keys if self.line(key).is_edited}
         note = _("The graded section or its references were chosen by the user.")

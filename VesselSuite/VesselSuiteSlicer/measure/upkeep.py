@@ -1,55 +1,45 @@
 """Keep VesselMeasure's results in step with its inputs."""
 
-from collections.abc import Callable
-
 import slicer
 import slicer.util
 from slicer.i18n import tr as _
 
-from VesselSuiteLib import InputError, VesselSuiteError, Volume
+from VesselSuiteLib import InputError
 from VesselSuiteLib.measure.measurement import Measurement
 from VesselSuiteLib.measure.parameters import MeasureParameters
-from VesselSuiteSlicer import install
-from VesselSuiteSlicer.job_logic import JobLogic
+from VesselSuiteSlicer.listener import Listener
 from VesselSuiteSlicer.measure import tasks
 from VesselSuiteSlicer.measure.flight import undo_flight
 from VesselSuiteSlicer.measure.inputs import MeasureInputs
 from VesselSuiteSlicer.measure.results import CURVE_KEY, Results
 from VesselSuiteSlicer.measure.tasks import MeasuredCurve
 from VesselSuiteSlicer.measure.view import LineView
-from VesselSuiteSlicer.scene.inputs import VolumeCache
-from VesselSuiteSlicer.tracker.session import Listener
+from VesselSuiteSlicer.volume_logic import VolumeLogic
 
 _MEASURED_ROLE, _CHOICES = "MeasuredVolume", "Choices"
 
 
-class MeasureUpkeep(JobLogic[MeasureParameters]):
+class MeasureUpkeep(VolumeLogic[MeasureParameters]):
     """Measures the chosen volume in the background, and again whenever an input changes.
 
-    Actions return at once; `busy` and `wait` cover the work that follows. A result is withdrawn
-    as soon as it no longer describes the inputs.
+    A result is withdrawn as soon as it no longer describes the inputs.
 
     Parameters
     ----------
     listener : Listener, optional
-    on_change : callable, optional
-        Called when the place on the line, its grade or the flight has changed.
+        Hears a change when the place on the line, its grade or the flight has changed.
 
     Attributes
     ----------
-    results : Results or None
+    result : Results or None
     view : LineView
     """
 
-    def __init__(
-        self, listener: Listener | None = None, on_change: Callable[[], None] = lambda: None
-    ) -> None:
+    def __init__(self, listener: Listener | None = None) -> None:
         super().__init__(MeasureParameters(), listener)
-        self.results: Results | None = None
+        self.result: Results | None = None
         self.view = LineView(self._on_view_changed)
-        self._on_change = on_change
         self._inputs = MeasureInputs(self.getParameterNode())
-        self._volumes: VolumeCache | None = None
         self._attempt: object = None
         self._is_paused = self._wants_curve = False
 
@@ -64,7 +54,7 @@ class MeasureUpkeep(JobLogic[MeasureParameters]):
         self._rest.stop()
         self._attempt = self._stamp()
         network, curve_mm = inputs.network(), inputs.curve_points_mm()
-        known = self.results.measurement if self.results else None
+        known = self.result.measurement if self.result else None
         known = known if known and known.parameters == parameters else None
 
         def show(result: tuple[Measurement | None, MeasuredCurve | None]) -> None:
@@ -76,24 +66,14 @@ class MeasureUpkeep(JobLogic[MeasureParameters]):
 
     def cleanup(self) -> None:
         """Stop working and observing. The nodes stay."""
-        self._rest.stop()
-        self.cancel()
         self.view.let_go()
         super().cleanup()
 
     def _require_results(self) -> Results:
         self._review.finish()
-        if self.results is None:
+        if self.result is None:
             raise InputError(_("Nothing is measured yet. Press Measure."))
-        return self.results
-
-    def _volume(self) -> Volume:
-        self._review.request()
-        self._review.finish()
-        if self._inputs.volume_node is None:
-            raise InputError(_("Choose a volume."))
-        self._volumes = self._volumes or VolumeCache(self._inputs.volume_node)
-        return self._volumes.get()
+        return self.result
 
     def _stamp(self) -> object:
         return self._inputs.network_stamp, self._inputs.curve_stamp, self.parameters
@@ -110,7 +90,7 @@ class MeasureUpkeep(JobLogic[MeasureParameters]):
             results.use_parameters(self.parameters)
         if results.curve and self._wants_curve:
             key, self._wants_curve = CURVE_KEY, False
-        self.results = results
+        self.result = results
         self.view.show(results.line(key), volume_node)
         self._listener.show_message("")
 
@@ -119,41 +99,38 @@ class MeasureUpkeep(JobLogic[MeasureParameters]):
         self._on_view_changed()
 
     def _on_view_changed(self) -> None:
-        if self.results is not None and self.view.line is not None:
+        if self.result is not None and self.view.line is not None:
             node = self.getParameterNode()
             was_silent = node.GetDisableModifiedEvent()
             node.SetDisableModifiedEvent(True)  # A step of the slider needs no review.
-            node.SetParameter(_CHOICES, self.results.to_text(self.view.line))
+            node.SetParameter(_CHOICES, self.result.to_text(self.view.line))
             node.SetDisableModifiedEvent(was_silent)
-        self._on_change()
+        self._listener.show_change()
 
-    def _on_closing(self, *_event: object) -> None:
-        self._rest.stop()
-        if self._job is not None:
-            self._job.cancel()
+    def _on_closing(self) -> None:
         self.view.let_go()
-        self.results = self._volumes = self._attempt = None
+        self.result = self._attempt = None
         self._wants_curve = False
         self._inputs = MeasureInputs(slicer.vtkMRMLScriptedModuleNode())
-        self._listener.show_message("")
 
     def _review_volume(self, node: slicer.vtkMRMLVolumeNode | None) -> None:
         old, new = self._inputs, MeasureInputs(self.getParameterNode())
         self._inputs = new
         if not self.view.is_flying:
             undo_flight()
-        for subject, event in new.events():
-            self.addObserver(subject, event, self._review.request)
-        if node is not old.volume_node:
-            self._volumes = None
-        elif node is not None and new.curve_node not in (None, old.curve_node):
+        self._watch(new.events())
+        if (
+            node is not None
+            and node is old.volume_node
+            and new.curve_node not in (None, old.curve_node)
+        ):
             self._wants_curve = True
         if (new.network_stamp, new.curve_stamp) != (old.network_stamp, old.curve_stamp):
             self._withdraw(with_network=new.network_stamp != old.network_stamp)
-        if self.results is not None:
+        if self.result is not None:
             self.view.nodes.follow(node)
-            if self.results.parameters.reference != self.parameters.reference:
-                self.results.use_parameters(self.parameters)
+            if self.result.parameters.reference != self.parameters.reference:
+                self.result.use_parameters(self.parameters)
                 self._show_grade()
         is_measured = node and self.getParameterNode().GetNodeReference(_MEASURED_ROLE) is node
         if is_measured and not self._is_paused and self._stamp() != self._attempt:
@@ -162,14 +139,13 @@ class MeasureUpkeep(JobLogic[MeasureParameters]):
             self._rest.stop()
 
     def _withdraw(self, *, with_network: bool) -> None:
-        was_working, results, self._attempt = self.is_working, self.results, None
+        was_working, results, self._attempt = self._has_job(), self.result, None
         self._wants_curve |= self.view.line is not None and self.view.line.key == CURVE_KEY
-        if self._job is not None:
-            self._job.cancel()
+        self._stop_job()
         if results is not None and results.measurement is not None and not with_network:
             self._show(Results(results.measurement, None, "", self.parameters))
         elif results is not None:
-            self.results = None
+            self.result = None
             self.view.let_go()
             self.view.nodes.clear()
         if was_working:
@@ -178,10 +154,4 @@ class MeasureUpkeep(JobLogic[MeasureParameters]):
             self._listener.show_message("")
 
     def _on_rest(self) -> None:
-        if self.is_working and self._task != tasks.MEASURE_TASK:
-            self._rest.request()  # A report that is being saved goes first.
-        elif install.is_installed():  # Opening a scene must not start an install.
-            try:
-                self.measure()
-            except VesselSuiteError as error:
-                self._fail(error)
+        self._repeat(self.measure, tasks.MEASURE_TASK)

@@ -1,6 +1,7 @@
 """How each kind of result node is filled and displayed."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import slicer
@@ -133,6 +134,12 @@ def show_through_walls(display: slicer.vtkMRMLMarkupsDisplayNode) -> None:
     """Keep a markup that lies inside a vessel visible in 3D."""
     display.SetOccludedVisibility(True)
     display.SetOccludedOpacity(1.0)
+
+
+def add_volume(volume: Volume, name: str, class_name: str = "vtkMRMLScalarVolumeNode") -> Any:
+    """Add a volume node, under a name that no other has."""
+    name = slicer.mrmlScene.GenerateUniqueName(name)
+    return slicer.util.addVolumeFromArray(volume.array, volume.ijk_to_ras, name, class_name)
 
 
 def fill_labels(node: slicer.vtkMRMLMarkupsFiducialNode, labels: Sequence[Label]) -> None:

@@ -5,6 +5,7 @@ import slicer
 import slicer.util
 
 from VesselSuiteLib import Network, Volume
+from VesselSuiteSlicer.scene.drawing import add_volume
 from VesselSuiteSlicer.scene.inputs import ijk_to_ras
 from VesselSuiteSlicer.scene.ownership import ROLE_ATTRIBUTE, is_in_scene
 
@@ -13,6 +14,7 @@ _SEGMENT_ROLE, _GRID_ROLE = "segment holder", "file holder"
 _SEGMENTATION_REFERENCE, _SEGMENT_ATTRIBUTE = "VesselSuite.Segmentation", "VesselSuite.SegmentId"
 _MOST_VOXELS_ACROSS = 256
 _MARGIN_VOXELS = 2
+_FINEST_MM = 0.01  # A finer grid would be refused as one in metres.
 
 
 def is_label_map(node: slicer.vtkMRMLNode) -> bool:
@@ -52,7 +54,7 @@ def add_file_holder(network: Network, name: str) -> slicer.vtkMRMLLabelMapVolume
     radii_mm = np.concatenate([branch.radii_mm for branch in network.branches])
     least_mm = points_mm.min(axis=0) - radii_mm.max()
     size_mm = points_mm.max(axis=0) + radii_mm.max() - least_mm
-    voxel_mm = max(np.percentile(radii_mm, 10) / 2, size_mm.max() / _MOST_VOXELS_ACROSS) or 1.0
+    voxel_mm = max(np.percentile(radii_mm, 10) / 2, size_mm.max() / _MOST_VOXELS_ACROSS, _FINEST_MM)
     matrix = np.diag([voxel_mm, voxel_mm, voxel_mm, 1.0])
     matrix[:3, 3] = least_mm - _MARGIN_VOXELS * voxel_mm
     counts = np.ceil(size_mm / voxel_mm).astype(int) + 2 * _MARGIN_VOXELS + 1
@@ -60,7 +62,6 @@ def add_file_holder(network: Network, name: str) -> slicer.vtkMRMLLabelMapVolume
 
 
 def _add(mask: Volume, name: str, role: str) -> slicer.vtkMRMLLabelMapVolumeNode:
-    name = slicer.mrmlScene.GenerateUniqueName(name)
-    node = slicer.util.addVolumeFromArray(mask.array, mask.ijk_to_ras, name, _LABEL_MAP)
+    node = add_volume(mask, name, _LABEL_MAP)
     node.SetAttribute(ROLE_ATTRIBUTE, role)
     return node

@@ -14,6 +14,22 @@ from numpy.typing import NDArray
 
 from VesselSuiteLib import InputError, Seed, SeedError, Volume
 from VesselSuiteLib.io.seeds import seeds_from_points
+from VesselSuiteLib.units import check_millimetres
+
+_KIND_NAMES = {
+    "Volume": "volume",
+    "Segmentation": "segmentation",
+    "MarkupsCurve": "markups curve",
+    "MarkupsPlane": "markups plane",
+    "Storable": "node of a network",
+}
+
+
+def check_kind(node: object, kind: str) -> None:
+    """Raise `InputError` unless a node is a ``vtkMRML<kind>Node``."""
+    if not (isinstance(node, slicer.vtkMRMLNode) and node.IsA(f"vtkMRML{kind}Node")):
+        given = f"'{node.GetName()}'" if isinstance(node, slicer.vtkMRMLNode) else repr(node)
+        raise InputError(f"{given} is not a {_KIND_NAMES[kind]}. Choose one.")
 
 
 def volume_from_node(node: slicer.vtkMRMLVolumeNode | None) -> Volume:
@@ -22,34 +38,58 @@ def volume_from_node(node: slicer.vtkMRMLVolumeNode | None) -> Volume:
     Raises
     ------
     InputError
-        If there is no node, or it does not hold one grey value a voxel.
+        If there is no node, or it is no 3D image in millimetres with one grey value a voxel.
     """
-    if node is None or not node.IsA("vtkMRMLVolumeNode"):
+    if node is None:
         raise InputError("Choose a volume.")
-    image = node.GetImageData()
+    check_kind(node, "Volume")
+    image, name = node.GetImageData(), f"The volume '{node.GetName()}'"
     if image is None or image.GetPointData().GetNumberOfArrays() == 0:
-        raise InputError(f"The volume '{node.GetName()}' is empty. Choose another.")
+        raise InputError(f"{name} is empty. Choose another.")
     if image.GetNumberOfScalarComponents() != 1 or image.GetPointData().GetScalars() is None:
+        raise InputError(f"{name} has several values a voxel. Choose a grey-value volume.")
+    if min(image.GetDimensions()) < 2:
+        raise InputError(f"{name} is a single slice. Choose a 3D volume, or load the whole series.")
+    volume = Volume(slicer.util.arrayFromVolume(node).copy(), ijk_to_ras(node))
+    try:
+        check_millimetres(volume)
+    except InputError as error:
         raise InputError(
-            f"The volume '{node.GetName()}' has several values a voxel. Choose a grey-value volume."
-        )
-    return Volume(slicer.util.arrayFromVolume(node).copy(), ijk_to_ras(node))
+            f"{name} has a spacing of {volume.spacing_mm.max():g} mm, which looks like metres. "
+            "Correct it in the Volumes module."
+        ) from error
+    return volume
+
+
+def volume_placed_like(node: slicer.vtkMRMLVolumeNode, target: slicer.vtkMRMLVolumeNode) -> Volume:
+    """Copy a volume into another's own RAS, as the views show the two."""
+    volume = volume_from_node(node)
+    parents = node.GetParentTransformNode(), target.GetParentTransformNode()
+    if parents[0] is parents[1]:
+        return volume
+    between, linear = vtk.vtkGeneralTransform(), vtk.vtkTransform()
+    slicer.vtkMRMLTransformNode.GetTransformBetweenNodes(*parents, between)
+    if not slicer.vtkMRMLTransformNode.IsGeneralTransformLinear(between, linear):
+        names = f"'{node.GetName()}' and '{target.GetName()}'"
+        raise InputError(f"A non-linear transform lies between {names}. Harden it first.")
+    matrix = slicer.util.arrayFromVTKMatrix(linear.GetMatrix())
+    return Volume(volume.array, matrix @ volume.ijk_to_ras)
 
 
 class VolumeCache:
     """Gives the same `Volume` until a node's voxels change, so that the worker gets it once."""
 
     def __init__(self, node: slicer.vtkMRMLVolumeNode) -> None:
-        self._node = node
+        self.node = node
         self._stamp: object = None
         self._volume: Volume | None = None
 
     def get(self) -> Volume:
         """Return the node's volume. Raises what `volume_from_node` raises."""
-        image = self._node.GetImageData()
-        stamp = (image and image.GetMTime(), ijk_to_ras(self._node).tobytes())
+        image = self.node.GetImageData()
+        stamp = (image and image.GetMTime(), ijk_to_ras(self.node).tobytes())
         if self._volume is None or stamp != self._stamp:
-            self._volume, self._stamp = volume_from_node(self._node), stamp
+            self._volume, self._stamp = volume_from_node(self.node), stamp
         return self._volume
 
 

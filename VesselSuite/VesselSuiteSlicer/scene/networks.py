@@ -13,6 +13,7 @@ from VesselSuiteLib import InputError, Network, Volume
 from VesselSuiteLib.io.files import PathLike
 from VesselSuiteLib.io.networks import read_network
 from VesselSuiteLib.io.spaces import ASSUMED_NOTE, ASSUMED_UNIT_NOTE
+from VesselSuiteSlicer.scene.inputs import check_kind
 from VesselSuiteSlicer.scene.ownership import ROLE_ATTRIBUTE
 from VesselSuiteSlicer.scene.results import ResultFolder
 
@@ -71,14 +72,14 @@ def pick_network(
         if not network.branches:
             raise InputError(_("'{name}' has no branches. Choose another.").format(name=path.name))
         return PickedNetwork(network, path.name)
+    check_kind(source, "Storable")
     is_volume = source.IsA("vtkMRMLVolumeNode")
     folder = ResultFolder.latest(source) if is_volume else ResultFolder.holding(source)
     stored = folder.stored_network() if folder else None
     if folder is None or stored is None:
         text = _("'{name}' has no network. Make or load one in Vessel Tracker.")
         raise InputError(text.format(name=source.GetName()))
-    name = slicer.mrmlScene.GetSubjectHierarchyNode().GetItemName(folder.item)
-    return PickedNetwork(stored, name, folder.node("centrelines"), folder.volume_node)
+    return PickedNetwork(stored, folder.name, folder.node("centrelines"), folder.volume_node)
 
 
 def placement_warnings(network: Network, volume: Volume) -> list[str]:

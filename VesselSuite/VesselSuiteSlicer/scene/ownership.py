@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import slicer
+import vtk
 from numpy.typing import NDArray
 
 from VesselSuiteSlicer.scene.inputs import ijk_to_ras
@@ -20,7 +21,7 @@ def add_owned_node(
     """Add a node, displayed if it can be, that lies in the volume's own RAS."""
     node = slicer.mrmlScene.AddNewNodeByClass(class_name, name)
     node.SetAttribute(ROLE_ATTRIBUTE, role)
-    node.SetAttribute(_GRID_ATTRIBUTE, json.dumps(ijk_to_ras(volume_node).tolist()))
+    note_grid(node, volume_node)
     if is_in_scene(volume_node):
         node.SetNodeReferenceID(_VOLUME_REFERENCE, volume_node.GetID())
     if node.IsA("vtkMRMLDisplayableNode"):
@@ -56,15 +57,26 @@ def follow_volume(volume_node: slicer.vtkMRMLVolumeNode, role: str | None = None
 
 def follow_with(volume_node: slicer.vtkMRMLVolumeNode, nodes: list[slicer.vtkMRMLNode]) -> bool:
     """Do as `follow_volume`, for some of the volume's nodes."""
-    grids, has_let_go = _grids(volume_node), False
+    has_let_go = False
     for node in nodes:
-        noted = json.loads(node.GetAttribute(_GRID_ATTRIBUTE))
-        if not any(np.allclose(noted, grid, atol=1e-3) for grid in grids):
+        if not has_noted_grid(node, volume_node):
             node.SetNodeReferenceID(_VOLUME_REFERENCE, None)
             has_let_go = True
         elif node.IsA("vtkMRMLDisplayableNode"):
             node.SetAndObserveTransformNodeID(volume_node.GetTransformNodeID())
     return has_let_go
+
+
+def note_grid(node: slicer.vtkMRMLNode, volume_node: slicer.vtkMRMLVolumeNode) -> None:
+    """Have a node remember where a volume lies in its own RAS."""
+    node.SetAttribute(_GRID_ATTRIBUTE, json.dumps(ijk_to_ras(volume_node).tolist()))
+
+
+def has_noted_grid(node: slicer.vtkMRMLNode, volume_node: slicer.vtkMRMLVolumeNode) -> bool:
+    """Tell whether the volume still lies there. Hardening a transform moves it."""
+    text = node.GetAttribute(_GRID_ATTRIBUTE)
+    grids = _grids(volume_node) if text else []
+    return any(np.allclose(json.loads(text), grid, atol=1e-3) for grid in grids)
 
 
 def is_in_scene(node: slicer.vtkMRMLNode | None) -> bool:
@@ -91,3 +103,10 @@ def _grids(volume_node: slicer.vtkMRMLVolumeNode) -> list[NDArray[np.float64]]:
     reversal = np.diag([1.0, 1.0, -1.0, 1.0])
     reversal[2, 3] = image.GetDimensions()[2] - 1 if image else 0
     return [grid, grid @ reversal]
+
+
+def children_of(item: int, *, is_recursive: bool = False) -> list[int]:
+    """List the items under one of the subject hierarchy."""
+    children = vtk.vtkIdList()
+    slicer.mrmlScene.GetSubjectHierarchyNode().GetItemChildren(item, children, is_recursive)
+    return [children.GetId(number) for number in range(children.GetNumberOfIds())]

@@ -1,44 +1,30 @@
 """A network becomes ordinary nodes, in one subject-hierarchy folder."""
 
-import contextlib
 import zlib
-from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Sequence
 from functools import partial
-from typing import Any, Self
 
 import slicer
-import vtk
 
 from VesselSuiteLib import Branch, InputError, Network, Volume
-from VesselSuiteLib.editing import nearest_point
 from VesselSuiteLib.io.network_json import network_from_json, network_to_json
 from VesselSuiteLib.io.polydata import network_polydata
 from VesselSuiteSlicer.scene import drawing
+from VesselSuiteSlicer.scene.folder import Kinds, NodeFolder
 from VesselSuiteSlicer.scene.ownership import (
-    ROLE_ATTRIBUTE,
-    add_owned_node,
-    owned_nodes,
-    owner_of,
     remove_node,
 )
-from VesselSuiteSlicer.tracker.picking import seed_positions_mm
-
-MOST_CURVES = 50
-"""A network with more branches gets only chosen curves: hundreds make Slicer slow."""
 
 MOST_LABELLED_ENDS = 100
 """The end labels of a network with more start hidden: they would cover the vessels."""
 
 BRANCH_ID_ATTRIBUTE = "VesselSuite.BranchId"
 
-_FOLDER_ATTRIBUTE = "VesselSuite.Results"
 _FINGERPRINT_ATTRIBUTE = "VesselSuite.Fingerprint"
 _MODEL, _POINTS, _CURVE = (
     f"vtkMRML{kind}Node" for kind in ("Model", "MarkupsFiducial", "MarkupsCurve")
 )
-# By role: the node's class, its name, and what sets its display up.
-KINDS: dict[str, tuple[str, str, Callable[[Any], None] | None]] = {
+KINDS: Kinds = {
     "centrelines": (_MODEL, "Centrelines", drawing.style_centrelines),
     "walls": (_MODEL, "Walls", drawing.style_walls),
     "network": ("vtkMRMLTextNode", "Network", None),
@@ -60,65 +46,12 @@ KINDS: dict[str, tuple[str, str, Callable[[Any], None] | None]] = {
 }
 
 
-@dataclass(frozen=True)
-class ResultNodes:
-    """What `add_results` put in the scene. `curves` is keyed by branch id."""
+class ResultFolder(NodeFolder):
+    """The result nodes of a volume, updated in place so that their display settings last."""
 
-    folder_item: int
-    model: slicer.vtkMRMLModelNode
-    segmentation: slicer.vtkMRMLSegmentationNode
-    curves: dict[int, slicer.vtkMRMLMarkupsCurveNode]
-    network: Network
-
-
-class ResultFolder:
-    """The result nodes of a volume, updated in place so that their display settings last.
-
-    The folder appears with its first node and goes with its last. A node that the user deletes is
-    made again when it is next drawn, and one that is moved out of the folder is left alone.
-    A subclass with another `_mark` has folders of its own, which `latest` keeps apart.
-    """
-
-    _mark = "1"
+    _mark = "vessels"
     _title = "{volume} vessels"
-    _kinds = KINDS
-
-    def __init__(self, volume_node: slicer.vtkMRMLVolumeNode, item: int = 0) -> None:
-        self.volume_node = volume_node
-        self.item = item
-
-    @classmethod
-    def latest(cls, volume_node: slicer.vtkMRMLVolumeNode) -> Self:
-        """Find a volume's newest results in the scene, or else begin without any."""
-        hierarchy = slicer.mrmlScene.GetSubjectHierarchyNode()
-        for folder in filter(None, map(cls.holding, reversed(owned_nodes(volume_node)))):
-            if hierarchy.GetItemAttribute(folder.item, _FOLDER_ATTRIBUTE) == cls._mark:
-                return folder
-        return cls(volume_node)
-
-    @classmethod
-    def holding(cls, node: slicer.vtkMRMLNode) -> Self | None:
-        """Find the results that a node is one of. Their volume is None if it has gone."""
-        hierarchy = slicer.mrmlScene.GetSubjectHierarchyNode()
-        if item := hierarchy.GetItemByDataNode(node):
-            parent = hierarchy.GetItemParent(item)
-            if hierarchy.HasItemAttribute(parent, _FOLDER_ATTRIBUTE):
-                return cls(owner_of(node), parent)
-        return None
-
-    def nodes(self, role: str) -> list[slicer.vtkMRMLNode]:
-        """List the nodes of a role, such as "route"."""
-        hierarchy = slicer.mrmlScene.GetSubjectHierarchyNode()
-        nodes = (hierarchy.GetItemDataNode(child) for child in self._children())
-        return [
-            node
-            for node in nodes
-            if node and node.GetScene() and node.GetAttribute(ROLE_ATTRIBUTE) == role
-        ]
-
-    def node(self, role: str) -> Any:
-        """Return the node of a role, such as "centrelines", "lumen" or "table", or None."""
-        return next(iter(self.nodes(role)), None)
+    _kinds: Kinds = KINDS
 
     @property
     def curves(self) -> dict[int, slicer.vtkMRMLMarkupsCurveNode]:
@@ -212,88 +145,6 @@ class ResultFolder:
         drawing.fill_curve(curve, route)
         curve.GetMeasurement("length").SetEnabled(True)
         return curve
-
-    def clearing_steps(self) -> Iterator[None]:
-        """Remove all but the routes, a node at each step."""
-        for node in [node for role in self._kinds if role != "route" for node in self.nodes(role)]:
-            remove_node(node)
-            yield
-        if self._exists() and not self._children():
-            slicer.mrmlScene.GetSubjectHierarchyNode().RemoveItem(self.item)
-
-    def _exists(self) -> bool:
-        items = _children(slicer.mrmlScene.GetSubjectHierarchyNode().GetSceneItemID(), True)
-        return self.item in items
-
-    def _children(self) -> list[int]:
-        return _children(self.item, False) if self._exists() else []
-
-    def _ensure(self, role: str) -> Any:
-        return self.node(role) or self._add(role)
-
-    def _add(self, role: str, name: str = "") -> Any:
-        scene = slicer.mrmlScene
-        hierarchy = scene.GetSubjectHierarchyNode()
-        if not self._exists():
-            title = self._title.format(volume=self.volume_node.GetName())
-            self.item = hierarchy.CreateFolderItem(
-                hierarchy.GetSceneItemID(), hierarchy.GenerateUniqueItemName(title)
-            )
-            hierarchy.SetItemAttribute(self.item, _FOLDER_ATTRIBUTE, self._mark)
-        class_name, usual_name, style = self._kinds[role]
-        name = name or usual_name
-        if scene.GetFirstNodeByName(name):
-            name = scene.GenerateUniqueName(name)
-        node = add_owned_node(self.volume_node, class_name, name, role)
-        hierarchy.CreateItem(self.item, node)  # Where the desktop has made an item, this moves it.
-        if style:
-            style(node.GetDisplayNode())
-        return node
-
-
-def default_curve_ids(network: Network) -> set[int]:
-    """Choose all branches of a small network, and those of a large one in which a seed lies."""
-    if len(network.branches) <= MOST_CURVES:
-        return {branch.id for branch in network.branches}
-    return {nearest_point(network, seed_mm)[0] for seed_mm in seed_positions_mm(network)}
-
-
-def add_results(
-    network: Network,
-    mask: Volume,
-    volume_node: slicer.vtkMRMLVolumeNode,
-    curve_branch_ids: Sequence[int] | None = None,
-) -> ResultNodes:
-    """Add all result nodes at once, in a new folder. If that fails, the scene is as it was.
-
-    Parameters
-    ----------
-    network : Network
-        In the volume's own RAS. The nodes go under the volume's parent transform.
-    mask : Volume
-        The lumen, on the volume's grid or a part of it.
-    volume_node : vtkMRMLVolumeNode
-    curve_branch_ids : sequence of int, optional
-        The branches that get a curve. By default those of `default_curve_ids`.
-    """
-    if curve_branch_ids is None:
-        curve_branch_ids = sorted(default_curve_ids(network))
-    folder = ResultFolder(volume_node)
-    with contextlib.ExitStack() as on_failure:
-        on_failure.callback(lambda: list(folder.clearing_steps()))
-        folder.show_lines(network)
-        folder.show_lumen(network, mask)
-        folder.store(network)
-        list(folder.detail_steps(network, curve_branch_ids))
-        on_failure.pop_all()
-    model, segmentation = folder.node("centrelines"), folder.node("lumen")
-    return ResultNodes(folder.item, model, segmentation, folder.curves, network)
-
-
-def _children(item: int, is_recursive: bool) -> list[int]:
-    children = vtk.vtkIdList()
-    slicer.mrmlScene.GetSubjectHierarchyNode().GetItemChildren(item, children, is_recursive)
-    return [children.GetId(number) for number in range(children.GetNumberOfIds())]
 
 
 def _fingerprint(branches: Sequence[Branch]) -> str:

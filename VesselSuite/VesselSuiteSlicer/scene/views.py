@@ -1,5 +1,7 @@
 """Point Slicer's views at what the user works on."""
 
+from typing import Any
+
 import numpy as np
 import slicer
 import slicer.util
@@ -54,11 +56,16 @@ def look_at_branch(branch: Branch, volume_node: slicer.vtkMRMLVolumeNode) -> Non
     slicer.modules.markups.logic().JumpSlicesToLocation(*world_mm, False)
 
 
+def red_slice() -> Any:
+    """Return the red view's slice node, or None."""
+    return slicer.mrmlScene.GetNodeByID("vtkMRMLSliceNodeRed")
+
+
 def look_across(
     volume_node: slicer.vtkMRMLVolumeNode, frames: Frames, index: int, width_mm: float | None = None
 ) -> None:
     """Lay the red slice view in one plane of a line, and zoom it if `width_mm` is given."""
-    view = slicer.mrmlScene.GetNodeByID("vtkMRMLSliceNodeRed")
+    view = red_slice()
     if view is None:
         return
     corners_mm = frames.to_ras(index, [[0.0, 0.0], [0.1, 0.0], [0.0, 0.1]])

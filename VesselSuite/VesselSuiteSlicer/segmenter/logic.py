@@ -14,21 +14,17 @@ from VesselSuiteLib import (
     VesselSuiteError,
     Volume,
 )
-from VesselSuiteSlicer.job_logic import JobLogic
-from VesselSuiteSlicer.sample import SAMPLE_TASK
-from VesselSuiteSlicer.scene.inputs import VolumeCache, ijk_to_ras
+from VesselSuiteSlicer.listener import Listener
+from VesselSuiteSlicer.scene.drawing import add_volume
+from VesselSuiteSlicer.scene.inputs import ijk_to_ras
 from VesselSuiteSlicer.segmenter.found_vessels import FoundVessels
 from VesselSuiteSlicer.segmenter.nodes import SegmenterNodes
 from VesselSuiteSlicer.segmenter.tasks import CORRECT_TASK, SEGMENT_TASK
-from VesselSuiteSlicer.tracker.session import Listener
-from VesselSuiteSlicer.volume_logic import add_sample_node
+from VesselSuiteSlicer.volume_logic import VolumeLogic
 
 
-class VesselSegmenterLogic(JobLogic[SegmentationParameters]):
+class VesselSegmenterLogic(VolumeLogic[SegmentationParameters]):
     """Segments the chosen volume in the background, and keeps its result at the set sensitivity.
-
-    Actions return at once; `busy` and `wait` cover the work that follows. An action that fails,
-    now or later, leaves the scene as it was.
 
     Parameters
     ----------
@@ -39,23 +35,17 @@ class VesselSegmenterLogic(JobLogic[SegmentationParameters]):
     ----------
     nodes : SegmenterNodes or None
         Those of the chosen volume.
-    found : FoundVessels or None
+    result : FoundVessels or None
         Its result.
     """
 
     def __init__(self, listener: Listener | None = None) -> None:
         super().__init__(SegmentationParameters(), listener)
         self.nodes: SegmenterNodes | None = None
-        self.found: FoundVessels | None = None
-        self._volumes: VolumeCache | None = None
+        self.result: FoundVessels | None = None
         self._grid = np.eye(4)
         self._record = None
         self._sensitivity = self.parameters.sensitivity
-
-    def select_volume(self, volume_node: slicer.vtkMRMLVolumeNode | None) -> None:
-        """Choose the volume to work on. An earlier result of it sets the sensitivity."""
-        self._choose(volume_node)
-        self._review.finish()
 
     def segment(self) -> None:
         """Segment the chosen volume with the present settings."""
@@ -66,7 +56,7 @@ class VesselSegmenterLogic(JobLogic[SegmentationParameters]):
     def make_sample(self) -> None:
         """Make a sample angiogram in the background, choose it, and segment it."""
         self._review.finish()
-        self._start(self._add_sample, SAMPLE_TASK)
+        self._start(self._add_sample, "sample")
 
     def make_mask(self) -> slicer.vtkMRMLLabelMapVolumeNode:
         """Return a label map of the segment as it is now."""
@@ -94,7 +84,6 @@ class VesselSegmenterLogic(JobLogic[SegmentationParameters]):
     def cleanup(self) -> None:
         """Stop working and observing. The results stay."""
         self._rest.finish()
-        self.cancel()
         super().cleanup()
 
     def _require_nodes(self) -> SegmenterNodes:
@@ -102,22 +91,17 @@ class VesselSegmenterLogic(JobLogic[SegmentationParameters]):
             raise InputError(_("Choose a volume."))
         return self.nodes
 
-    def _volume(self) -> Volume:
-        self._review.finish()
-        self._volumes = self._volumes or VolumeCache(self._require_nodes().volume_node)
-        return self._volumes.get()
-
     def _subject(self) -> object:
         return self.nodes
 
     def _add_sample(self, sample: tuple[Volume, Seed]) -> None:
-        self.select_volume(add_sample_node(sample[0]))
+        self.select_volume(add_volume(sample[0], _("Sample angiogram")))
         self.segment()
 
     def _show_found(self, found: FoundVessels) -> None:
         nodes = self._require_nodes()
         nodes.store(found)
-        self.found, self._record = found, nodes.record
+        self.result, self._record = found, nodes.record
         nodes.draw(
             found, (self.parameters if found.is_adjustable else found.parameters).sensitivity
         )
@@ -127,16 +111,13 @@ class VesselSegmenterLogic(JobLogic[SegmentationParameters]):
             self._rest.request()
         self._listener.show_message("")
 
-    def _on_closing(self, *_event: object) -> None:
-        self._rest.stop()
+    def _on_closing(self) -> None:
         self._take_up(None)
-        self._listener.show_message("")
 
     def _take_up(self, node: slicer.vtkMRMLVolumeNode | None) -> None:
-        if self._job is not None:
-            self._job.cancel()
+        self._stop_job()
         self.nodes = None if node is None else SegmenterNodes(node)
-        self.found = self._record = self._volumes = self._error = None
+        self.result = self._record = self._error = None
         if node is not None:
             self._grid = ijk_to_ras(node)
 
@@ -156,24 +137,24 @@ class VesselSegmenterLogic(JobLogic[SegmentationParameters]):
                 self._read_record(self.nodes)
                 return
         before, self._sensitivity = self._sensitivity, self.parameters.sensitivity
-        if self.nodes is not None and self.found is not None and self._sensitivity != before:
-            if self.found.is_adjustable:
-                self.nodes.draw(self.found, self._sensitivity)
+        if self.nodes is not None and self.result is not None and self._sensitivity != before:
+            if self.result.is_adjustable:
+                self.nodes.draw(self.result, self._sensitivity)
             self._rest.request()
-        elif not has_changed and (self.nodes is None or self.nodes.segmentation or not self.found):
+        elif not has_changed and (self.nodes is None or self.nodes.segmentation or not self.result):
             return
         self._announce()
 
     def _read_record(self, nodes: SegmenterNodes) -> None:
-        self.found, self._record = None, nodes.record
+        self.result, self._record = None, nodes.record
         if self._record is not None:
             try:
-                self.found = FoundVessels.from_text(self._record.GetText() or "")
+                self.result = FoundVessels.from_text(self._record.GetText() or "")
             except InputError as error:
                 self._listener.show_error(error)
                 return
             # The slider goes to the result, so that opening it never undoes what was painted on it.
-            self._sensitivity = nodes.drawn_sensitivity or self.found.parameters.sensitivity
+            self._sensitivity = nodes.drawn_sensitivity or self.result.parameters.sensitivity
             self.set_parameters(sensitivity=self._sensitivity)
         self._announce()
 
@@ -183,9 +164,9 @@ class VesselSegmenterLogic(JobLogic[SegmentationParameters]):
 
     def _on_rest(self) -> None:
         """Do what is too slow for each step of the slider."""
-        if self.nodes is None or self.found is None:
+        if self.nodes is None or self.result is None:
             return
-        if self.found.is_adjustable:
+        if self.result.is_adjustable:
             self.nodes.draw_surface()
         elif self.is_working or self.nodes.drawn_sensitivity != self.parameters.sensitivity:
             try:

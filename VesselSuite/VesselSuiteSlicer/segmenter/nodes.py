@@ -8,7 +8,7 @@ import slicer.util
 from slicer.i18n import tr as _
 
 from VesselSuiteLib import Volume
-from VesselSuiteSlicer.scene.drawing import LUMEN_SEGMENT_ID, fill_lumen
+from VesselSuiteSlicer.scene.drawing import LUMEN_SEGMENT_ID, add_volume, fill_lumen
 from VesselSuiteSlicer.scene.inputs import ijk_to_ras
 from VesselSuiteSlicer.scene.ownership import (
     ROLE_ATTRIBUTE,
@@ -16,6 +16,7 @@ from VesselSuiteSlicer.scene.ownership import (
     follow_volume,
     owned_nodes,
 )
+from VesselSuiteSlicer.scene.privacy import pass_alias_on
 from VesselSuiteSlicer.segmenter.found_vessels import FoundVessels
 
 _SEGMENTATION, _RECORD, _DERIVED = "vessels", "vessel sensitivities", "derived volume"
@@ -98,19 +99,17 @@ class SegmenterNodes:
                 and np.array_equal(slicer.util.arrayFromVolume(node), volume.array)
             ):
                 return node
-        node = slicer.util.addVolumeFromArray(
-            volume.array, volume.ijk_to_ras, self._name(name), class_name
-        )
+        node = add_volume(volume, name.format(volume=self.volume_node.GetName()), class_name)
         node.SetAttribute(ROLE_ATTRIBUTE, _DERIVED)
+        pass_alias_on(self.volume_node, node)
         node.SetAndObserveTransformNodeID(transform_id)
         return node
 
     def _newest(self, role: str) -> Any:
         return next(reversed(owned_nodes(self.volume_node, role)), None)
 
-    def _add(self, kind: str, name: str, role: str) -> Any:
-        return add_owned_node(self.volume_node, f"vtkMRML{kind}Node", self._name(name), role)
-
-    def _name(self, pattern: str) -> str:
-        name = pattern.format(volume=self.volume_node.GetName())
-        return str(slicer.mrmlScene.GenerateUniqueName(name))
+    def _add(self, kind: str, pattern: str, role: str) -> Any:
+        name = slicer.mrmlScene.GenerateUniqueName(
+            pattern.format(volume=self.volume_node.GetName())
+        )
+        return add_owned_node(self.volume_node, f"vtkMRML{kind}Node", name, role)

@@ -50,7 +50,7 @@ def _phantom_steps(phantom: Phantom) -> Generator[Step, Any, Network | VesselSui
         folder.show_lines(network)
         folder.store(network)
         yield None
-        folder.show_lumen(network, lumen.mask)
+        folder.show_lumen(network, lumen)
         yield None
         yield from folder.detail_steps(network, [branch.id for branch in network.branches])
         found = scene.read_back(folder)

@@ -3,12 +3,11 @@
 import numpy as np
 import slicer
 import slicer.util
-import vtk
 from slicer.i18n import tr as _
 
 from VesselSuiteLib import InputError, Volume
 from VesselSuiteLib.sinus.parameters import Midplane
-from VesselSuiteSlicer.scene.inputs import carried, volume_from_node
+from VesselSuiteSlicer.scene.inputs import carried, volume_placed_like
 
 ANATOMY_ROLE, MIDPLANE_ROLE = "Anatomy", "Midplane"
 
@@ -19,16 +18,7 @@ def anatomy_from_node(
     """Copy the T1, placed on the angiogram as the views show the two."""
     if node is angiogram_node:
         raise InputError(_("The T1 and the angiogram are one volume. Choose another T1, or none."))
-    volume = volume_from_node(node)
-    parents = node.GetParentTransformNode(), angiogram_node.GetParentTransformNode()
-    if parents[0] is parents[1]:
-        return volume
-    between, linear = vtk.vtkGeneralTransform(), vtk.vtkTransform()
-    slicer.vtkMRMLTransformNode.GetTransformBetweenNodes(*parents, between)
-    if not slicer.vtkMRMLTransformNode.IsGeneralTransformLinear(between, linear):
-        raise InputError(_("A warp lies between the T1 and the angiogram. Harden it first."))
-    matrix = slicer.util.arrayFromVTKMatrix(linear.GetMatrix())
-    return Volume(volume.array, matrix @ volume.ijk_to_ras)
+    return volume_placed_like(node, angiogram_node)
 
 
 def midplane_from_node(

@@ -10,8 +10,9 @@ from slicer.i18n import tr as _
 
 from VesselSuiteLib import InputError, Volume
 from VesselSuiteLib.sinus.parameters import Midplane, SinusParameters
-from VesselSuiteSlicer.job_logic import JobLogic
-from VesselSuiteSlicer.scene.inputs import VolumeCache, ijk_to_ras
+from VesselSuiteSlicer.listener import Listener
+from VesselSuiteSlicer.scene.drawing import add_volume
+from VesselSuiteSlicer.scene.inputs import ijk_to_ras
 from VesselSuiteSlicer.sinus.inputs import (
     ANATOMY_ROLE,
     MIDPLANE_ROLE,
@@ -20,15 +21,11 @@ from VesselSuiteSlicer.sinus.inputs import (
 )
 from VesselSuiteSlicer.sinus.nodes import SinusFolder, is_another_heads, place_midplane
 from VesselSuiteSlicer.sinus.tasks import HEAD_TASK, SINUS_TASK, FoundSinus, SinusSummary
-from VesselSuiteSlicer.tracker.session import Listener
-from VesselSuiteSlicer.volume_logic import add_sample_node
+from VesselSuiteSlicer.volume_logic import VolumeLogic
 
 
-class SinusSegmenterLogic(JobLogic[SinusParameters]):
+class SinusSegmenterLogic(VolumeLogic[SinusParameters]):
     """Segments the superior sagittal sinus of the chosen angiogram in the background.
-
-    Actions return at once; `busy` and `wait` cover the work that follows. An action that fails,
-    now or later, leaves the scene as it was.
 
     Parameters
     ----------
@@ -38,8 +35,7 @@ class SinusSegmenterLogic(JobLogic[SinusParameters]):
 
     def __init__(self, listener: Listener | None = None) -> None:
         super().__init__(SinusParameters(), listener)
-        self.volume_node: Any = None
-        self._volumes: VolumeCache | None = None
+        self._reviewed: Any = None
         self._state: tuple[object, SinusSummary | None] | None = None
 
     @property
@@ -58,38 +54,31 @@ class SinusSegmenterLogic(JobLogic[SinusParameters]):
         return SinusFolder.latest(self.volume_node) if self.volume_node else None
 
     @property
-    def summary(self) -> SinusSummary | None:
+    def result(self) -> SinusSummary | None:
         """The chosen angiogram's result, in numbers and notes."""
         nodes = self.nodes
         return nodes.summary if nodes else None
 
-    def select_volumes(
-        self,
-        angiogram_node: slicer.vtkMRMLVolumeNode | None,
-        anatomy_node: slicer.vtkMRMLVolumeNode | None = None,
-    ) -> None:
-        """Choose the angiogram, and a T1 for the wall."""
-        self._choose(angiogram_node)
-        self._refer(ANATOMY_ROLE, anatomy_node)
+    def select_anatomy(self, node: slicer.vtkMRMLVolumeNode | None) -> None:
+        """Choose a T1 for the wall, or none."""
+        self._refer(ANATOMY_ROLE, node, "Volume")
 
     def select_midplane(self, node: slicer.vtkMRMLMarkupsPlaneNode | None) -> None:
         """Choose a markups plane as the midplane. None has it found."""
-        self._refer(MIDPLANE_ROLE, node)
+        self._refer(MIDPLANE_ROLE, node, "MarkupsPlane")
 
     def set_parameters(self, **values: Any) -> None:
         """Change some fields of `SinusParameters`. A `midplane` becomes the chosen plane."""
-        has_midplane = "midplane" in values
-        midplane = dataclasses.replace(self.parameters, **values).midplane
-        values.pop("midplane", None)
-        if has_midplane:
+        super().set_parameters(**{name: one for name, one in values.items() if name != "midplane"})
+        if "midplane" in values:
+            midplane = dataclasses.replace(self.parameters, midplane=values["midplane"]).midplane
             self.select_midplane(midplane and self._place(midplane))
-        super().set_parameters(**values)
 
     def correct_midplane(self) -> slicer.vtkMRMLMarkupsPlaneNode:
         """Show the chosen plane. Without one, choose one where the midplane was found."""
         self._review.finish()
         if self.midplane_node is None:
-            summary = self.summary
+            summary = self.result
             self.select_midplane(self._place(summary.midplane if summary else None))
         self.midplane_node.SetDisplayVisibility(True)
         return self.midplane_node
@@ -107,21 +96,10 @@ class SinusSegmenterLogic(JobLogic[SinusParameters]):
         self._review.finish()
         self._start(self._add_sample, HEAD_TASK)
 
-    def cleanup(self) -> None:
-        """Stop working and observing. The results stay."""
-        self.cancel()
-        super().cleanup()
-
-    def _refer(self, role: str, node: slicer.vtkMRMLNode | None) -> None:
-        self.getParameterNode().SetNodeReferenceID(role, node and node.GetID())
-        self._review.request()
-        self._review.finish()
-
     def _angiogram(self) -> Volume:
-        self._review.finish()
-        if self._volumes is None:
+        if self.volume_node is None:
             raise InputError(_("Choose an angiogram."))
-        return self._volumes.get()
+        return self._volume()
 
     def _place(self, midplane: Midplane | None) -> slicer.vtkMRMLMarkupsPlaneNode:
         angiogram = self._angiogram()
@@ -134,9 +112,8 @@ class SinusSegmenterLogic(JobLogic[SinusParameters]):
         return node, node and ijk_to_ras(node).tolist(), self.anatomy_node
 
     def _add_sample(self, sample: tuple[Volume, Volume]) -> None:
-        name = slicer.mrmlScene.GenerateUniqueName(_("Sample T1"))
-        anatomy = slicer.util.addVolumeFromArray(sample[1].array, sample[1].ijk_to_ras, name)
-        self.select_volumes(add_sample_node(sample[0]), anatomy)
+        self.select_volume(add_volume(sample[0], _("Sample angiogram")))
+        self.select_anatomy(add_volume(sample[1], _("Sample T1")))
         self.select_midplane(None)
         self.segment()
 
@@ -145,21 +122,20 @@ class SinusSegmenterLogic(JobLogic[SinusParameters]):
         self._state = self._subject(), found.summary
         self._listener.show_message("")
 
-    def _on_closing(self, *_event: object) -> None:
-        self._review_volume(None)
+    def _on_closing(self) -> None:
+        self._reviewed = self._state = None
 
     def _review_volume(self, node: slicer.vtkMRMLVolumeNode | None) -> None:
-        if node is not self.volume_node:
-            self.volume_node, self._volumes = node, node and VolumeCache(node)
+        if node is not self._reviewed:
+            self._reviewed = node
             plane = self.midplane_node
             if node and plane and is_another_heads(plane, node):
                 self.getParameterNode().SetNodeReferenceID(MIDPLANE_ROLE, None)
         if node is not None:
             SinusFolder.latest(node).follow_volume()
-        before, self._state = self._state, (self._subject(), self.summary)
+        before, self._state = self._state, (self._subject(), self.result)
         if before is None or before[0] != self._state[0]:
             self._error = None
-            if self._job is not None:
-                self._job.cancel()
+            self._stop_job()
         if before != self._state and not self.is_working:
             self._listener.show_message("")

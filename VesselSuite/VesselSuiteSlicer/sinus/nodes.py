@@ -57,11 +57,12 @@ class SinusFolder(ResultFolder):
     def summary(self) -> SinusSummary | None:
         """What was found, as long as its segmentation is there."""
         text = self.segmentation and self.segmentation.GetAttribute(_SUMMARY_ATTRIBUTE)
-        if not text:
+        try:
+            values = json.loads(text)
+            values |= {"midplane": Midplane(**values["midplane"]), "notes": tuple(values["notes"])}
+            return SinusSummary(**values)
+        except (KeyError, TypeError, ValueError):
             return None
-        values = json.loads(text)
-        values |= {"midplane": Midplane(**values["midplane"]), "notes": tuple(values["notes"])}
-        return SinusSummary(**values)
 
     def follow_volume(self) -> None:
         """Stay under the volume's transform, or let go of nodes that no longer fit its grid."""

@@ -11,7 +11,6 @@ import slicer
 from slicer.i18n import tr as _
 
 from VesselSuiteLib import (
-    Cancelled,
     InputError,
     Network,
     Seed,
@@ -21,16 +20,17 @@ from VesselSuiteLib import (
 )
 from VesselSuiteLib.extraction.parameters import CenterlineParameters
 from VesselSuiteLib.io.files import PathLike
-from VesselSuiteSlicer.jobs import Job, start_job
-from VesselSuiteSlicer.sample import SAMPLE_TASK
+from VesselSuiteSlicer.install import require_packages
+from VesselSuiteSlicer.listener import Listener
 from VesselSuiteSlicer.scene import holders
-from VesselSuiteSlicer.scene.inputs import ijk_to_ras
+from VesselSuiteSlicer.scene.drawing import add_volume
+from VesselSuiteSlicer.scene.inputs import check_kind, ijk_to_ras
 from VesselSuiteSlicer.scene.networks import pick_network, placement_warnings
 from VesselSuiteSlicer.scene.ownership import follow_volume
-from VesselSuiteSlicer.settings import read_settings, write_segment, write_settings
+from VesselSuiteSlicer.settings import change_settings, read_settings, write_segment
 from VesselSuiteSlicer.tracker.segments import mask_from_segment, segment_named
-from VesselSuiteSlicer.tracker.session import Listener, Session, require_packages
-from VesselSuiteSlicer.volume_logic import VOLUME_ROLE, VolumeLogic, add_sample_node
+from VesselSuiteSlicer.tracker.session import Session
+from VesselSuiteSlicer.volume_logic import VOLUME_ROLE, VolumeLogic
 
 SEGMENT_ROLE = "Segment"
 FINDING_PREFIX = "finding."
@@ -50,45 +50,39 @@ class VesselTrackerLogic(VolumeLogic[TrackingParameters]):
     def __init__(self, listener: Listener | None = None) -> None:
         super().__init__(TrackingParameters(), listener)
         self.session: Session | None = None
-        self._volume_job: Job | None = None  # It ends by choosing a volume.
-        self._export_jobs: list[Job] = []
         self._grid = np.eye(4)
 
     @property
     def finding_parameters(self) -> CenterlineParameters:
         """The settings of `find_centerlines`, which are saved with the scene."""
-        node, defaults = self.getParameterNode(), CenterlineParameters()
-        settings: CenterlineParameters = read_settings(node, defaults, FINDING_PREFIX)
-        return settings
+        return read_settings(self.getParameterNode(), CenterlineParameters(), FINDING_PREFIX)
 
     def set_finding_parameters(self, **values: Any) -> None:
         """Change some fields of `finding_parameters`."""
-        dataclasses.replace(self.finding_parameters, **values)  # Refuses a bad name or value.
-        write_settings(self.getParameterNode(), FINDING_PREFIX, **values)
+        change_settings(self.getParameterNode(), CenterlineParameters(), FINDING_PREFIX, values)
+
+    @property
+    def is_working(self) -> bool:
+        """Whether a job is running that `cancel` would stop."""
+        return super().is_working or (self.session is not None and self.session.is_working)
 
     @property
     def busy(self) -> bool:
         """Whether the scene is still going to change, or a file is being written."""
-        is_session_busy = self.session is not None and self.session.busy
-        return self._review.pending or bool(self._running_jobs()) or is_session_busy
+        return super().busy or (self.session is not None and self.session.busy)
 
     def wait(self) -> None:
-        """Block until the scene is up to date, and raise the error of a job that failed."""
-        for job in self._running_jobs():
-            job.wait()
-        self._review.finish()
+        """Block until nothing is `busy`, and raise the error of a job that failed."""
+        super().wait()
         if self.session is not None:
             self.session.wait()
-
-    def select_volume(self, volume_node: slicer.vtkMRMLVolumeNode | None) -> Session:
-        """Choose the volume to work on, and return its session."""
-        self._choose(volume_node)
-        return self.require_session()
 
     def select_segment(
         self, segmentation_node: slicer.vtkMRMLSegmentationNode | None, segment: str = ""
     ) -> None:
         """Choose the segment for `find_centerlines`, by id or name, or choose none."""
+        if segmentation_node is not None:
+            check_kind(segmentation_node, "Segmentation")
         segment_id = segment_named(segmentation_node, segment) if segmentation_node else ""
         write_segment(self.getParameterNode(), SEGMENT_ROLE, segmentation_node, segment_id)
 
@@ -101,7 +95,7 @@ class VesselTrackerLogic(VolumeLogic[TrackingParameters]):
 
     def make_sample(self) -> None:
         """Make a sample angiogram in the background, choose it, and track it from a seed."""
-        self._start_volume_job(SAMPLE_TASK, on_done=self._add_sample)
+        self._start_volume_job(self._add_sample, "sample")
 
     def find_centerlines(self) -> None:
         """Find every centreline in the background, with no seeds. The result replaces the network.
@@ -123,12 +117,16 @@ class VesselTrackerLogic(VolumeLogic[TrackingParameters]):
                 return
             self.require_session().warm_up()  # Refuses a volume without voxels.
             mask = mask_from_segment(segmentation, segment_id, volume_node)
-        self._stop_volume_job()
+        self._stop_job()
         self.require_session().find(parameters, mask)
 
     def load_network(
-        self, path: PathLike, coordinate_system: str | None = None, swc_unit_mm: float | None = None
-    ) -> Session:
+        self,
+        path: PathLike,
+        *,
+        coordinate_system: str | None = None,
+        swc_unit_mm: float | None = None,
+    ) -> None:
         """Read a network.json, .swc, .mrk.json or .vtp file as the chosen volume's network.
 
         With no volume, an empty label map is made to hold it. The options are those of
@@ -137,20 +135,29 @@ class VesselTrackerLogic(VolumeLogic[TrackingParameters]):
         picked = pick_network(path, coordinate_system=coordinate_system, swc_unit_mm=swc_unit_mm)
         network = picked.network
         require_packages()  # The worker draws the lumen.
-        self._stop_volume_job()
-        volume_node = self.getParameterNode().GetNodeReference(VOLUME_ROLE)
+        self._stop_job()
+        volume_node = self.volume_node
         if volume_node is None or holders.is_file_holder(volume_node):
-            self._choose(holders.add_file_holder(network, picked.name))
+            self.select_volume(holders.add_file_holder(network, picked.name))
         session = self.require_session()
         warnings = placement_warnings(network, session.volume)
         session.replace(_("loading"), network)
         if warnings:
-            logging.warning("%s: %s", picked.name, " ".join(warnings))
+            logging.warning("The network that was loaded: %s", " ".join(warnings))
             self._listener.show_error(VesselSuiteError("\n".join(warnings)))
-        return session
 
-    def start_export(self, path: PathLike) -> Job:
-        """Begin `export_network` in the background. The listener hears its notes."""
+    def save_network(
+        self, path: PathLike, on_done: Callable[[tuple[str, ...]], object] | None = None
+    ) -> None:
+        """Write the network, in the volume's own RAS.
+
+        Parameters
+        ----------
+        path : path
+            Its suffix sets the format: .mrk.json, .swc, .vtp, .stl, or .json for network.json.
+        on_done : callable, optional
+            Gets the notes on what the format could not hold, such as where a loop was cut.
+        """
         session, path = self.require_session(), Path(path).absolute()
         network = session.require_network()
         ending = []
@@ -158,69 +165,32 @@ class VesselTrackerLogic(VolumeLogic[TrackingParameters]):
             ending = [_("As in the volume's own file, its parent transform is not applied.")]
 
         def tell(notes: tuple[str, ...]) -> None:
-            first = _("Wrote '{name}'.").format(name=path.name)
+            first = _("Saved as {path}.").format(path=path)
             self._listener.show_message("\n".join([first, *notes, *ending]))
+            if on_done is not None:
+                on_done(tuple(notes))
 
-        job = self._start_job(_EXPORT_TASK, network, path, on_done=tell)
-        self._export_jobs = [job, *(one for one in self._export_jobs if one.running)]
-        return job
-
-    def export_network(self, path: PathLike) -> tuple[str, ...]:
-        """Write the network in the volume's own RAS, and block until that is done.
-
-        Parameters
-        ----------
-        path : path
-            Its suffix sets the format: .mrk.json, .swc, .vtp, .stl, or .json for network.json.
-
-        Returns
-        -------
-        notes : tuple of str
-            What the format could not hold, such as where a loop was cut.
-        """
-        return tuple(self.start_export(path).wait())
+        self._start_saving(tell, _EXPORT_TASK, network, path)
 
     def cancel(self) -> None:
         """Stop the jobs that are running. The scene is then as it was before."""
-        for job in self._running_jobs():
-            job.cancel()
-            self._listener.show_error(Cancelled())
+        super().cancel()
         if self.session is not None:
             self.session.cancel()
 
     def cleanup(self) -> None:
         """Stop working and observing. The results stay."""
-        self.cancel()
         super().cleanup()
         if self.session is not None:
             self.session.close()
         self.session = None
 
-    def _running_jobs(self) -> list[Job]:
-        return [job for job in (self._volume_job, *self._export_jobs) if job and job.running]
-
-    def _start_job(self, task: str, *arguments: Any, on_done: Callable[[Any], None]) -> Job:
-        require_packages()
-        listener = self._listener
-        listener.show_progress(_("Starting"), None)
-        return start_job(
-            task,
-            *arguments,
-            on_done=on_done,
-            on_error=listener.show_error,
-            on_progress=listener.show_progress,
-        )
-
-    def _start_volume_job(self, task: str, *arguments: Any, on_done: Callable[[Any], None]) -> None:
+    def _start_volume_job(self, on_done: Callable[[Any], None], task: str, *arguments: Any) -> None:
+        """Start a job that ends by choosing a volume."""
         self._review.finish()
-        self._stop_volume_job()
         if self.session is not None:
             self.session.cancel()
-        self._volume_job = self._start_job(task, *arguments, on_done=on_done)
-
-    def _stop_volume_job(self) -> None:
-        if self._volume_job is not None:
-            self._volume_job.cancel()
+        self._start(on_done, task, *arguments)
 
     def _find_in_segment(
         self,
@@ -233,20 +203,20 @@ class VesselTrackerLogic(VolumeLogic[TrackingParameters]):
 
         def keep(network: Network) -> None:
             holder = holders.hold_segment(mask, node, segment_id, name)
-            self.select_volume(holder).replace(_("finding"), network)
+            self.select_volume(holder)
+            self.require_session().replace(_("finding"), network)
 
-        self._start_volume_job("find", mask, None, parameters, on_done=keep)
+        self._start_volume_job(keep, "find", mask, None, parameters)
 
     def _add_sample(self, sample: tuple[Volume, Seed]) -> None:
         volume, seed = sample
-        self.select_volume(add_sample_node(volume)).add_seed(seed.position_mm)
+        self.select_volume(add_volume(volume, _("Sample angiogram")))
+        self.require_session().add_seed(seed.position_mm)
 
-    def _on_closing(self, *_event: object) -> None:
-        self._stop_volume_job()
+    def _on_closing(self) -> None:
         if self.session is not None:
             self.session.abandon()
         self.session = None
-        self._listener.show_message("")
 
     def _review_volume(self, node: slicer.vtkMRMLVolumeNode | None) -> None:
         is_same = node is (self.session.volume_node if self.session else None)
@@ -255,7 +225,7 @@ class VesselTrackerLogic(VolumeLogic[TrackingParameters]):
         if is_same and np.allclose(ijk_to_ras(node), self._grid, atol=1e-3):
             follow_volume(node)
             return
-        self._stop_volume_job()
+        self._stop_job()
         if self.session is not None:
             self.session.close()
         self.session, message = None, ""

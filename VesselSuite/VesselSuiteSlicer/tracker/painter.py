@@ -4,14 +4,13 @@ from collections.abc import Callable, Collection, Iterator
 
 import slicer
 
-from VesselSuiteLib import Branch, Network
+from VesselSuiteLib import Branch, Network, Volume
 from VesselSuiteSlicer.jobs import Job, start_job
 from VesselSuiteSlicer.scene import drawing
 from VesselSuiteSlicer.scene.inputs import VolumeCache
 from VesselSuiteSlicer.scene.ownership import add_owned_node, is_in_scene, remove_node
 from VesselSuiteSlicer.scene.results import ResultFolder
 from VesselSuiteSlicer.steps import Stepper
-from VesselSuiteSlicer.worker.tasks import Lumen
 
 _HIGHLIGHT_COLOUR = (1.0, 1.0, 1.0)
 
@@ -110,9 +109,9 @@ class Painter:
             self._lumen_job.cancel()
 
     def _steps(self, network: Network, curve_ids: Collection[int]) -> Iterator[None]:
-        def show(lumen: Lumen) -> None:
+        def show(lumen: Volume) -> None:
             if is_in_scene(self._folder.volume_node):
-                self._folder.show_lumen(network, lumen.mask)
+                self._folder.show_lumen(network, lumen)
 
         self._folder.store(network)
         yield

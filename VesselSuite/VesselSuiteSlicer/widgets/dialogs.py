@@ -1,84 +1,69 @@
-"""Ask the user for a network file to read or to write."""
+"""Ask the user for files and folders."""
 
+import html
+import os
+from collections.abc import Callable
 from pathlib import Path
 
 import qt
+import slicer
+import slicer.util
 from slicer.i18n import tr as _
 
-from VesselSuiteLib.io.export import format_suffix
-from VesselSuiteSlicer.widgets.panel import unless_refused
 
+class FileDialogs:
+    """A panel's dialogs. Each starts where the last ended, and gives None if the user declines."""
 
-class NetworkOpener:
-    """Asks for a file, and knows how the user wants it read. That is not saved with the scene.
+    def __init__(self, parent: qt.QWidget) -> None:
+        self._parent = parent
+        self._folder = Path.home()
 
-    Parameters
-    ----------
-    system_box : QComboBox
-        An empty one.
-    unit_box : QDoubleSpinBox
-        The size of an SWC file's unit in millimetres, or 0 if it is not given.
-    """
+    def ask_folder(self, title: str) -> Path | None:
+        """Ask for a folder."""
+        name = qt.QFileDialog.getExistingDirectory(self._parent, title, str(self._folder))
+        self._folder = Path(name or self._folder)
+        return Path(name) if name else None
 
-    def __init__(self, system_box: qt.QComboBox, unit_box: qt.QDoubleSpinBox) -> None:
-        self._unit_box = unit_box
-        self._box = system_box
-        self._folder = ""
-        system_box.addItems([_("RAS or LPS: not given"), "RAS", "LPS"])
+    def ask_to_open(self, title: str, kinds: str) -> Path | None:
+        """Ask for a file to read. `kinds` is Qt's filter."""
+        name = qt.QFileDialog.getOpenFileName(self._parent, title, str(self._folder), kinds)
+        return self._remember(name)
 
-    @property
-    def coordinate_system(self) -> str | None:
-        """The argument of that name for `pick_network`."""
-        return (None, "RAS", "LPS")[int(self._box.currentIndex)]
+    def ask_to_save(
+        self,
+        title: str,
+        usual_name: str,
+        kind: str,
+        has_suffix: Callable[[str], object] = lambda _name: False,
+    ) -> Path | None:
+        """Ask for a file to write. It gets the usual name's suffix, unless it `has_suffix`."""
+        suffix = "".join(Path(usual_name).suffixes)
+        start, kinds = str(self._folder / usual_name), f"{kind} (*{suffix})"
+        path = self._remember(qt.QFileDialog.getSaveFileName(self._parent, title, start, kinds))
+        if path is None or path.name.lower().endswith(suffix) or has_suffix(path.name):
+            return path
+        path = Path(f"{path}{suffix}")  # The dialog has not asked about this one.
+        return path if may_write(path) else None
 
-    @property
-    def swc_unit_mm(self) -> float | None:
-        """The argument of that name for `pick_network`."""
-        return float(self._unit_box.value) or None
+    def ask_report(self) -> Path | None:
+        """Ask where to save a report."""
+        title, kind = _("Save the report"), _("Web page")
+        return self.ask_to_save(title, "report.html", kind, lambda name: name.endswith(".htm"))
 
-    def ask(self) -> Path | None:
-        """Return the chosen file, or None if the user declines."""
-        kinds = _("Networks") + " (*.json *.swc *.vtp)"
-        name = qt.QFileDialog.getOpenFileName(self._box, _("Load a network"), self._folder, kinds)
-        if not name:
-            return None
-        self._folder = str(Path(name).parent)
-        return Path(name)
-
-
-class NetworkSaver:
-    """Asks where to export, in the format that the user has chosen.
-
-    Parameters
-    ----------
-    format_box : QComboBox
-        An empty one.
-    """
-
-    def __init__(self, format_box: qt.QComboBox) -> None:
-        self._box = format_box
-        self._folder = Path()
-        self._formats = {
-            ".mrk.json": _("Markups curves"),
-            ".swc": _("SWC trees"),
-            ".vtp": _("VTK lines"),
-            ".stl": _("Closed surface"),
-            ".json": _("VesselSuite network"),
-        }
-        format_box.addItems([f"{text} ({suffix})" for suffix, text in self._formats.items()])
-
-    def ask(self) -> Path | None:
-        """Return the chosen file, or None if the user declines. A typed suffix sets the format."""
-        suffix = list(self._formats)[self._box.currentIndex]
-        name = qt.QFileDialog.getSaveFileName(
-            self._box,
-            _("Export the network"),
-            str(self._folder / f"network{suffix}"),
-            f"{self._formats[suffix]} (*{suffix})",
-        )
+    def _remember(self, name: str) -> Path | None:
         if not name:
             return None
         self._folder = Path(name).parent
-        if format_suffix(name):
-            return Path(name)
-        return unless_refused(Path(name + suffix))
+        return Path(name)
+
+
+def may_write(*paths: Path) -> bool:
+    """Ask before replacing files that no dialog has asked about."""
+    names = [path.name for path in paths if os.path.exists(path)]
+    return not names or confirm(_("Replace what has this name?"), ", ".join(names))
+
+
+def confirm(question: str, name: str) -> bool:
+    """Ask about something that the user named. Slicer logs the question, but not the name."""
+    details = f"<p>{html.escape(name)}</p>"
+    return bool(slicer.util.confirmOkCancelDisplay(question, informativeText=details))

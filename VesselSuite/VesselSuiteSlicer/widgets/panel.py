@@ -1,9 +1,7 @@
 """What every panel is made of: its form, an area for progress and messages, and a base class."""
 
-import contextlib
 import logging
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
 import qt
@@ -13,7 +11,12 @@ from slicer.i18n import tr as _
 from slicer.ScriptedLoadableModule import ScriptedLoadableModuleWidget
 
 from VesselSuiteLib import Cancelled, VesselSuiteError
+from VesselSuiteSlicer.listener import Listener
+from VesselSuiteSlicer.scene.views import fit_3d_view, show_volume
+from VesselSuiteSlicer.volume_logic import VOLUME_ROLE
 from VesselSuiteSlicer.widgets.binding import ParameterBinding
+from VesselSuiteSlicer.widgets.dialogs import FileDialogs
+from VesselSuiteSlicer.worker.wire import WorkerError
 
 _ERROR_STYLE = "QLabel { border-left: 4px solid #d9402f; padding: 4px; font-weight: bold; }"
 _PROGRESS_STEPS = 100
@@ -25,23 +28,6 @@ def load_form(module_widget: Any) -> Any:
     module_widget.layout.addWidget(form)
     form.setMRMLScene(slicer.mrmlScene)
     return slicer.util.childWidgetVariables(form)
-
-
-def ask_report_path(parent: qt.QWidget, folder: Path) -> Path | None:
-    """Ask where to save a report, and return None if the user declines."""
-    kinds = _("Web page") + " (*.html)"
-    name = qt.QFileDialog.getSaveFileName(
-        parent, _("Save the report"), str(folder / "report.html"), kinds
-    )
-    if not name or name.lower().endswith((".html", ".htm")):
-        return Path(name) if name else None
-    return unless_refused(Path(name + ".html"))
-
-
-def unless_refused(path: Path) -> Path | None:
-    """Ask before replacing a file that no dialog has asked about."""
-    question = _("'{name}' exists. Replace it?").format(name=path.name)
-    return path if not path.exists() or slicer.util.confirmOkCancelDisplay(question) else None
 
 
 class StatusArea:
@@ -83,19 +69,13 @@ class StatusArea:
         if isinstance(error, Cancelled):
             self._show(_("Cancelled."))
         elif isinstance(error, VesselSuiteError):
+            if isinstance(error, WorkerError):
+                logging.error("A VesselSuite job failed", exc_info=error)
             self._show(str(error), style=_ERROR_STYLE)
         else:
             logging.error("VesselSuite failed", exc_info=error)
             text = _("Something went wrong: {error}. The error log has the details.")
             self._show(text.format(error=repr(error)), style=_ERROR_STYLE)
-
-    @contextlib.contextmanager
-    def showing_errors(self) -> Iterator[None]:
-        """Turn an error that the user can put right into a message."""
-        try:
-            yield
-        except VesselSuiteError as error:
-            self.show_error(error)
 
     def _show(self, text: str, *, style: str = "", is_working: bool = False) -> None:
         self.label.setText(text)
@@ -107,8 +87,10 @@ class StatusArea:
 class ListeningPanel(ScriptedLoadableModuleWidget):
     """A panel that is the `Listener` of its `logic`, and refreshes itself whenever it hears it.
 
-    A subclass gives `_make_logic` and `_refresh`, and its form has an empty ``statusHolder``.
+    A subclass gives `_logic_class` and `_refresh`, and its form has an empty ``statusHolder``.
     """
+
+    _logic_class: Callable[[Listener], Any]
 
     def setup(self) -> None:
         """Load the form, and make the Logic and the status area."""
@@ -116,7 +98,9 @@ class ListeningPanel(ScriptedLoadableModuleWidget):
         self.ui = load_form(self)
         self._is_entered = False
         self._bindings: list[ParameterBinding] = []
-        self.logic = self._make_logic()
+        self._in_view: tuple[Any, Any] = None, None
+        self.files = FileDialogs(self.ui.statusHolder)
+        self.logic = self._logic_class(self)
         self.status = StatusArea(self.ui.statusHolder, self.logic.cancel)
 
     def enter(self) -> None:
@@ -149,8 +133,9 @@ class ListeningPanel(ScriptedLoadableModuleWidget):
         self.status.show_error(error)
         self._refresh()
 
-    def _make_logic(self) -> Any:
-        raise NotImplementedError
+    def show_change(self) -> None:
+        """Show a result that was drawn anew."""
+        self._refresh()
 
     def _refresh(self) -> None:
         raise NotImplementedError
@@ -159,11 +144,35 @@ class ListeningPanel(ScriptedLoadableModuleWidget):
         self._bindings.append(ParameterBinding(self.logic.getParameterNode, defaults, prefix))
         return self._bindings[-1]
 
-    def _connect(self, button: qt.QAbstractButton, action: Callable[[], object]) -> None:
-        def act() -> None:
+    def _guarded(self, action: Callable[..., object]) -> Callable[..., None]:
+        """Make an action show its error in the panel."""
+
+        def act(*arguments: Any) -> None:
             try:
-                action()
+                action(*arguments)
             except VesselSuiteError as error:
                 self.show_error(error)
+            except Exception as error:
+                self.show_error(error)
+                raise
 
-        button.connect("clicked()", act)
+        return act
+
+    def _connect(self, button: qt.QAbstractButton, action: Callable[[], object]) -> None:
+        button.connect("clicked()", lambda: self._guarded(action)())
+
+    def _offer_shown_volume(self) -> None:
+        """Choose the volume that is on display, unless one is chosen."""
+        views = slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLSliceCompositeNode")
+        if self.logic.volume_node is None and views is not None:
+            self.logic.getParameterNode().SetNodeReferenceID(
+                VOLUME_ROLE, views.GetBackgroundVolumeID()
+            )
+
+    def _bring_into_view(self, volume_node: Any, result_node: Any) -> None:
+        """Show a volume in the slices and a result in 3D, each when it is new."""
+        if self._is_entered and volume_node not in (None, self._in_view[0]):
+            show_volume(volume_node)
+        if self._is_entered and result_node not in (None, self._in_view[1]):
+            fit_3d_view()
+        self._in_view = volume_node, result_node

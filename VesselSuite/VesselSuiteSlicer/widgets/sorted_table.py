@@ -15,7 +15,7 @@ class SortedTable:
     headings : list of str
     sorted_by : int
         The column whose lowest values come first, at the start.
-    on_selected : callable
+    on_selected : callable, optional
         Gets the index of the row that the user selected, or None.
     """
 
@@ -24,7 +24,7 @@ class SortedTable:
         table: qt.QTableWidget,
         headings: list[str],
         sorted_by: int,
-        on_selected: Callable[[int | None], None],
+        on_selected: Callable[[int | None], None] = lambda _index: None,
     ) -> None:
         self._table, self._on_selected = table, on_selected
         self._is_showing = False
@@ -47,10 +47,11 @@ class SortedTable:
                     if isinstance(value, str) or math.isfinite(value):
                         item = qt.QTableWidgetItem()
                         item.setData(qt.Qt.DisplayRole, value)
-                        item.setData(qt.Qt.UserRole, index)
+                        if column == 0:
+                            item.setData(qt.Qt.UserRole, index)
                         table.setItem(index, column, item)
             table.setSortingEnabled(True)
-            table.resizeColumnsToContents()
+            self._fit_columns()
         finally:
             self._is_showing = False
 
@@ -65,6 +66,9 @@ class SortedTable:
                         table.selectRow(place)
         finally:
             self._is_showing = False
+
+    def _fit_columns(self) -> None:
+        self._table.resizeColumnsToContents()
 
     def _index_at(self, place: int) -> int:
         return int(self._table.item(place, 0).data(qt.Qt.UserRole))

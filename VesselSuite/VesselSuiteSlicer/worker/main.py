@@ -152,13 +152,11 @@ def _run(request: Request, volumes: dict[int, Volume], reporter: _Reporter) -> o
 
 
 def _find_task(name: str) -> Any:
-    module, _, function = name.rpartition(":")
-    if module:
-        importlib.invalidate_caches()  # The packages for reports may have been installed meanwhile.
-        return getattr(importlib.import_module(module), function)
-    if name not in TASKS:
+    module, _, function = TASKS.get(name, name).rpartition(":")
+    if not module:
         raise WorkerError(f"There is no task '{name}'. Choose one of {', '.join(TASKS)}.")
-    return TASKS[name]
+    importlib.invalidate_caches()  # The packages for reports may have been installed meanwhile.
+    return getattr(importlib.import_module(module), function)
 
 
 def _plain(error: Exception) -> VesselSuiteError:

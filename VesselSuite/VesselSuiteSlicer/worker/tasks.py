@@ -1,60 +1,24 @@
 """What the worker can be asked to do. Importing this needs no numba; calling a task does."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 
 import VesselSuiteLib
-from VesselSuiteLib import InputError, Network, Seed, TrackingParameters, Volume
+from VesselSuiteLib import InputError, Network, Seed, Volume
 from VesselSuiteLib.extraction.parameters import CenterlineParameters
 from VesselSuiteLib.progress import Progress
 
+TASKS = {
+    "track": "VesselSuiteLib:track",
+    "route": "VesselSuiteLib:track_route",
+    "onward": "VesselSuiteLib:track_onward",
+    "find": f"{__name__}:find",
+    "lumen": f"{__name__}:lumen",
+    "sample": f"{__name__}:make_sample",
+    "warm up": f"{__name__}:warm_up",
+}
+"""Short names for the tasks that several modules use."""
+
 _kernels_loaded = False
-
-
-@dataclass(frozen=True)
-class Lumen:
-    """A network's voxels. `mask` is uint8, on the part of the volume's grid that holds them."""
-
-    mask: Volume
-
-
-def track(
-    volume: Volume,
-    seeds: Sequence[Seed],
-    parameters: TrackingParameters | None = None,
-    *,
-    progress: Progress,
-    on_partial: Callable[[Network], None] | None = None,
-) -> Network:
-    """Run `VesselSuiteLib.track`."""
-    return VesselSuiteLib.track(volume, seeds, parameters, progress=progress, on_partial=on_partial)
-
-
-def route(
-    volume: Volume,
-    start: Seed,
-    end: Seed,
-    parameters: TrackingParameters | None = None,
-    *,
-    progress: Progress,
-) -> Network:
-    """Run `VesselSuiteLib.track_route`."""
-    return VesselSuiteLib.track_route(volume, start, end, parameters, progress=progress)
-
-
-def onward(
-    volume: Volume,
-    network: Network,
-    node_id: int,
-    parameters: TrackingParameters | None = None,
-    *,
-    progress: Progress,
-) -> Network:
-    """Run `VesselSuiteLib.track_onward`."""
-    return VesselSuiteLib.track_onward(volume, network, node_id, parameters, progress=progress)
 
 
 def find(
@@ -69,10 +33,10 @@ def find(
     return network
 
 
-def lumen(volume: Volume, network: Network, *, progress: Progress) -> Lumen:
+def lumen(volume: Volume, network: Network, *, progress: Progress) -> Volume:
     """Draw a network's lumen, cropped to its bounding box. An empty one is a single voxel of 0."""
     progress("Drawing the lumen", None)
-    return Lumen(cropped(VesselSuiteLib.lumen_mask(network, volume)))
+    return cropped(VesselSuiteLib.lumen_mask(network, volume))
 
 
 def cropped(volume: Volume) -> Volume:
@@ -104,15 +68,15 @@ def _rehearse(progress: Progress) -> None:
     side = np.hypot(np.hypot(i - 20, j - 12), np.maximum(np.abs(k - 21) - 11, 0))
     grey = 200 / (1 + np.exp(3 * (np.minimum(trunk, side) - 2.5)))
     volume = Volume(grey + np.random.default_rng(0).normal(50, 3, grey.shape), np.eye(4))
-    network = track(volume, [Seed((8, 12, 10))], progress=progress, on_partial=lambda _: None)
+    seeds = [Seed((8, 12, 10))]
+    network = VesselSuiteLib.track(volume, seeds, progress=progress, on_partial=lambda _: None)
     lumen(volume, network, progress=progress)
 
 
-TASKS: dict[str, Callable[..., Any]] = {
-    "track": track,
-    "route": route,
-    "onward": onward,
-    "find": find,
-    "lumen": lumen,
-    "warm up": warm_up,
-}
+def make_sample(*, progress: Progress) -> tuple[Volume, Seed]:
+    """Make the demo's angiogram, and give a seed in it."""
+    progress("Making a sample angiogram", None)
+    from VesselSuiteLib.phantoms.catalog import demo_angiogram
+
+    phantom = demo_angiogram()
+    return phantom.volume, phantom.seeds[0]
