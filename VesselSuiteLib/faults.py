@@ -2,6 +2,7 @@
 
 import errno
 import re
+import sys
 
 # How C++ libraries, the loader and the thread module say that they got no memory.
 _NO_MEMORY = re.compile(
@@ -15,7 +16,8 @@ def is_out_of_memory(error: BaseException) -> bool:
     if isinstance(error, OSError) and error.errno is not None:
         return error.errno == errno.ENOMEM
     if isinstance(error, RuntimeError | ImportError | OSError):
-        return bool(_NO_MEMORY.search(str(error)))
+        before = error.__context__  # llvmlite and numpy wrap the loader's words in their own.
+        return bool(_NO_MEMORY.search(str(error)) or (before and is_out_of_memory(before)))
     return isinstance(error, MemoryError)
 
 
@@ -30,6 +32,8 @@ def describe_fault(error: BaseException) -> str | None:
         return "There is not enough memory. Crop the image, or run less at the same time."
     if isinstance(error, ModuleNotFoundError) and error.name:
         return f"The Python module {error.name} is missing. Install VesselSuite again, with pip."
+    if isinstance(error, UnicodeEncodeError) and sys.getfilesystemencoding() != "utf-8":
+        return f"This system's locale lacks letters of {error.object}. Set PYTHONUTF8=1."
     if not isinstance(error, OSError) or not error.strerror:
         return None
     cause = f"{error.strerror}: {error.filename}." if error.filename else f"{error.strerror}."

@@ -11,10 +11,15 @@ from Testing.atlases import tiny_atlas
 from Testing.cli.summaries import summary
 from Testing.cluster import cluster  # noqa: F401
 from VesselSuiteLib import Volume, read_network, read_volume, write_volume
+from VesselSuiteLib.atlas import uses
+from VesselSuiteLib.atlas.deformation import Deformation
 from VesselSuiteLib.atlas.fusion import CHANNELS
+from VesselSuiteLib.atlas.records import Quality
+from VesselSuiteLib.cli.batch_jobs import plan, run_steps
 from VesselSuiteLib.cli.main import main
 from VesselSuiteLib.cohort import atlas_building
 from VesselSuiteLib.cohort.outcomes import Outcome, describe_failure
+from VesselSuiteLib.cohort.subjects import SubjectFiles
 from VesselSuiteLib.io.atlas_folder import read_atlas, write_atlas
 from VesselSuiteLib.phantoms.follow_up import mask_of, space_filling_tree
 from VesselSuiteLib.report import atlas_report
@@ -217,6 +222,34 @@ def test_segment_takes_an_atlas_of_angiograms_as_a_prior(run, registered):
     assert code == 0 and "Guided by an atlas of 1" in out
     usual = read_volume("forks/density.nii.gz").array > 0
     assert read_volume("out/mask.nii.gz").array[usual].mean() > 0.95
+
+
+def test_the_anatomy_reaches_the_registration_from_every_command(run, monkeypatch):
+    received = []
+
+    def register(subject, *_):
+        received.append(subject.anatomy.array.shape)
+        return Deformation(np.eye(4)), Quality(subject.name, "vessels", 0.5)
+
+    monkeypatch.setattr(uses, "register", register)
+    monkeypatch.setattr(atlas_report, "write_comparison_report", lambda *_, **__: None)
+    write_volume(Volume(np.ones((5, 6, 7)), np.eye(4)), "t1.nii")
+    assert run("atlas compare atlas in/b.nii --anatomy t1.nii -o compared")[0] == 0
+    subject = SubjectFiles("a", Path("fork.nii"), anatomy=Path("t1.nii"))
+    results = run_steps(plan("segment", {"atlas_folder": Path("atlas")}, subject))
+    assert received == 2 * [(5, 6, 7)]
+    assert "--anatomy was not used" in results.figures["notes"]
+
+
+def test_a_full_disk_at_the_report_keeps_the_earlier_atlas(run, registered, monkeypatch):
+    def fail(*_, **__):
+        raise OSError(28, "No space left on device")
+
+    write_atlas(read_atlas("atlas"), "out")
+    Path("out/density.nii.gz").write_text("earlier")
+    before = contents("out")
+    monkeypatch.setattr(atlas_report, "write_atlas_report", fail)
+    assert run("atlas build in -o out")[0] == 2 and contents("out") == before
 
 
 def test_the_report_has_the_papers_tables_and_flags_a_failure(tmp_path, open_page):

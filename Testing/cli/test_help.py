@@ -32,7 +32,12 @@ def shown_and_imported(*lines):
 def test_the_list_of_commands_imports_only_click():
     shown, imported = shown_and_imported("--help", "--version")
     assert "selftest" in shown and f"vesselsuite {__version__}" in shown
+    assert not re.search(r"\w\.\.\.$", shown, re.M), "A command's first line is cut short."
     assert imported == {"VesselSuiteLib", "click"}
+
+
+def test_a_misspelt_command_is_guessed(run):
+    assert "Did you mean 'centerlines'?" in run("centrelines fork.nii -o out")[2]
 
 
 def test_no_help_imports_more_than_numpy():

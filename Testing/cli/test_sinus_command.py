@@ -55,6 +55,9 @@ def test_a_pair_gives_both_masks_the_areas_and_a_network_that_can_be_measured(ru
 
 def test_without_a_t1_there_is_no_wall_and_a_given_midplane_is_used(run, phantom):
     plane = np.r_[phantom.midplane_point_mm + phantom.midplane_normal, phantom.midplane_normal]
+    Path("out").mkdir()
+    for name in (*SINUS_NAMES, "sinus.nii.gz"):
+        Path("out", name).write_text("An earlier run with a T1")
     code, out, _ = run(f"sinus mra.nii --midplane {' '.join(map(str, plane))} -o out")
     assert code == 0
     assert set(os.listdir("out")) == set(SINUS_NAMES)

@@ -64,7 +64,7 @@ def test_to_gives_only_the_route(run):
 def test_seeds_and_every_parameter_reach_the_tracker(run, calls):
     Path("seeds.txt").write_text("7 8 9")
     run(
-        "track fork.nii --seed -1 -2 -3 --seed 4 5 6 --direction 0 0 -1 --direction -1 0 0 "
+        "track fork.nii --seed -1 -2 -3 --seed (4, 5, 6) --direction 0 0 -1 --direction -1 0 0 "
         "--seeds seeds.txt --sensitivity 2 --max-gap-mm 1 --max-radius-mm 5 --max-length-mm 90 "
         "--one-way --method flasque --weighting binary --kp 0.7 --kd 11 --kh 3 -o out"
     )
@@ -105,7 +105,8 @@ def test_notes_about_the_image_are_shown_and_stored(run, calls):
         (f"cut.nii {SEED}", "cut short"),
         (f"gone.nii {SEED}", "does not exist"),
         ("fork.nii", "--seed r a s"),
-        ("fork.nii --seed 1 2", "not a valid float"),
+        ("fork.nii --seed 1 2", "not a number"),
+        ("fork.nii --seed 1,2,3", "with spaces"),
         ("fork.nii --seed 1 2 nan", "finite"),
         ("fork.nii --seeds gone.csv", "gone.csv"),
         (f"fork.nii {SEED} {SEED} --direction 0 0 1", "one for each"),

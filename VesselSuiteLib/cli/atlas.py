@@ -8,4 +8,4 @@ from VesselSuiteLib.cli.atlas_compare import compare
 
 @click.group(commands=[build, compare])
 def atlas() -> None:
-    """Build a vascular atlas of a cohort, or compare a subject with one."""
+    """Build a cohort's atlas, or compare a subject with one."""

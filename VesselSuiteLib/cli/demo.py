@@ -19,7 +19,7 @@ _IMAGE_NAME = "angiogram.nii.gz"
 @click.command()
 @output_option(default="demo-output")
 def demo(output: Path) -> None:
-    """Track a generated angiogram, and score the result against its truth.
+    """Track a generated angiogram, and score it against its truth.
 
     Writes angiogram.nii.gz and the files of `track`.
     """

@@ -1,5 +1,6 @@
 """The entry point: finds the command, and turns a failure into a short message and an exit code."""
 
+import difflib
 import importlib
 import io
 import logging
@@ -45,6 +46,14 @@ class _LazyGroup(click.Group):
         module = importlib.import_module(f"VesselSuiteLib.cli.{cmd_name}")
         command: click.Command = getattr(module, cmd_name)
         return command
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        near = difflib.get_close_matches(args[0], _COMMANDS)
+        if near and args[0] not in _COMMANDS and not ctx.resilient_parsing:
+            ctx.fail(f"No such command {args[0]!r}. Did you mean {near[0]!r}?")
+        return super().resolve_command(ctx, args)
 
 
 @click.group(

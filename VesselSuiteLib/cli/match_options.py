@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from VesselSuiteLib.cli.options import OptionTable, field_options
+from VesselSuiteLib.cli.options import OptionTable, coordinate, field_options
 from VesselSuiteLib.matching.parameters import METHODS, BranchIds, MatchParameters
 
 _SETTINGS: OptionTable = {
@@ -26,7 +26,7 @@ def match_options() -> list[click.Parameter]:
     """Make an option for each field of `MatchParameters`."""
     roots = click.Option(
         ["--root", "roots_mm"],
-        type=float,
+        type=coordinate,
         nargs=6,
         metavar="R A S R A S",
         multiple=True,

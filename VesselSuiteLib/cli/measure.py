@@ -15,6 +15,7 @@ from VesselSuiteLib.cli.options import (
     PATH,
     CommandWithSettings,
     OptionTable,
+    coordinate,
     field_options,
     output_option,
 )
@@ -42,7 +43,7 @@ def _settings() -> list[click.Parameter]:
 @click.option(
     "--inlet",
     "inlets_mm",
-    type=float,
+    type=coordinate,
     nargs=3,
     metavar="R A S",
     multiple=True,
@@ -51,7 +52,7 @@ def _settings() -> list[click.Parameter]:
 @click.option(
     "--route",
     "route_mm",
-    type=float,
+    type=coordinate,
     nargs=6,
     metavar="R A S R A S",
     help="Also write the reformats and a camera path from the first point to the second.",

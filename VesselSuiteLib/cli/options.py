@@ -15,6 +15,16 @@ OptionTable = dict[str, tuple[str, Any, str]]
 """The flag, type and help of each field of a parameter class."""
 
 
+def coordinate(text: str) -> float:
+    """Read one of R, A and S, also from a position that was pasted as ``(1.5, -2, 3)``."""
+    try:
+        return float(text.strip("()[],"))
+    except ValueError:
+        raise ValueError(
+            f"{text!r} is not a number. Write a position with spaces, as in -88.8 -78.8 31.2."
+        ) from None
+
+
 def output_option(default: str | None = None) -> Callable[[_Command], _Command]:
     """Add ``-o DIR``, which is required unless it has a default."""
     choice: dict[str, Any] = {"default": default} if default else {"required": True}

@@ -130,4 +130,7 @@ def segment(
         progress("Writing the results", None)
         with results.staged() as folder:
             summary = write_results(folder, segmentation, write_corrected)
-    results.print_summary(summary, segmentation.notes)
+    notes = list(segmentation.notes)
+    if atlas and anatomy and not (atlas.reference.anatomy or atlas.reference.tissue):
+        notes.append("The atlas's reference shows only vessels, so --anatomy was not used.")
+    results.print_summary(summary, notes)

@@ -10,6 +10,7 @@ from VesselSuiteLib.cli.options import (
     PATH,
     CommandWithSettings,
     OptionTable,
+    coordinate,
     field_options,
     output_option,
 )
@@ -53,7 +54,7 @@ def _settings() -> list[click.Parameter]:
 @output_option()
 @click.option(
     "--midplane",
-    type=float,
+    type=coordinate,
     nargs=6,
     metavar="R A S R A S",
     help="Correct the plane between the hemispheres: a point, then its normal.  [default: found]",

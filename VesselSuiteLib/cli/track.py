@@ -10,6 +10,7 @@ from VesselSuiteLib.cli.options import (
     PATH,
     CommandWithSettings,
     OptionTable,
+    coordinate,
     field_options,
     output_option,
 )
@@ -17,7 +18,7 @@ from VesselSuiteLib.cli.result_folder import NETWORK_NAMES, ResultFolder
 from VesselSuiteLib.cli.terminal import terminal_progress
 
 _Triple = tuple[float, float, float]
-_RAS: dict[str, Any] = {"type": float, "nargs": 3, "metavar": "R A S"}
+_RAS: dict[str, Any] = {"type": coordinate, "nargs": 3, "metavar": "R A S"}
 
 
 def _settings() -> list[click.Parameter]:
