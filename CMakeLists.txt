@@ -27,6 +27,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/atlas/deformation.py
     VesselSuiteLib/atlas/fusion.py
     VesselSuiteLib/atlas/itk_registration.py
+    VesselSuiteLib/atlas/nearby.py
     VesselSuiteLib/atlas/on_anatomy.py
     VesselSuiteLib/atlas/on_vessels.py
     VesselSuiteLib/atlas/orientation.py
@@ -34,6 +35,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/atlas/records.py
     VesselSuiteLib/atlas/registration.py
     VesselSuiteLib/atlas/uses.py
+    VesselSuiteLib/atlas/verdicts.py
     VesselSuiteLib/axes.py
     VesselSuiteLib/branch_order.py
     VesselSuiteLib/centerlines/__init__.py

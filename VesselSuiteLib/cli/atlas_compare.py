@@ -55,9 +55,10 @@ def compare(
     ATLAS is a folder from `atlas build`. SUBJECT is an angiogram or a mask. Writes report.html,
     comparison.csv, and the named branches as network.json and network.vtp. For research use only.
     """
+    from VesselSuiteLib.atlas.verdicts import with_label_names
     from VesselSuiteLib.cohort.subjects import find_subjects
     from VesselSuiteLib.io.atlas_folder import holds_atlas, read_atlas
-    from VesselSuiteLib.io.atlas_table import with_label_names, write_comparison_table
+    from VesselSuiteLib.io.atlas_table import write_comparison_table
 
     if holds_atlas(output):
         raise InputError(
@@ -101,7 +102,7 @@ def compare(
 
 
 def _summary_lines(comparison: "Comparison") -> list[Line]:
-    from VesselSuiteLib.io.atlas_table import unusual_in
+    from VesselSuiteLib.atlas.verdicts import unusual_in
 
     rows, quality = comparison.branches, comparison.quality
     counts = Counter(aspect for row in rows for aspect in unusual_in(row))

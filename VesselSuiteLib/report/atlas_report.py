@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
+from VesselSuiteLib.atlas import verdicts as rules
 from VesselSuiteLib.atlas.fusion import Atlas
 from VesselSuiteLib.atlas.records import NEAR_MM
-from VesselSuiteLib.io import atlas_table
 from VesselSuiteLib.io.files import PathLike
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.report.atlas_distributions import distributions
@@ -72,7 +72,7 @@ def write_comparison_report(
     progress("Drawing the report", None)
     views, rows = AtlasViews(atlas, atlas.values()), comparison.branches
     names = [comparison.network.branch(row.branch_id).name for row in rows]
-    verdicts = list(map(atlas_table.verdict_on, rows))
+    verdicts = list(map(rules.verdict_on, rows))
     colours = [_VERDICT_COLOURS[verdict.split(" and ")[0]] for verdict in verdicts]
     key = {verdict: colour for verdict, colour in _VERDICT_COLOURS.items() if colour in colours}
     network = comparison.network_in_atlas
@@ -84,7 +84,7 @@ def write_comparison_report(
     name_colours = dict(zip(lengths_mm, itertools.cycle(palette)))
     by_name = [name_colours.get(name, _UNNAMED_COLOUR) for name in names]
     branches = [
-        (row, name, verdict, atlas_table.unusual_in(row))
+        (row, name, verdict, rules.unusual_in(row))
         for row, name, verdict in zip(rows, names, verdicts, strict=True)
     ]
     write_page(
@@ -98,6 +98,6 @@ def write_comparison_report(
         by_name=views.under(network, by_name, {}, "The branches by name") if lengths_mm else None,
         labels=[(name, name_colours[name], mm) for name, mm in lengths_mm.items()],
         counts=Counter(names),
-        limits=atlas_table,
+        limits=rules,
         near_mm=NEAR_MM,
     )

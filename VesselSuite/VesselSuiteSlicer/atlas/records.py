@@ -11,9 +11,9 @@ import numpy as np
 from VesselSuiteLib import InputError, Network
 from VesselSuiteLib.atlas.fusion import Atlas
 from VesselSuiteLib.atlas.records import Quality
+from VesselSuiteLib.atlas.verdicts import verdict_on
 from VesselSuiteLib.io.atlas_json import Origins, atlas_from_json, atlas_to_json
 from VesselSuiteLib.io.atlas_sums import arrays_of, atlas_of
-from VesselSuiteLib.io.atlas_table import verdict_on
 from VesselSuiteLib.io.network_json import network_from_json, network_to_json
 
 if TYPE_CHECKING:
