@@ -1,7 +1,7 @@
 """A network as short straight tubes, and the voxels of a fine grid that lie in them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +20,7 @@ _MOST_VOXELS = 3_000_000
 _TIMES_MORE_ON_REQUEST = 8
 _TUBE_LENGTH_RADII = (0.35, 3.0)
 _VOXELS_AT_ONCE = 2_000_000
+_VOXELS_IN_A_BATCH = 60_000  # So that its arrays stay in the cache.
 
 
 def grid_step_mm(network: Network, wanted_mm: float | None) -> float:
@@ -97,16 +98,15 @@ def _knots(branch: Branch, thinnest_mm: float) -> NDArray[np.float64]:
     rows = np.column_stack([branch.points_mm, np.maximum(branch.radii_mm, thinnest_mm)])
     shortest, longest = _TUBE_LENGTH_RADII
     arc_mm, radii_mm = branch.arc_mm.tolist(), rows[:, 3].tolist()
-    knots, last = [rows[0]], 0
+    places, last = [0.0], 0
     for n in range(1, len(rows)):
         length_mm, radius_mm = arc_mm[n] - arc_mm[last], max(radii_mm[n], radii_mm[last])
         tapers = abs(radii_mm[n] - radii_mm[last]) > 0.1 * radius_mm
         if length_mm >= shortest * radius_mm or tapers or n == len(rows) - 1:
             count = math.ceil(length_mm / (longest * radius_mm))
-            knots += [rows[last] + (rows[n] - rows[last]) * k / count for k in range(1, count)]
-            knots.append(rows[n])
+            places += [n - 1 + k / count for k in range(1, count)] + [n]
             last = n
-    return np.array(knots)
+    return np.column_stack([np.interp(places, np.arange(len(rows)), one) for one in rows.T])
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,27 +148,49 @@ def draw_tubes(tubes: Tubes, report: Callable[[float], None]) -> Voxels:
     size = highs.max(axis=0) + 4
     strides = np.array([size[1] * size[2], size[2], 1])
     drawn: list[_Drawn] = []
-    waiting = 0
-    table = (tubes.starts, tubes.changes, lows + 1, highs)
-    for number, (start, change, low, high) in enumerate(
-        zip(*(part.tolist() for part in table), strict=True)
-    ):
-        if number % 500 == 0:
-            report(number / len(lows))
-        i, j, k = map(np.arange, low, high)
-        x, y, z = (i - start[0])[:, None, None], (j - start[1])[:, None], k - start[2]
-        square = max(change[0] ** 2 + change[1] ** 2 + change[2] ** 2, 1e-12)
-        along = x * change[0] + y * change[1] + z * change[2]
-        shares = np.minimum(np.maximum(along / square, 0), 1)
-        squares = x * x + y * y + z * z - shares * (2 * along - shares * square)
-        heights = np.sqrt(np.abs(squares)) - start[3] - shares * change[3]
-        inside = heights < 0
-        keys = ((i * strides[0])[:, None, None] + (j * strides[1])[:, None] + k)[inside]
-        drawn.append((keys, heights[inside].astype("f4"), np.full(len(keys), number, np.int32)))
-        if (waiting := waiting + len(keys)) > max(_VOXELS_AT_ONCE, len(drawn[0][0])):
+    waiting = done = 0
+    for batch in _batches(box_sizes := highs - lows - 1):
+        report(done / len(lows))
+        done += len(batch)
+        drawn.append(_draw(tubes, batch, lows[batch] + 1, box_sizes[batch[0]], strides))
+        if (waiting := waiting + len(drawn[-1][0])) > max(_VOXELS_AT_ONCE, len(drawn[0][0])):
             drawn, waiting = [_deepest(drawn)], 0
     keys, _, owners = _deepest(drawn)
     return Voxels(strides, keys, owners)
+
+
+def _batches(box_sizes: NDArray[np.int64]) -> Iterator[NDArray[np.int32]]:
+    """Group the tubes whose boxes have one size, as NumPy is slow on a small box alone."""
+    order = np.lexsort(box_sizes.T).astype(np.int32)
+    changes = np.flatnonzero(np.diff(box_sizes[order], axis=0).any(axis=1))
+    for alike in np.split(order, changes + 1):
+        count = max(_VOXELS_IN_A_BATCH // int(box_sizes[alike[0]].prod()), 1)
+        yield from np.split(alike, range(count, len(alike), count))
+
+
+def _draw(
+    tubes: Tubes,
+    batch: NDArray[np.int32],
+    lows: NDArray[np.int64],
+    box_size: NDArray[np.int64],
+    strides: NDArray[np.int64],
+) -> _Drawn:
+    i, j, k = np.ix_(*map(np.arange, box_size))
+    # From its own box's corner a tube is small enough for single precision.
+    start, change = (
+        table.T[..., None, None, None].astype("f4")
+        for table in (tubes.starts[batch] - np.pad(lows, ((0, 0), (0, 1))), tubes.changes[batch])
+    )
+    x, y, z = (index.astype("f4") - at for index, at in zip((i, j, k), start, strict=False))
+    square = np.maximum((change[:3] ** 2).sum(axis=0), 1e-12)
+    along = x * change[0] + y * change[1] + z * change[2]
+    shares = np.clip(along / square, 0, 1)
+    squares = x * x + y * y + z * z - shares * (2 * along - shares * square)
+    heights = (np.sqrt(np.abs(squares)) - start[3] - shares * change[3]).ravel()
+    inside = np.flatnonzero(heights < 0)
+    in_box = (i * strides[0] + j * strides[1] + k).ravel()
+    tube, voxel = np.divmod(inside, len(in_box))
+    return (lows @ strides)[tube] + in_box[voxel], heights[inside], batch[tube]
 
 
 def _deepest(drawn: list[_Drawn]) -> _Drawn:
