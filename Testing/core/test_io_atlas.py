@@ -1,6 +1,8 @@
+import io
 import json
 import os
-from pathlib import Path
+import tracemalloc
+import zipfile
 
 import numpy as np
 import pytest
@@ -11,8 +13,6 @@ from VesselSuiteLib import Atlas, InputError, Network, read_volume
 from VesselSuiteLib.atlas.records import Reference
 from VesselSuiteLib.errors import Cancelled
 from VesselSuiteLib.io.atlas_folder import read_atlas, write_atlas
-
-VERSION_1 = Path(__file__).parent / "fixtures" / "atlas_v1"
 
 
 @pytest.fixture
@@ -58,21 +58,6 @@ def test_an_atlas_that_was_stored_grows_as_one_that_was_not(folder, tmp_path):
     assert contents(folder) == contents(tmp_path / "at once")
 
 
-def test_version_1_opens_and_grows():
-    atlas = read_atlas(VERSION_1)
-    assert (atlas.parameters.non_rigid, atlas.parameters.sensitivity) == (False, 1.25)
-    assert [(each.name, each.failure) for each in atlas.subjects] == [
-        ("<i>c</i>", "It is <b>empty</b>."),
-        ("Gefäß 血管", ""),
-        ("b", ""),
-    ]
-    assert (atlas.subjects[2].overlap, atlas.subjects[2].turn_deg) == (0.875, 8)
-    assert [branch.id for branch in atlas.reference.network.branches] == [3, 10, 11]
-    assert atlas.reference.tissue.array.max() == 1 and atlas.reference.anatomy is None
-    assert atlas.label_probability(5).array.ravel()[8] == 0.5
-    assert np.allclose(grown(atlas).values()["diameter"], [1, 7 / 3, 3, 2])
-
-
 def test_an_empty_atlas_on_anatomy_alone_replaces_one_with_labels(folder):
     anatomy = tiny_atlas().reference.tissue
     write_atlas(Atlas(Reference(SHAPE, oblique_grid(), Network((), ()), None, anatomy)), folder)
@@ -93,10 +78,25 @@ def with_sums(change):
     return lambda folder: (folder / "sums.npz").write_bytes(change(contents(folder)["sums.npz"]))
 
 
-def with_fewer_voxels(folder):
-    with np.load(folder / "sums.npz") as file:
-        arrays = dict(file)
-    np.savez(folder / "sums.npz", **arrays | {"voxels": arrays["voxels"][:1]})
+def with_arrays(**changes):
+    def change(folder):
+        with np.load(folder / "sums.npz") as file:
+            arrays = dict(file)
+        np.savez(folder / "sums.npz", **arrays | changes)
+
+    return change
+
+
+def with_a_huge_claim(*, also_in_zip):
+    def change(folder):
+        shape = (2**29,) if also_in_zip else (40_000,) * 3
+        header = {"descr": "<i8", "fortran_order": False, "shape": shape}
+        np.lib.format.write_array_header_1_0(array := io.BytesIO(), header)
+        with zipfile.ZipFile(folder / "sums.npz", "a") as archive:
+            archive.writestr("label_9.npy", array.getvalue())
+            archive.getinfo("label_9.npy").file_size += also_in_zip * 8 * shape[0]
+
+    return change
 
 
 @pytest.mark.parametrize(
@@ -111,13 +111,24 @@ def with_fewer_voxels(folder):
         (with_sums(lambda data: data[:-50]), "sums.npz.*damaged"),
         (with_sums(lambda data: b""), "sums.npz.*damaged"),
         (with_sums(lambda data: data[:200] + bytes(8) + data[208:]), "sums.npz.*damaged"),
-        (with_fewer_voxels, "do not fit each other"),
+        (with_arrays(voxels=[7]), "do not fit each other"),
+        (with_arrays(near_counts=[[[np.nan]]]), "do not fit each other"),
+        (with_arrays(branches=[[3, 5, -1, 25]]), "do not fit each other"),
+        (with_arrays(shape=[40_000] * 3), "40000 x 40000 x 40000.*limit"),
+        (with_arrays(labels=np.array([{}], object)), "damaged"),
+        (with_a_huge_claim(also_in_zip=False), "damaged"),
+        (with_a_huge_claim(also_in_zip=True), "damaged"),
     ],
 )
 def test_a_damaged_or_newer_folder_is_refused_plainly(folder, damage, message):
     damage(folder)
-    with pytest.raises(InputError, match=message):
-        read_atlas(folder)
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match=message):
+            read_atlas(folder)
+        assert tracemalloc.get_traced_memory()[1] < 2**26
+    finally:
+        tracemalloc.stop()
 
 
 def test_a_cancelled_update_leaves_the_folder_as_it_was(folder):

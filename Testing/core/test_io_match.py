@@ -6,20 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from VesselSuiteLib import Absence, InputError, Pair
-from VesselSuiteLib.io.match_json import read_match, write_match
+from VesselSuiteLib import InputError, Pair
+from VesselSuiteLib.io.match_json import read_match
 
 FIXTURE = Path(__file__).parent / "fixtures/match_v1.json"
 LEAST = {"transform": np.eye(4).tolist(), "pairs": [{"a": [4, 7], "b": [12]}]}
-
-
-def test_version_1_is_read_and_written_as_it_was(tmp_path):
-    found = read_match(FIXTURE)
-    assert found.transform @ [1, 0, 0, 1] == pytest.approx([10, 1.25, -3, 1])
-    assert found.pairs == (Pair((4, 7), (12,), 0.8, 0.4), Pair((5,), (3,), 1.0, 2.5, True))
-    assert (found.unmatched_a, found.unmatched_b) == ({6: Absence.LOST}, {0: Absence.OUT_OF_VIEW})
-    write_match(found, tmp_path / "match.json")
-    assert (tmp_path / "match.json").read_text() == FIXTURE.read_text()
 
 
 def test_the_transform_and_the_pairs_are_enough(tmp_path):

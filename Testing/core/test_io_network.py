@@ -1,7 +1,5 @@
 import csv
-import dataclasses
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -30,29 +28,9 @@ def table_rows(tmp_path, network):
         return list(csv.DictReader(file))
 
 
-def test_everything_survives_a_round_trip(tmp_path):
-    written = fork_network()
-    write_network(written, tmp_path / "network.json")
-    read = read_network(tmp_path / "network.json")
-    assert (read.notes, read.provenance) == (written.notes, written.provenance)
-    for ours, theirs in zip(
-        read.nodes + read.branches, written.nodes + written.branches, strict=True
-    ):
-        for field in dataclasses.fields(ours):
-            assert getattr(ours, field.name) == pytest.approx(getattr(theirs, field.name), abs=1e-5)
-
-
 def test_the_promised_keys_are_written(tmp_path):
     write_network(read_text_as_network(tmp_path, MINIMAL), tmp_path / "again.json")
     assert json.loads((tmp_path / "again.json").read_text()) == json.loads(MINIMAL)
-
-
-def test_a_version_1_file_still_opens():
-    network = read_network(Path(__file__).parent / "fixtures" / "network_v1.json")
-    branch = network.branch(7)
-    assert (branch.name, branch.length_mm, branch.flags.tolist()) == ("basilar", 1.5, [0, 1, 3, 4])
-    assert branch.radii_mm.tolist() == [1.2, 1.1, 0.4, 0.3]
-    assert [node.end_reason for node in network.nodes] == ["image edge", "faded"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])

@@ -38,6 +38,8 @@ TABLES = {
     "two files in one": "R,A,S\n-88.8,7.5,31\n\ufeffR,A,S\n1.25,-2,3",
     "column without heading": 'R,A,S,\n-88.8,7.5,31,"two\nlines"\n1.25,-2,3,',
     "label with a line separator": "a\u2028b,-88.8,7.5,31\n#2,1.25,-2,3",
+    "Slicer's table": '"label","r","a","s"\n"#left",-88.8,7.5,31\n"a, "b"",1.25,-2,3\n',
+    "rows put aside": "#1 left\t-88.8\t7.5\t31\n#9.5\t9\t9\n# old\t9\t9\t9\nb\t1.25\t-2\t3",
     "status from pandas": "r,a,s,defined\n-88.8,7.5,31,1.0\n0,0,0,0.0\n1.25,-2,3,TRUE",
     "Slicer 3": "# Fiducial List file\n# color = 0.4,1,1\n# columns = label,x,y,z,sel,vis\n"
     "F1,-88.8,7.5,31,1,1\nF2,1.25,-2,3,1,1\n",

@@ -1,6 +1,5 @@
 """An atlas as a folder of files. docs/formats.md describes it."""
 
-import contextlib
 from pathlib import Path
 
 import numpy as np
@@ -43,10 +42,10 @@ def write_atlas(
         Without them, a later `atlas build` knows the subjects only by their names.
     progress : callable, optional
     """
-    outdated = _earlier_labels(Path(folder)) - set(atlas.label_counts)
+    outdated = list(map(_label_name, _earlier_labels(Path(folder))))
     text, values = atlas_to_json(atlas, origins or Origins()), atlas.values()
     count = len(CHANNELS) + len(atlas.label_counts)
-    with staged_folder(folder) as scratch:
+    with staged_folder(folder, outdated=outdated) as scratch:
         for done, (channel, name) in enumerate(zip(CHANNELS, CHANNEL_NAMES, strict=True)):
             progress("Writing the atlas", done / count)
             write_volume(atlas.channel(channel, values), scratch / name)
@@ -57,9 +56,6 @@ def write_atlas(
         # With its own list of subjects, so that a kill between two files cannot part the two.
         index = np.frombuffer(text.encode(), np.uint8)
         np.savez_compressed(scratch / SUMS_NAME, index=index, **arrays_of(atlas))
-    for label in outdated:
-        with contextlib.suppress(OSError):
-            Path(folder, _label_name(label)).unlink()
 
 
 def read_atlas(folder: PathLike) -> Atlas:

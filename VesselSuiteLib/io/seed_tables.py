@@ -28,7 +28,10 @@ from VesselSuiteLib.io.spaces import signs_to_ras
 from VesselSuiteLib.io.text import quoted
 from VesselSuiteLib.tracking.parameters import Seed
 
-_NUMBERED_LABEL = re.compile(r"#\d*+ *+[,;\t]")
+# No comments: #2,… or #2 left,1.5,… or, as Slicer quotes a label, "#left",1.5,…
+_LABEL_WITH_HASH = re.compile(
+    r'#\d*+ *+[,;\t]|(?:#\d++ *+[^\d.,;\t][^,;\t]*+|"#(?! )[^"]*+")[,;\t][ "]*+-?\d'
+)
 _END_REMARK = re.compile(r'(?<=\d)[ \t]++# (?=[^"#]*+$)')
 _SYSTEM = re.compile(r"(?<![a-z])(R[ ,;]*+A[ ,;]*+S|L[ ,;]*+P[ ,;]*+S)(?![a-z])", re.I)
 _SYSTEM_TAG = re.compile(r"Coordinate[ _]?System *+= *+(\w+)", re.I)
@@ -68,7 +71,7 @@ def seeds_from_table(text: str, *, is_fcsv: bool) -> list[Seed]:
 def _without_comments(lines: list[str]) -> tuple[list[str], list[str]]:
     kept, comments = [], []
     for line in lines:
-        whole = is_comment(line) and not _NUMBERED_LABEL.match(line)
+        whole = is_comment(line) and not _LABEL_WITH_HASH.match(line)
         row, *comment = ("", line) if whole else _END_REMARK.split(line, maxsplit=1)
         kept.append(row)
         comments += comment

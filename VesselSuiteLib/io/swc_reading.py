@@ -15,7 +15,6 @@ from VesselSuiteLib.io.cells import (
     count_numbers,
     find_separator,
     is_comment,
-    number_in,
     numbers_of,
     numeric_lines,
     plain_heading,
@@ -98,13 +97,20 @@ def _points(lines: list[str], remarks: list[str]) -> Iterator[_Point]:
     separator = find_separator(lines, ";\t |,", _score)
     commented = (_named_columns(split_line(line.strip('"# '), separator)) for line in remarks[:100])
     columns, started = next(filter(None, commented), _USUAL_COLUMNS), False
+    width = len(COLUMNS.split())
     for row in split_rows(lines, separator):
         if not started and count_numbers(row.cells) < 3:
-            columns = _named_columns(row.cells) or columns
+            if named := _named_columns(row.cells):
+                columns, width = named, len(row.cells)
             remarks.append(f"# {' '.join(row.cells)}")
             continue
         started = True
-        yield _point(row, columns, separator)
+        if separator == "," and count_numbers(row.cells[width:]) and "." not in "".join(row.cells):
+            raise InputError(
+                f"line {row.line} has {len(row.cells)} whole numbers, and SWC has seven. "
+                "With decimal commas, separate by spaces."
+            )
+        yield _point(row, columns)
 
 
 def _without_remark(line: str) -> str:
@@ -126,16 +132,9 @@ def _named_columns(cells: list[str]) -> tuple[int, ...]:
     return _USUAL_COLUMNS if [n - columns[0] for n in columns] == [*_USUAL_COLUMNS] else columns
 
 
-def _point(row: Row, columns: tuple[int, ...], separator: str) -> _Point:
+def _point(row: Row, columns: tuple[int, ...]) -> _Point:
     if len(row.cells) <= max(columns):
         raise InputError(f"line {row.line} is not seven numbers: {COLUMNS}.")
-    if separator == "," and len(row.cells) > 7 and "." not in "".join(row.cells):
-        extra = row.cells[7:]
-        if columns is _USUAL_COLUMNS and all(number_in(cell) is not None for cell in extra):
-            raise InputError(
-                f"line {row.line} has {len(row.cells)} whole numbers, and SWC has seven. "
-                "With decimal commas, separate by spaces."
-            )
     point, x, y, z, radius, parent = numbers_of(row, columns)
     if not all(value.is_integer() and abs(value) < 1e15 for value in (point, parent)):
         raise InputError(

@@ -1,6 +1,7 @@
 """The one place where a text file is read, in the encodings that editors and spreadsheets save."""
 
 import codecs
+import itertools
 import json
 import re
 from pathlib import Path
@@ -30,10 +31,12 @@ def read_bytes(path: Path, megabytes: int = MAX_MEGABYTES) -> bytes:
     """Read a whole file, but no folder, no empty file and none over `megabytes`."""
     if path.is_dir():
         raise InputError("it is a folder. Name a file in it.")
-    most = megabytes * 2**20
-    with path.open("rb") as file:  # A pipe has no size to ask for.
-        data = None if path.stat().st_size > most else file.read(most + 1)
-    if data is None or len(data) > most:
+    data = b""
+    if (size := path.stat().st_size) <= megabytes * 2**20:
+        with path.open("rb") as file:  # In pieces, as a pipe tells no size.
+            pieces = iter(lambda: file.read(2**20), b"")
+            size = len(data := b"".join(itertools.islice(pieces, megabytes + 1)))
+    if size > megabytes * 2**20:
         raise InputError(f"it is over the limit of {megabytes} MB. Is it the right file?")
     if not data or data.isspace():
         raise InputError("it is empty. Copy or export it again.")
