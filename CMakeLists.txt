@@ -147,26 +147,35 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/io/cohort_table.py
     VesselSuiteLib/io/curves.py
     VesselSuiteLib/io/dicom.py
+    VesselSuiteLib/io/dicom_codecs.py
+    VesselSuiteLib/io/dicom_files.py
+    VesselSuiteLib/io/dicom_pixels.py
+    VesselSuiteLib/io/dicom_privacy.py
+    VesselSuiteLib/io/dicom_series.py
     VesselSuiteLib/io/export.py
     VesselSuiteLib/io/files.py
+    VesselSuiteLib/io/grey_values.py
     VesselSuiteLib/io/grids.py
+    VesselSuiteLib/io/headers.py
     VesselSuiteLib/io/images.py
-    VesselSuiteLib/io/itk.py
     VesselSuiteLib/io/json_records.py
     VesselSuiteLib/io/lines.py
     VesselSuiteLib/io/markups.py
     VesselSuiteLib/io/match_json.py
     VesselSuiteLib/io/measure_tables.py
+    VesselSuiteLib/io/metaimage.py
     VesselSuiteLib/io/network_json.py
     VesselSuiteLib/io/network_limits.py
     VesselSuiteLib/io/networks.py
     VesselSuiteLib/io/nifti.py
+    VesselSuiteLib/io/nrrd.py
     VesselSuiteLib/io/overlaps.py
     VesselSuiteLib/io/point_graph.py
     VesselSuiteLib/io/polydata.py
     VesselSuiteLib/io/seed_columns.py
     VesselSuiteLib/io/seed_tables.py
     VesselSuiteLib/io/seeds.py
+    VesselSuiteLib/io/skew.py
     VesselSuiteLib/io/spaces.py
     VesselSuiteLib/io/stacking.py
     VesselSuiteLib/io/stl.py
@@ -176,6 +185,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/io/text.py
     VesselSuiteLib/io/tube_surface.py
     VesselSuiteLib/io/tube_voxels.py
+    VesselSuiteLib/io/voxel_data.py
     VesselSuiteLib/io/vtk_xml.py
     VesselSuiteLib/io/vtp_reading.py
     VesselSuiteLib/kernels.py

@@ -9,7 +9,7 @@ from skimage.measure import label
 import VesselSuiteLib
 from Testing import samples
 from Testing.cli.summaries import summary
-from Testing.core.test_io_dicom import write_series
+from Testing.dicom_samples import write_series
 from VesselSuiteLib import (
     InputError,
     SegmentationParameters,

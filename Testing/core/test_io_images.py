@@ -1,9 +1,12 @@
 import gzip
+import itertools
+import os
 
 import nibabel
 import numpy as np
 import pytest
 import SimpleITK as sitk
+from scipy.spatial.transform import Rotation
 
 from Testing.samples import oblique_grid, voxel_centres_mm
 from VesselSuiteLib import InputError, Volume, read_volume, write_volume
@@ -49,14 +52,14 @@ def test_written_images_keep_their_grid_for_us_and_for_itk(tmp_path, suffix, gri
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_upper_case_names_in_any_script(tmp_path, suffix):
-    path = tmp_path / "Gefäße 血管" / f"Bild é{suffix.upper()}"
+    path = tmp_path / "Gefäße 血管" / f"100%d Bild é{suffix.upper()}"
     write_volume(Volume(VOXELS > 0, GRIDS["oblique"]), path)
     assert_same(read_volume(path), VOXELS > 0, GRIDS["oblique"])
 
 
 @pytest.mark.parametrize("compress", [False, True])
 @pytest.mark.parametrize("suffix", [".nii", ".nii.gz", ".nrrd", ".mha"])
-@pytest.mark.parametrize("kept_bytes", [0, 100, 2000, -30])
+@pytest.mark.parametrize("kept_bytes", [0, 100, 2000, -30, -1])
 def test_a_truncated_file_is_a_quiet_error(tmp_path, capfd, suffix, compress, kept_bytes):
     path = tmp_path / f"cut{suffix}"
     sitk.WriteImage(sitk.GetImageFromArray(VOXELS), str(path), useCompression=compress)
@@ -82,6 +85,8 @@ def test_a_fourth_axis_must_have_length_one(tmp_path, suffix):
     image = sitk.GetImageFromArray(VOXELS)
     image.SetSpacing((0.5, 0.6, 0.7))
     sitk.WriteImage(sitk.JoinSeries([image]), str(path))
+    assert_same(read_volume(path), VOXELS, np.diag([-0.5, -0.6, 0.7, 1]))
+    sitk.WriteImage(sitk.JoinSeries([sitk.JoinSeries([image])]), str(path))
     assert_same(read_volume(path), VOXELS, np.diag([-0.5, -0.6, 0.7, 1]))
     sitk.WriteImage(sitk.JoinSeries([image, image]), str(path))
     with pytest.raises(InputError, match="several volumes"):
@@ -115,9 +120,133 @@ def test_unknown_and_missing_files_are_named(tmp_path):
         write_volume(Volume(VOXELS, np.eye(4)), tmp_path / "image.png")
 
 
-def test_an_absurd_size_is_refused_from_the_header(tmp_path):
-    path = save_nifti(tmp_path / "huge.nii", dim=[3, 30000, 30000, 30000, 1, 1, 1, 1])
-    with pytest.raises(InputError, match="limit"):
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_any_type_layout_and_grid_survives_a_round_trip(tmp_path, suffix):
+    rng = np.random.default_rng(1)
+    types = ["?", "i1", "u1", ">i2", "u2", "i4", "u4", "i8", "u8", "f2", "f4", ">f8"]
+    for dtype, order in zip(types, itertools.cycle(itertools.permutations(range(3)))):
+        scale = 1e-4 if "f" in dtype else 100
+        voxels = (rng.random(rng.integers(2, 9, 3)) * scale).astype(dtype).transpose(order)[::-1]
+        matrix = np.eye(4)
+        turn = Rotation.from_rotvec(rng.normal(size=3) * rng.choice([0, 2])).as_matrix()
+        matrix[:3, :3] = turn[:, order] * rng.uniform(0.05, 5, 3) * rng.choice([-1, 1], 3)
+        matrix[:3, 3] = rng.uniform(-900, 900, 3)
+        write_volume(Volume(voxels, matrix), path := tmp_path / f"image{suffix}")
+        assert_same(volume := read_volume(path), voxels, matrix)
+        assert volume.notes == ()
+        assert volume.array.dtype.isnative and volume.array.flags.c_contiguous
+        np.testing.assert_array_equal(sitk.GetArrayFromImage(sitk.ReadImage(str(path))), voxels)
+
+
+def test_an_axis_too_long_for_nifti_1_is_written(tmp_path):
+    write_volume(long := Volume(np.ones((2, 2, 40_000), np.uint8), np.eye(4)), tmp_path / "a.nii")
+    assert_same(read_volume(tmp_path / "a.nii"), long.array, np.eye(4))
+
+
+@pytest.mark.parametrize("suffix", [".nii", ".nii.gz", ".nrrd", ".mha"])
+@pytest.mark.parametrize("name", ["scan", "scan.nii (1).gz", "scan.nii.gz", "scan.nrrd"])
+def test_the_content_decides_the_format(tmp_path, suffix, name):
+    write_volume(Volume(VOXELS, GRIDS["oblique"]), path := tmp_path / f"image{suffix}")
+    assert_same(read_volume(path.rename(tmp_path / name)), VOXELS, GRIDS["oblique"])
+
+
+def test_what_is_nearly_an_image_gets_its_own_remedy(tmp_path):
+    write_volume(Volume(VOXELS, np.eye(4)), tmp_path / "a.mhd")
+    (tmp_path / "a.mhd.gz").write_bytes(gzip.compress((tmp_path / "a.mhd").read_bytes()))
+    for name, remedy in {"a.zraw": "Give its .mhd", "a.mhd.gz": "Unpack it"}.items():
+        with pytest.raises(InputError, match=remedy):
+            read_volume(tmp_path / name)
+
+
+def test_gzip_in_several_members(tmp_path):
+    data = save_nifti(path := tmp_path / "image.nii.gz").read_bytes()
+    path.write_bytes(
+        b"".join(gzip.compress(data[at : at + 200]) for at in range(0, len(data), 200))
+    )
+    assert_same(read_volume(path), VOXELS, GRIDS["oblique"])
+
+
+@pytest.mark.parametrize("padding", [-2000, -2048, -3024, -32768])
+@pytest.mark.parametrize("dtype", [np.int16, np.float32])
+def test_ct_padding_is_read_as_air(tmp_path, padding, dtype):
+    j, i = np.indices(VOXELS.shape[1:])
+    outside = np.hypot(j - 6.5, i - 7.5) > 8
+    padded = np.where(outside, padding, VOXELS).astype(dtype)
+    volume = read_volume(save_nifti(tmp_path / "ct.nii", padded.T))
+    np.testing.assert_array_equal(volume.array, np.where(outside, -1024, VOXELS))
+    assert f"padding of {padding}" in volume.notes[0]
+
+
+def test_a_dark_background_that_the_values_rise_from_is_no_padding(tmp_path):
+    shifted = np.maximum(VOXELS, 1000) - 4096
+    assert_same(read_volume(save_nifti(tmp_path / "a.nii", shifted.T)), shifted, GRIDS["oblique"])
+
+
+@pytest.mark.parametrize("suffix", [".nii.gz", ".nrrd", ".mha"])
+def test_voxels_with_no_value_are_kept_and_counted(tmp_path, suffix):
+    voxels = VOXELS.astype(np.float32)
+    voxels[0, 0, :3] = -np.inf, np.nan, np.inf
+    write_volume(Volume(voxels, np.eye(4)), path := tmp_path / f"image{suffix}")
+    assert_same(volume := read_volume(path), voxels, np.eye(4))
+    assert volume.notes[0].endswith("darkest value: 3.")
+    write_volume(Volume(voxels * np.nan, np.eye(4)), path)
+    with pytest.raises(InputError, match="all its voxels are NaN"):
+        read_volume(path)
+
+
+def test_a_sheared_mask_keeps_its_labels(tmp_path):
+    labels = np.zeros(VOXELS.shape, np.uint8)
+    labels[2:10, 3:7, 2:14], labels[2:10, 7:11, 2:14] = 1, 5
+    matrix = np.eye(4) + 0.23 * np.eye(4, k=1) * [0, 1, 1, 0]
+    volume = read_volume(save_nifti(tmp_path / "mask.nii", labels.T, matrix))
+    assert np.bincount(volume.array.ravel())[1:].tolist() == [384, 0, 0, 0, 384]
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [{"sform_code": 0}, {"qform_code": 0}, {"srow_x": 0}, {"srow_y": np.nan}, {"quatern_b": 7}],
+)
+def test_one_usable_form_is_enough(tmp_path, fields):
+    path = save_nifti(tmp_path / "a.nii", **({"qform_code": 1} | fields))
+    assert_same(volume := read_volume(path), VOXELS, GRIDS["oblique"])
+    assert volume.notes == ()
+
+
+def test_an_image_with_no_orientation_says_so(tmp_path):
+    nibabel.AnalyzeImage(VOXELS.T, np.diag([0.5, 0.7, 1.1, 1])).to_filename(tmp_path / "old.img")
+    for path in (tmp_path / "old.hdr", save_nifti(tmp_path / "a.nii", sform_code=0)):
+        assert_same(volume := read_volume(path), VOXELS, np.diag([-0.5, -0.7, 1.1, 1]))
+        assert "left and right may be swapped" in volume.notes[0]
+
+
+def test_microns_are_converted_and_a_wrong_unit_is_refused(tmp_path):
+    path = save_nifti(tmp_path / "a.nii", matrix=np.diag([500, 600, 700, 1]), xyzt_units=3 + 8)
+    assert_same(read_volume(path), VOXELS, np.diag([0.5, 0.6, 0.7, 1]))
+    with pytest.raises(InputError, match="500 mm wide, so its unit must be wrong"):
+        read_volume(save_nifti(path, xyzt_units=1))
+
+
+@pytest.mark.parametrize(
+    ("slope", "intercept", "dtype"),
+    [(1, -300, np.int16), (-3, 9000, np.int16), (20, 0, np.float32), (1e-7, 0, np.float32)],
+)
+def test_scaled_values_widen_only_if_they_must(tmp_path, slope, intercept, dtype):
+    array = read_volume(save_nifti(tmp_path / "a.nii", scl_slope=slope, scl_inter=intercept)).array
+    np.testing.assert_allclose(array, VOXELS * float(slope) + intercept, 1e-6)
+    assert array.dtype == dtype
+
+
+@pytest.mark.parametrize("header", [".hdr", ".nhdr", ".mhd"])
+def test_the_data_file_of_a_header_is_found_in_any_case_or_named(tmp_path, header):
+    sitk.WriteImage(sitk.GetImageFromArray(VOXELS), str(path := tmp_path / f"a b{header}"))
+    (data,) = set(tmp_path.iterdir()) - {path}
+    data = data.rename(data.with_name(data.name.upper()))
+    assert_same(read_volume(path), VOXELS, np.diag([-1, -1, 1, 1]))
+    os.truncate(data, VOXELS.nbytes - 1)
+    with pytest.raises(InputError, match=f"{data.name} is cut short"):
+        read_volume(path)
+    data.unlink()
+    with pytest.raises(InputError, match=f"{data.name.lower()}, is missing"):
         read_volume(path)
 
 
@@ -170,9 +299,17 @@ def test_other_forms_of_nifti(tmp_path):
     matrix = GRIDS["oblique"]
     nibabel.Nifti2Image(VOXELS.T, matrix).to_filename(tmp_path / "two.nii")
     nibabel.Nifti1Pair(VOXELS.T, matrix).to_filename(tmp_path / "pair.img")
+    nibabel.Nifti1Pair(VOXELS.T, matrix).to_filename(tmp_path / "packed.img.gz")
     big_endian = nibabel.Nifti1Image(VOXELS.T, matrix, nibabel.Nifti1Header(endianness=">"))
     (tmp_path / "misnamed.nii").write_bytes(gzip.compress(big_endian.to_bytes()))
-    for name in ("two.nii", "pair.img", "pair.hdr", "misnamed.nii"):
+    for name in (
+        "two.nii",
+        "pair.img",
+        "pair.hdr",
+        "packed.hdr.gz",
+        "packed.img.gz",
+        "misnamed.nii",
+    ):
         assert_same(read_volume(tmp_path / name), VOXELS, matrix)
 
 

@@ -1,6 +1,5 @@
-"""What every image format shares: LPS, the size limit and skewed axes."""
+"""What the formats share about grids: LPS, units, and the limits of size."""
 
-import itertools
 import math
 from collections.abc import Sequence
 
@@ -8,22 +7,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.volume import Volume
 
 LPS_RAS_SIGNS = np.array([-1.0, -1.0, 1.0])
 """Multiply a position by this to turn LPS into RAS, or back."""
 
 MAX_VOXELS = 2**31
-# Rounded direction cosines stay below this. It moves a voxel 0.2 mm across a head.
-_TOLERATED_SKEW_SINE = 1e-3
+NO_SPACING_NOTE = "The image states no voxel size. 1 mm was assumed, so all sizes may be wrong."
+NO_ORIENTATION_NOTE = "The image states no orientation, so left and right may be swapped."
 
-
-def signs_to_ras(system: str) -> NDArray[np.float64]:
-    """Return what to multiply positions by, given the name of the system that a file states."""
-    name = system.strip().upper()
-    if name not in ("RAS", "LPS"):
-        raise InputError(f"its coordinate system is {system[:20]!r}. Save it in RAS or LPS.")
-    return LPS_RAS_SIGNS if name == "LPS" else np.ones(3)
+_COARSEST_MM = 50.0
+_FARTHEST_MM = 1e7
+_MM_PER_UNIT = {
+    **dict.fromkeys(("m", "meter", "metre"), 1000.0),
+    **dict.fromkeys(("cm", "centimeter", "centimetre"), 10.0),
+    **dict.fromkeys(("um", "\N{GREEK SMALL LETTER MU}m", "micron", "micrometer"), 0.001),
+}
 
 
 def ijk_to_ras_from_lps(
@@ -35,54 +33,62 @@ def ijk_to_ras_from_lps(
     return matrix
 
 
-def check_size(size: Sequence[int]) -> None:
-    """Refuse, before any voxel is read, a size along i, j, k and so on that is not one volume."""
+def lps_columns(ijk_to_ras: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Give the three voxel steps and the first voxel in LPS, as columns."""
+    return LPS_RAS_SIGNS[:, None] * ijk_to_ras[:3]
+
+
+def in_millimetres(
+    matrix: NDArray[np.float64], units: Sequence[str], notes: tuple[str, ...]
+) -> tuple[NDArray[np.float64], tuple[str, ...]]:
+    """Convert a header's matrix from its unit, or one for each row, and check it. Add any note."""
+    scales = [_MM_PER_UNIT.get(unit.casefold().removesuffix("s"), 1.0) for unit in units]
+    if set(scales) - {1.0}:
+        matrix = np.vstack([matrix[:3] * np.array(scales)[:, None], matrix[3]])
+        notes += (f"The image's unit is {units[0]}. It was converted to millimetres.",)
+    check_placement(matrix)
+    return matrix, notes
+
+
+def check_size(size: Sequence[int], *, layered: bool = False) -> None:
+    """Refuse, before any voxel is read, a size along i, j, k and so on that is not one volume.
+
+    With `layered`, a fourth axis may have any length.
+    """
     text = " x ".join(map(str, size))
+    if not size or min(size) < 1:
+        raise InputError("its header states no voxels, so it is damaged. Copy or export it again.")
     if len(size) < 3 or min(size[:3]) < 2:
-        raise InputError(f"it is a flat image of {text}. Give a 3D volume.")
-    if math.prod(size[3:]) != 1:
-        raise InputError(f"it holds several volumes ({text}). Save the one you want on its own.")
+        raise flat_image()
+    if math.prod(size[3:]) != 1 and not layered:
+        raise InputError(
+            f"it holds several volumes or colours ({text}). Save one grey-value volume on its own."
+        )
     if math.prod(size) > MAX_VOXELS:
         raise InputError(f"it has {text} voxels, and the limit is {MAX_VOXELS:,}. Crop it.")
 
 
-def skew_deg(ijk_to_ras: NDArray[np.float64]) -> float:
-    """Measure how far the axes are from right angles; 0 if that is only rounding."""
-    axes = ijk_to_ras[:3, :3] / np.linalg.norm(ijk_to_ras[:3, :3], axis=0)
-    sine = min(float(np.abs(axes.T @ axes - np.eye(3)).max()), 1.0)
-    return math.degrees(math.asin(sine)) if sine > _TOLERATED_SKEW_SINE else 0.0
+def check_placement(ijk_to_ras: NDArray[np.float64]) -> None:
+    """Refuse a grid that no scan has."""
+    if not (np.abs(ijk_to_ras) < _FARTHEST_MM).all():
+        raise InputError("its spacing, directions or origin are damaged. Export it again.")
+    spacing_mm = np.linalg.norm(ijk_to_ras[:3, :3], axis=0)
+    if spacing_mm.min() < 1 / _FARTHEST_MM:
+        raise InputError("it states no voxel size. Set its spacing and save it again.")
+    if abs(np.linalg.det(ijk_to_ras[:3, :3] / spacing_mm)) < 0.01:
+        raise InputError("its three axes lie in one plane. Correct its directions.")
+    if spacing_mm.min() > _COARSEST_MM:
+        raise InputError(
+            f"its voxels are {spacing_mm.min():g} mm wide, so its unit must be wrong. "
+            "Save it with its spacing in millimetres."
+        )
 
 
-def with_square_axes(volume: Volume) -> Volume:
-    """Resample a skewed volume, as from a tilted gantry, and note that. Others pass unchanged.
+def flat_image() -> InputError:
+    """Make the error for an image with fewer than three axes."""
+    return InputError("it is a flat image. Give a 3D volume.")
 
-    Slicer cannot load a mask on a skewed grid in place. The slices keep their planes.
-    """
-    if not (skew := skew_deg(volume.ijk_to_ras)):
-        return volume
-    from scipy import ndimage
 
-    directions, triangle = np.linalg.qr(volume.ijk_to_ras[:3, :3])
-    matrix = volume.ijk_to_ras.copy()
-    matrix[:3, :3] = directions * np.diag(triangle)
-    corners = list(itertools.product(*[(0, count - 1) for count in volume.array.shape[::-1]]))
-    new_corners = np.array(corners) @ (triangle / np.diag(triangle)[:, None]).T
-    first = np.floor(new_corners.min(axis=0) + 1e-6)
-    size = (np.ceil(new_corners.max(axis=0) - 1e-6) - first + 1).astype(int).tolist()
-    check_size(size)
-    matrix[:3, 3] += matrix[:3, :3] @ first
-    new_to_old = volume.ras_to_ijk @ matrix
-    array = ndimage.affine_transform(
-        volume.grey,
-        new_to_old[2::-1, 2::-1],
-        new_to_old[2::-1, 3],
-        output_shape=size[::-1],
-        order=1,
-        mode="grid-constant",
-        cval=float(volume.grey.min()),
-    )
-    note = (
-        f"The image's axes are skewed by {skew:.1f} degrees (shear or gantry tilt). "
-        "It was resampled onto square axes, and output images use that grid."
-    )
-    return Volume(array, matrix, (*volume.notes, note))
+def not_grey() -> InputError:
+    """Make the error for an image with more than one real number a voxel."""
+    return InputError("it holds colours, vectors or complex numbers. Give a grey-value image.")

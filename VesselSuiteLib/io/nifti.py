@@ -1,10 +1,6 @@
-"""NIfTI files.
+"""NIfTI files. The header goes through nibabel, as ITK cannot open a sheared one."""
 
-They go through nibabel, as ITK pads a truncated file with zeros and cannot open a sheared one.
-"""
-
-import gzip
-import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -13,101 +9,111 @@ import numpy as np
 from numpy.typing import NDArray
 
 from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.io import grids, voxel_data
 from VesselSuiteLib.io.files import damage_reported
-from VesselSuiteLib.io.grids import check_size, ijk_to_ras_from_lps, skew_deg
+from VesselSuiteLib.io.grey_values import rescaled
+from VesselSuiteLib.io.headers import file_beside
+from VesselSuiteLib.io.skew import skew_deg
 from VesselSuiteLib.volume import Volume
 
 _SCANNER_FRAME = 1
-_MM_PER_UNIT = {1: 1000.0, 3: 0.001}  # By the header's code: metres, microns.
+_UNITS = {1: "metres", 3: "microns"}  # By the header's code.
+_HALF_OF_A_PAIR = re.compile(r"(.*)\.(hdr|img)(\.gz)?", re.I | re.S)
+_LONGEST_NIFTI1_AXIS = 2**15 - 1
 
 
 def read_nifti(path: Path) -> Volume:
-    """Read NIfTI-1 or NIfTI-2, from one file or from either half of a .hdr and .img pair."""
-    header_path = voxel_path = path
-    if path.suffix.lower() in (".hdr", ".img"):
-        case = str.upper if path.suffix.isupper() else str.lower
-        header_path, voxel_path = path.with_suffix(case(".hdr")), path.with_suffix(case(".img"))
+    """Read NIfTI-1, NIfTI-2 or Analyze, from one file or either half of a .hdr and .img pair."""
     with damage_reported("NIfTI"):
-        header = _read_header(header_path)
-        check_size(header.get_data_shape())
+        header = _read_header(_half(path, "hdr"))
+        size = [int(count) for count in header["dim"][1 : header["dim"][0] + 1]]
+        grids.check_size(size)
+        if (dtype := header.get_data_dtype()).kind not in "uif":
+            raise grids.not_grey()
         matrix, notes = _placement(header)
-        with _opened(voxel_path) as stream:
-            stored = header.raw_data_from_fileobj(stream)
-            stream.seek(0, os.SEEK_END)  # Gzip tests its checksum only on reaching the end.
-        if stored.dtype.kind not in "uif":
-            raise InputError("it holds colours or complex numbers. Give a grey-value image.")
-        array = _scaled(stored, *header.get_slope_inter())
-    return Volume(array.reshape(array.shape[:3], order="F").T, matrix, notes)
+        offset = int(header["vox_offset"])
+        if header["magic"] == header.single_magic:
+            data_path, offset = _half(path, "hdr"), max(offset, header.single_vox_offset)
+        elif (data_path := _half(path, "img")) == _half(path, "hdr"):
+            raise InputError("it is only a header. Name it .hdr, and put its .img beside it.")
+        encoding: voxel_data.Encoding = "deflate" if voxel_data.is_gzip(data_path) else "raw"
+        block = voxel_data.Block(data_path, encoding, skipped_bytes=offset)
+        stored = voxel_data.read_voxels([block], size[:3], dtype)
+    slope, intercept = np.nan_to_num([header["scl_slope"], header["scl_inter"]], posinf=0, neginf=0)
+    return Volume(rescaled(stored, slope, intercept) if slope else stored, matrix, notes)
 
 
 def write_nifti(volume: Volume, path: Path) -> None:
-    """Write NIfTI-1 with the grid in both qform and sform, so that every reader agrees."""
-    image = nibabel.Nifti1Image(volume.array.T, None, dtype=volume.array.dtype)
-    image.set_sform(volume.ijk_to_ras, _SCANNER_FRAME)
-    image.set_qform(volume.ijk_to_ras, _SCANNER_FRAME)
-    image.header.set_xyzt_units("mm")
+    """Write NIfTI with the grid in both qform and sform, so that every reader agrees."""
+    is_long = max(volume.array.shape) > _LONGEST_NIFTI1_AXIS
+    header = (nibabel.Nifti2Header if is_long else nibabel.Nifti1Header)(endianness="<")
+    header.set_data_dtype(voxel_data.stored_type(volume.array))
+    header.set_data_shape(volume.array.shape[::-1])
+    header.set_data_offset(header.single_vox_offset)
+    header.set_sform(volume.ijk_to_ras, _SCANNER_FRAME)
+    header.set_qform(volume.ijk_to_ras, _SCANNER_FRAME)
+    header.set_xyzt_units("mm")
+    prefix = header.binaryblock.ljust(header.single_vox_offset, b"\0")
     with path.open("wb") as file:
-        if path.suffix.lower() == ".gz":
-            # No name and no time in the file: the same volume gives the same bytes.
-            with gzip.GzipFile("", "wb", compresslevel=2, fileobj=file, mtime=0) as stream:
-                image.to_stream(stream)
-        else:
-            image.to_stream(file)
+        is_packed = path.suffix.lower() == ".gz"
+        voxel_data.write_voxels(file, volume.array, "gzip" if is_packed else None, prefix)
 
 
-def _opened(path: Path) -> Any:
-    with path.open("rb") as file:
-        zipped = file.read(2) == b"\x1f\x8b"
-    return gzip.open(path) if zipped else path.open("rb")
+def _half(path: Path, suffix: str) -> Path:
+    """Find the .hdr or the .img of a pair. A single file is both."""
+    name = _HALF_OF_A_PAIR.fullmatch(path.name)
+    if not name or name[2].lower() == suffix:
+        return path
+    return file_beside(path, f"{name[1]}.{suffix}", f"{name[1]}.{suffix}.gz")
 
 
 def _read_header(path: Path) -> Any:
-    with _opened(path) as stream:
-        block = stream.read(nibabel.Nifti2Header.sizeof_hdr)
+    # Unchecked, because the check replaces a spacing of zero by 1 mm.
+    block = voxel_data.first_bytes(path, nibabel.Nifti2Header.sizeof_hdr)
     for kind in (nibabel.Nifti1Header, nibabel.Nifti2Header):
         if kind.may_contain_header(block):
-            # Unchecked, because the check replaces a spacing of zero by 1 mm.
-            header = kind(block[: kind.sizeof_hdr], check=False)
-            if header["magic"] == kind.single_magic and header["vox_offset"] == 0:
-                header["vox_offset"] = kind.single_vox_offset
-            if header["pixdim"][0] != -1:
-                header["pixdim"][0] = 1
-            return header
-    raise InputError("it has no NIfTI header. Copy or export it again.")
+            return kind(block[: kind.sizeof_hdr], check=False)
+    if not nibabel.AnalyzeHeader.may_contain_header(block):
+        raise ValueError("no header")
+    # Analyze has NIfTI-1's layout, without its orientation and unit.
+    header = nibabel.Nifti1Header(block[: nibabel.Nifti1Header.sizeof_hdr], check=False)
+    header["qform_code"] = header["sform_code"] = header["xyzt_units"] = 0
+    return header
 
 
 def _placement(header: Any) -> tuple[NDArray[np.float64], tuple[str, ...]]:
+    header["pixdim"][0] = -1 if header["pixdim"][0] < 0 else 1
     spacing = header["pixdim"][1:4] = np.abs(header["pixdim"][1:4])
-    has_qform = header["qform_code"] > 0 and (spacing > 0).all()
+    sform, qform = _sform(header), _qform(header)
+    unit = [_UNITS.get(int(header["xyzt_units"]) & 7, "mm")]
     notes: tuple[str, ...] = ()
-    if header["sform_code"] > 0:
-        matrix = header.get_sform()
-        # A qform cannot hold a shear, so beside a sheared sform it always differs.
-        if (
-            has_qform
-            and not skew_deg(matrix)
-            and not np.allclose(matrix, header.get_qform(), atol=0.01)
-        ):
-            name = "sform" if header["sform_code"] == _SCANNER_FRAME else "qform"
-            matrix = matrix if name == "sform" else header.get_qform()
-            notes = (f"The image's qform and sform differ. The {name} was used, as in Slicer.",)
-    elif has_qform:
-        matrix = header.get_qform()
-    elif (spacing > 0).all():
-        matrix = ijk_to_ras_from_lps(np.diag(spacing), np.zeros(3))
-        notes = ("The image states no orientation, so left and right may be swapped.",)
+    if sform is None and qform is None:
+        matrix = grids.ijk_to_ras_from_lps(np.diag(spacing), np.zeros(3))
+        notes = (grids.NO_ORIENTATION_NOTE,)
+    elif sform is None or qform is None:
+        matrix = qform if sform is None else sform
+    # A qform cannot hold a shear, so beside a sheared sform it always differs.
+    elif skew_deg(sform) or np.allclose(sform, qform, atol=0.01 * spacing.min()):
+        matrix = sform
     else:
-        raise InputError("it states no voxel size. Set its spacing and save it again.")
-    matrix[:3] *= _MM_PER_UNIT.get(int(header["xyzt_units"]) & 7, 1.0)
-    return matrix, notes
+        name = "sform" if header["sform_code"] == _SCANNER_FRAME else "qform"
+        matrix = sform if name == "sform" else qform
+        notes = (f"The image's qform and sform differ. The {name} was used, as in Slicer.",)
+    return grids.in_millimetres(matrix, unit, notes)
 
 
-def _scaled(stored: NDArray[Any], slope: float | None, offset: float | None) -> NDArray[Any]:
-    if slope is None or (slope, offset) == (1, 0):
-        # A copy where it is mapped, so that the file can change or go afterwards.
-        native = stored.dtype.newbyteorder("=")
-        return np.array(stored, native, copy=isinstance(stored, np.memmap) or None)
-    values = np.array(stored, np.float32)
-    values *= slope
-    values += offset or 0.0
-    return values
+def _sform(header: Any) -> Any:
+    return _if_usable(header.get_sform()) if header["sform_code"] > 0 else None
+
+
+def _qform(header: Any) -> Any:
+    quaternion = np.array([header[f"quatern_{part}"] for part in "bcd"], float)
+    if header["qform_code"] <= 0 or not (length := np.linalg.norm(quaternion)) < 1.01:
+        return None
+    if length > 1:  # Rounding, in a half turn.
+        header["quatern_b"], header["quatern_c"], header["quatern_d"] = quaternion / length
+    return _if_usable(header.get_qform())
+
+
+def _if_usable(matrix: NDArray[np.float64]) -> NDArray[np.float64] | None:
+    return matrix if np.isfinite(matrix).all() and np.linalg.det(matrix) else None

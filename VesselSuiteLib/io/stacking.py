@@ -1,79 +1,115 @@
 """Slices with known positions become a volume, however they are ordered or spaced."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.io.grids import check_size, ijk_to_ras_from_lps
+from VesselSuiteLib.io import grids
 from VesselSuiteLib.volume import Volume
 
-_SAME_PLACE_MM = 0.005
+SAME_PLACE_MM = 0.005
 _TOLERATED_OFFSET_SLICES = 0.1  # Scanners round positions, some to 0.01 mm or worse.
 _MOST_SLICES_PER_GIVEN = 10
 _MOST_GAPS_NAMED = 3
 
 
-def stack_slices(
-    pixels: Sequence[NDArray[Any]],
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The grid of a stack of slices, before any pixel is read. A tilted gantry skews it."""
+
+    places: NDArray[np.float64]
+    """The index k of each slice, a whole number unless the spacing is uneven."""
+    shape: tuple[int, int, int]
+    ijk_to_ras: NDArray[np.float64]
+    notes: tuple[str, ...]
+
+    def filled(self, slices: Iterable[tuple[int, NDArray[Any]]]) -> Volume:
+        """Make the volume from each slice's index and pixels, in any order. Gaps are blended."""
+        is_even = not (self.places % 1).any()
+        # Evenly spaced slices go straight to their places, so that the image is held only once.
+        rows = self.places.astype(int) if is_even else np.arange(len(self.places))
+        given = _gathered(((rows[index], pixels) for index, pixels in slices), rows.max() + 1)
+        array = given if is_even else np.empty(self.shape, given.dtype)
+        order = np.argsort(self.places)
+        ranks = np.interp(np.arange(len(array)), self.places[order], np.arange(len(order)))
+        for k, rank in enumerate(ranks):
+            below = given[rows[order[int(rank)]]]
+            if share := rank % 1:
+                blend = (1 - share) * below + share * given[rows[order[int(rank) + 1]]]
+                array[k] = blend if array.dtype.kind == "f" else np.rint(blend)
+            elif not is_even:
+                array[k] = below
+        return Volume(array, self.ijk_to_ras, self.notes)
+
+
+def lay_out(
     corners_lps_mm: NDArray[np.float64],
     pixel_steps_lps_mm: NDArray[np.float64],
-) -> Volume:
-    """Stack parallel slices so that each lies at its true position.
+    slice_shape: tuple[int, int],
+) -> Layout:
+    """Find the grid on which each of some parallel slices lies at its true position.
 
     Parameters
     ----------
-    pixels : sequence of N (J, I) ndarrays
-        In any order; N >= 2.
     corners_lps_mm : (N, 3) ndarray
-        The centre of each slice's first pixel.
+        The centre of each slice's first pixel, in any order.
     pixel_steps_lps_mm : (3, 2) ndarray
         The step from one pixel to the next along i and along j, as columns.
-
-    Returns
-    -------
-    volume : Volume
-        Gaps are interpolated and noted. With a tilted gantry its axes are skewed.
+    slice_shape : (int, int)
+        Rows and columns.
     """
-    normal = np.cross(*pixel_steps_lps_mm.T)
-    heights_mm = corners_lps_mm @ normal / np.linalg.norm(normal)
-    order = np.argsort(heights_mm)
-    corners_mm, heights_mm = corners_lps_mm[order], heights_mm[order] - heights_mm.min()
-    if (np.diff(heights_mm) < _SAME_PLACE_MM).any():
+    grids.check_size((*slice_shape[::-1], len(corners_lps_mm)))
+    heights = heights_mm(corners_lps_mm, pixel_steps_lps_mm)
+    order = np.argsort(heights)
+    corners_mm, heights = corners_lps_mm[order], heights[order] - heights.min()
+    if not (np.diff(heights) >= SAME_PLACE_MM).all():
         raise InputError(
             "several slices share a position, as with time points or echoes. "
-            "Put one volume in a folder of its own."
+            "Export one volume on its own."
         )
-    places, notes = _places_on_grid(heights_mm)
-    count = round(places[-1]) + 1
-    if count > _MOST_SLICES_PER_GIVEN * len(places):
+    if heights[-1] > _MOST_SLICES_PER_GIVEN * len(heights) * _usual_gap_mm(np.diff(heights)):
         raise InputError("most of its slices are missing. Export the series again.")
-    check_size((*pixels[0].shape[::-1], count))
+    places, notes = _places_on_grid(heights)
+    count = round(places[-1]) + 1
+    grids.check_size((*slice_shape[::-1], count))
     span_mm = corners_mm[-1] - corners_mm[0]
-    aside_mm = corners_mm - corners_mm[0] - np.outer(heights_mm / heights_mm[-1], span_mm)
+    aside_mm = corners_mm - corners_mm[0] - np.outer(heights / heights[-1], span_mm)
     if np.abs(aside_mm).max() > 0.5 * np.linalg.norm(pixel_steps_lps_mm, axis=0).min():
         raise InputError("its slices are shifted against each other. Resample it in Slicer first.")
     steps_mm = np.column_stack([pixel_steps_lps_mm, span_mm / (count - 1)])
-    array = _filled([pixels[index] for index in order], places, count)
-    return Volume(array, ijk_to_ras_from_lps(steps_mm, corners_mm[0]), notes)
+    grids.check_placement(matrix := grids.ijk_to_ras_from_lps(steps_mm, corners_mm[0]))
+    return Layout(places[np.argsort(order)], (count, *slice_shape), matrix, notes)
 
 
-def _places_on_grid(heights_mm: NDArray[np.float64]) -> tuple[NDArray[np.float64], tuple[str, ...]]:
-    """Give each slice its index k, a whole number unless the spacing is uneven."""
-    gaps_mm = np.diff(heights_mm)
-    usual_mm = np.quantile(gaps_mm, 0.25, method="lower")
-    usual_mm = gaps_mm[np.abs(gaps_mm / usual_mm - 1) < 0.25].mean()
+def heights_mm(
+    corners_lps_mm: NDArray[np.float64], pixel_steps_lps_mm: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Measure where parallel slices lie along their normal."""
+    normal = np.cross(*pixel_steps_lps_mm.T)
+    return np.asarray(corners_lps_mm @ normal / np.linalg.norm(normal))
+
+
+def _usual_gap_mm(gaps_mm: NDArray[np.float64]) -> float:
+    narrow_mm = np.quantile(gaps_mm, 0.25, method="lower")
+    return float(gaps_mm[np.abs(gaps_mm / narrow_mm - 1) < 0.25].mean())
+
+
+def _places_on_grid(rising_mm: NDArray[np.float64]) -> tuple[NDArray[np.float64], tuple[str, ...]]:
+    gaps_mm = np.diff(rising_mm)
+    usual_mm = _usual_gap_mm(gaps_mm)
     whole = np.concatenate([[0], np.cumsum(np.maximum(np.rint(gaps_mm / usual_mm), 1))])
-    if np.abs(heights_mm / heights_mm[-1] * whole[-1] - whole).max() <= _TOLERATED_OFFSET_SLICES:
+    if np.abs(rising_mm / rising_mm[-1] * whole[-1] - whole).max() <= _TOLERATED_OFFSET_SLICES:
         return whole, _missing_note(whole.astype(int))
-    intervals = round(heights_mm[-1] / usual_mm)
+    intervals = round(rising_mm[-1] / usual_mm)
     note = (
         f"The slices are unevenly spaced, from {gaps_mm.min():.3g} to {gaps_mm.max():.3g} mm "
-        f"apart. They were resampled to {heights_mm[-1] / intervals:.3g} mm."
+        f"apart. They were resampled to {rising_mm[-1] / intervals:.3g} mm."
     )
-    return heights_mm / heights_mm[-1] * intervals, (note,)
+    return rising_mm / rising_mm[-1] * intervals, (note,)
 
 
 def _missing_note(places: NDArray[np.int64]) -> tuple[str, ...]:
@@ -90,13 +126,12 @@ def _missing_note(places: NDArray[np.int64]) -> tuple[str, ...]:
     )
 
 
-def _filled(pixels: list[NDArray[Any]], places: NDArray[np.float64], count: int) -> NDArray[Any]:
-    array = np.empty((count, *pixels[0].shape), np.result_type(*{one.dtype for one in pixels}))
-    for k, place in enumerate(np.interp(np.arange(count), places, np.arange(len(places)))):
-        below, share = int(place), place % 1
-        if share == 0:
-            array[k] = pixels[below]
-        else:
-            blend = (1 - share) * pixels[below] + share * pixels[below + 1]
-            array[k] = blend if array.dtype.kind == "f" else np.rint(blend)
-    return array
+def _gathered(slices: Iterable[tuple[int, NDArray[Any]]], count: int) -> NDArray[Any]:
+    array: Any = None
+    for row, pixels in slices:
+        if array is None:
+            array = np.zeros((count, *pixels.shape), pixels.dtype)
+        # Each slice has its own scale, so a later one may need a wider type.
+        array = array.astype(np.promote_types(array.dtype, pixels.dtype), copy=False)
+        array[row] = pixels
+    return np.asarray(array)
