@@ -21,7 +21,7 @@ from VesselSuiteSlicer.measure.logic import VesselMeasureLogic
 from VesselSuiteSlicer.measure.results import Results
 from VesselSuiteSlicer.measure.wording import describe_grade, describe_section, finding_title
 from VesselSuiteSlicer.scene.networks import offer_networks
-from VesselSuiteSlicer.scene.views import show_alone, show_chart, show_volume
+from VesselSuiteSlicer.scene.views import fit_3d_view, show_alone, show_chart, show_volume
 from VesselSuiteSlicer.volume_logic import VOLUME_ROLE
 from VesselSuiteSlicer.widgets.clicks import ClickTools
 from VesselSuiteSlicer.widgets.panel import ListeningPanel
@@ -185,6 +185,7 @@ class VesselMeasureWidget(ListeningPanel):
         if not self._has_shown_plot:  # Only once: after that the layout is the user's.
             self._has_shown_plot = True
             show_chart(self.logic.view.nodes.node("chart"))
+            fit_3d_view()
         show_volume(self.logic.volume_node)
         self.logic.view.zoom_in()
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from Testing.scene.compiling import QUICK_COMPILING
 from VesselSuiteLib import Cancelled, VesselSuiteError
 from VesselSuiteSlicer import install, jobs
 from VesselSuiteSlicer.worker.interpreter import (
@@ -193,6 +194,8 @@ def test_a_python_without_numba_tracks_with_the_packages_that_macos_gets(tmp_pat
         "PYTHONPATH": str(ROOT / "VesselSuite"),
         "VESSELSUITE_PACKAGES": str(tmp_path / "private"),
         "NUMBA_CACHE_DIR": str(tmp_path / "kernels"),
+        **QUICK_COMPILING,
+        "PIP_COMPILE": "0",  # Python compiles the few modules that are imported.
     }
     command = [base / "bin" / "python", "-c", AS_ON_MACOS]
     result = json.loads(subprocess.check_output(command, env=environment, cwd=tmp_path))

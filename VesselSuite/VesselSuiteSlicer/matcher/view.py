@@ -149,9 +149,8 @@ def place(
     """Leave B where it is, and lay A on it or beside it. Without a match A is not turned."""
     parent_id = source_b.GetTransformNodeID()
     holder = None
-    if a_to_b is None:
-        remove_node(find_node("transform"))
-    else:
+    # A reopened scene keeps its transform until it is matched again: a volume may lie under it.
+    if a_to_b is not None:
         holder = _transform("transform", _("A to B"), a_to_b, parent_id)
     if holder is None or not is_overlaid:
         matrix = _beside(networks, source_b, np.eye(4) if a_to_b is None else a_to_b)

@@ -23,6 +23,7 @@ class BranchList(SortedTable):
         self._network: Network | None = None
         self._ids: list[int] = []
         table.sortByColumn(2, qt.Qt.DescendingOrder)
+        table.setSortingEnabled(True)  # Its arrow takes room in the heading.
         table.resizeColumnsToContents()
         table.setColumnWidth(0, 6 * table.fontMetrics().height())
         table.horizontalHeader().setStretchLastSection(True)
