@@ -1,13 +1,17 @@
 """The atlas: a phantom cohort, the IXI masks and the grey heads, with time and memory."""
 
-import multiprocessing
 import time
+from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from Testing.benchmarks.mask_figures import head_figures
-from Testing.benchmarks.peak_memory import peak_bytes
+from Testing.benchmarks.measuring import load_kernels
+from Testing.benchmarks.processes import in_own_process, in_parallel, peak_bytes
+from Testing.benchmarks.real_scans import HEAD, read_head
+from Testing.benchmarks.settings import data_files
+from Testing.benchmarks.tables import Table, figure_table
 from VesselSuiteLib import (
     Atlas,
     AtlasParameters,
@@ -15,19 +19,20 @@ from VesselSuiteLib import (
     build_atlas,
     compare_with_atlas,
     read_volume,
-    segment,
     segment_with_atlas,
 )
 from VesselSuiteLib.atlas.contribution import contribute
 from VesselSuiteLib.atlas.registration import prepare_reference
 from VesselSuiteLib.phantoms.follow_up import cohort_mask, mask_of
 from VesselSuiteLib.phantoms.scoring import sample_network
+from VesselSuiteLib.phantoms.table import Figure
 from VesselSuiteLib.phantoms.trees import TreeStyle, random_tree
 
 UNASSIGNED = 1  # In the IXI masks: a vessel of no territory.
+MOST_SECONDS = 30
 
 
-def phantom_atlas(tree, count=5):
+def phantom_atlas(tree, count):
     subjects = (Subject(str(seed), cohort_mask(tree, seed)) for seed in range(count))
     return build_atlas(subjects, Subject("reference", mask_of(tree)))
 
@@ -68,58 +73,97 @@ def named_lengths_mm(atlas, subject):
     return lengths_mm
 
 
-def timed_contributions(subjects, reference):
-    contributions, seconds = [], []
-    for subject in subjects:
-        start = time.perf_counter()
-        contributions.append(contribute(subject, reference, AtlasParameters()))
-        seconds.append(time.perf_counter() - start)
-    return contributions, max(seconds)
-
-
-def _cost_of_cohort(count):
+def phantom_cohort(settings):
+    """Judge an atlas of five masks of one tree, then build it from 2 subjects and from 20."""
     tree = random_tree(TreeStyle(), np.random.default_rng(0))
+    dense, diameter_mm, angle_deg = axis_figures(phantom_atlas(tree, 5), tree)
+    yield figure_table(
+        "Five masks of a phantom tree",
+        [
+            Figure("share of the axis, from 1.8 mm wide, with density above 0.7", dense, "≥", 0.9),
+            Figure("mean error of the diameter, mm", diameter_mm, "≤", 0.3),
+            Figure("mean error of the direction, degrees", angle_deg, "≤", 10),
+        ],
+    )
+    costs = {count: in_own_process(_cost_of_cohort, tree, count) for count in (2, 20)}
+    times, memory = np.divide(costs[20], costs[2])
+    yield Table(
+        ("Such masks", "Seconds in one process", "Peak memory, MB"),
+        [
+            *((count, f"{s:.1f}", f"{peak / 1e6:.0f}") for count, (s, peak) in costs.items()),
+            ("ratio", f"{times:.1f}", f"{memory:.2f}"),
+        ],
+        [
+            Figure("ten times the subjects: time", times, "≤", 11),
+            Figure("ten times the subjects: memory", memory, "≤", 1.1),
+        ],
+    )
+
+
+def ixi_masks(settings):
+    """Name the branches of each IXI mask by an atlas of the others."""
+    paths = data_files(settings.data, "masks/*.nii.gz")
+    reference, parts, seconds = _contributions(paths, settings.jobs)
+    leave_out = partial(_left_out, reference, parts)
+    lengths_mm = np.array(in_parallel(leave_out, enumerate(paths), settings.jobs))
+    named = np.divide(*lengths_mm.sum(axis=0))
+    yield figure_table(
+        "IXI masks, each left out in turn",
+        [
+            Figure("share of the labelled length that gets its territory", named, "≥", 0.9),
+            ("the same in the worst subject", np.divide(*lengths_mm.T).min()),
+            seconds,
+        ],
+    )
+
+
+def grey_heads(settings):
+    """Register four heads to a fifth, and segment head_tof with the others as a prior."""
+    paths = [*data_files(settings.data, "heads/tof_*.nii.gz"), HEAD.path(settings.data)]
+    reference, parts, seconds = _contributions(paths, settings.jobs)
+    volume, label = read_head(settings.data)
+    guided = segment_with_atlas(fused(reference, parts[:-1]), Subject("head_tof", volume))
+    figures = head_figures(guided.mask, label)
+    qualities = [part.quality for part in parts[1:]]
+    overlaps = ", ".join(f"{q.affine_overlap:.2f} to {q.overlap:.2f}" for q in qualities)
+    improved = sum(quality.overlap > quality.affine_overlap for quality in qualities)
+    yield figure_table(
+        "Five grey heads",
+        [
+            ("overlap of the vessels with the first's, from affine to non-rigid", overlaps),
+            Figure("heads in which it rises", improved, "=", len(qualities)),
+            seconds,
+            ("`head_tof` with the other four as a prior: centreline covered", figures.covered),
+            ("its Dice", figures.dice),
+            ("its volume over the label's", figures.volume_ratio),
+        ],
+    )
+
+
+def _subject(path):
+    return Subject(path.name, read_volume(path))
+
+
+def _contributions(paths, jobs):
+    """Return the first subject as the reference, all contributions, and the seconds of each."""
+    reference = prepare_reference(_subject(paths[0]))
+    parts, seconds = zip(*in_parallel(partial(_contribute, reference), paths, jobs), strict=True)
+    return reference, parts, [Figure("seconds a subject", s, "≤", MOST_SECONDS) for s in seconds]
+
+
+def _contribute(reference, path):
+    load_kernels()
+    start = time.perf_counter()
+    return contribute(_subject(path), reference, AtlasParameters()), time.perf_counter() - start
+
+
+def _left_out(reference, parts, numbered_path):
+    number, path = numbered_path
+    return named_lengths_mm(fused(reference, parts[:number] + parts[number + 1 :]), _subject(path))
+
+
+def _cost_of_cohort(tree, count):
     phantom_atlas(tree, 1)
     start = time.perf_counter()
     phantom_atlas(tree, count)
     return time.perf_counter() - start, peak_bytes()
-
-
-def run_atlas(data):
-    tree = random_tree(TreeStyle(), np.random.default_rng(0))
-    dense, diameter_mm, angle_deg = axis_figures(phantom_atlas(tree), tree)
-    print(f"Five phantom masks: {dense:.1%} of the axis dense (≥ 90%),")
-    print(f"  diameter within {diameter_mm:.2f} mm (≤ 0.3), direction {angle_deg:.1f}° (≤ 10)")
-
-    paths = sorted(data.glob("masks/*.nii.gz"))
-    reference = prepare_reference(Subject("reference", read_volume(paths[0])))
-    parts, mask_s = timed_contributions((Subject(p.name, read_volume(p)) for p in paths), reference)
-    lengths_mm = np.array(
-        [
-            named_lengths_mm(
-                fused(reference, parts[:n] + parts[n + 1 :]), Subject(path.name, read_volume(path))
-            )
-            for n, path in enumerate(paths)
-        ]
-    )
-    named, shares = np.divide(*lengths_mm.sum(axis=0)), np.divide(*lengths_mm.T)
-    print(f"IXI, each left out: {named:.1%} named rightly (≥ 90%), at worst {shares.min():.1%}")
-
-    paths = [*sorted(data.glob("heads/tof_*.nii.gz")), data / "angiograms/head_tof.nii.gz"]
-    heads = [Subject(path.name, read_volume(path)) for path in paths]
-    reference = prepare_reference(heads[0])
-    parts, head_s = timed_contributions(heads, reference)
-    overlaps = np.array([(p.quality.affine_overlap, p.quality.overlap) for p in parts[1:]])
-    print("Grey heads, overlap of the vessels, affine and non-rigid:", overlaps.round(2).tolist())
-    label = read_volume(data / "angiograms/head_tof_label.nii.gz")
-    print("  head_tof alone:", head_figures(segment(heads[-1].volume).mask, label))
-    guided = segment_with_atlas(fused(reference, parts[:-1]), heads[-1])
-    print("  with the other four as a prior:", head_figures(guided.mask, label))
-
-    print(f"The slowest subject, on one core: {mask_s:.1f} s a mask, {head_s:.1f} s a head (≤ 30)")
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        times, memory = np.divide(*pool.map(_cost_of_cohort, [20, 2], 1))
-    print(f"Ten times the subjects: {times:.1f} times as long, in {memory:.2f} times the memory")
-    is_exact = dense >= 0.9 and diameter_mm <= 0.3 and angle_deg <= 10 and named >= 0.9
-    is_cheap = max(mask_s, head_s) <= 30 and times <= 11 and memory <= 1.1
-    return is_exact and is_cheap and (overlaps[:, 1] > overlaps[:, 0]).all()

@@ -1,16 +1,21 @@
 """The match: accuracy on changed copies of traced trees and on real pairs, and its speed."""
 
-import statistics
-import time
+from functools import partial
 
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
+from Testing.benchmarks.measuring import timed
+from Testing.benchmarks.processes import in_parallel
+from Testing.benchmarks.settings import data_file, data_files
+from Testing.benchmarks.tables import Table, figure_table
+from Testing.benchmarks.topcow import MASKS
 from VesselSuiteLib import MatchParameters, find_centerlines, match, read_network, read_volume
 from VesselSuiteLib.editing import placed
-from VesselSuiteLib.matching.cloud import Sampled, applied
-from VesselSuiteLib.matching.icp import robust_icp, similarity
+from VesselSuiteLib.geometry import applied, similarity
+from VesselSuiteLib.matching.cloud import Sampled
+from VesselSuiteLib.matching.icp import robust_icp
 from VesselSuiteLib.matching.result import Match, Pair
 from VesselSuiteLib.phantoms.follow_up import (
     MatchScore,
@@ -18,17 +23,19 @@ from VesselSuiteLib.phantoms.follow_up import (
     score_match,
     space_filling_tree,
 )
+from VesselSuiteLib.phantoms.table import Figure
 
 VARIANTS = {
-    "auto": MatchParameters(),
-    "auto without subtree alignment": MatchParameters(align_subtrees=False),
-    "xue": MatchParameters(method="xue"),
-    "xue without subtree alignment": MatchParameters(method="xue", align_subtrees=False),
+    "`auto`": MatchParameters(),
+    "`auto` without subtree alignment": MatchParameters(align_subtrees=False),
+    "`xue`": MatchParameters(method="xue"),
+    "`xue` without subtree alignment": MatchParameters(method="xue", align_subtrees=False),
 }
 
 
-def brava_trees(data):
-    return [read_network(p, coordinate_system="RAS") for p in sorted(data.glob("trees/BG*.vtp"))]
+def brava_trees(data, chosen=slice(None)):
+    paths = data_files(data, "trees/BG*.vtp")[chosen]
+    return [read_network(path, coordinate_system="RAS") for path in paths]
 
 
 def copy_shares(trees, matcher):
@@ -56,7 +63,7 @@ def nearest_branches(a, b):
 
 def named_artery_distances_mm(data):
     """Match MR to CT. For each name, how far the shorter artery lies from the other's lines."""
-    masks = [read_volume(data / f"pairs/topcow_{kind}_roi_003.nii.gz") for kind in ("mr", "ct")]
+    masks = [read_volume(data_file(data, f"pairs/{name}.nii.gz")) for name in MASKS]
     networks = [find_centerlines(mask) for mask in masks]
     result, named = match(*networks), []
     for mask, network, matrix in zip(masks, networks, (result.transform, np.eye(4)), strict=True):
@@ -74,7 +81,7 @@ def named_artery_distances_mm(data):
 def ixi_error_mm(data):
     """Move one of the IXI pair away. Return the match, and its greatest error at a vessel."""
     a, b = (
-        find_centerlines(read_volume(data / f"pairs/IXI002-{kind}.seg.nrrd"))
+        find_centerlines(read_volume(data_file(data, f"pairs/IXI002-{kind}.seg.nrrd")))
         for kind in ("TOF", "PD")
     )
     turn = Rotation.from_rotvec([20, -25, 30], degrees=True).as_matrix()
@@ -85,50 +92,51 @@ def ixi_error_mm(data):
     return result, float(np.linalg.norm(errors_mm, axis=1).max())
 
 
-def median_seconds(matcher, a, b, repeats):
-    seconds = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        matcher(a, b)
-        seconds.append(time.perf_counter() - start)
-    return statistics.median(seconds)
-
-
-def run_matching(data, repeats):
-    trees, met = brava_trees(data), True
-    print(f"{len(trees)} BraVa trees against changed copies: matched (≥ 95%), wrong (≤ 2%)")
-    for name, parameters in VARIANTS.items():
-        matched, wrong = copy_shares(trees, lambda a, b, p=parameters: match(a, b, p))
-        print(f"  {name:32}{matched:7.1%}{wrong:7.1%}", flush=True)
-        met &= name != "auto" or (matched >= 0.95 and wrong <= 0.02)
-    print(
-        "  {:32}{:7.1%}{:7.1%}".format(
-            "ICP and nearest branches", *copy_shares(trees, nearest_branches)
-        )
+def changed_copies(settings):
+    """Match each traced tree to its changed copy, by each method."""
+    matchers = {name: partial(match, parameters=chosen) for name, chosen in VARIANTS.items()}
+    matchers["ICP, then nearest branches"] = nearest_branches
+    trees = brava_trees(settings.data)
+    shares = in_parallel(partial(copy_shares, trees), matchers.values(), settings.jobs)
+    matched, wrong = shares[0]
+    yield Table(
+        ("Method", "Shared branches matched", "Pairs wrong"),
+        [(name, f"{a:.1%}", f"{b:.1%}") for name, (a, b) in zip(matchers, shares, strict=True)],
+        [Figure("auto: matched", matched, "≥", 0.95), Figure("auto: wrong", wrong, "≤", 0.02)],
     )
 
-    result, distances_mm = named_artery_distances_mm(data)
-    worst_mm = max(distances_mm.values())
-    print(
-        f"MR and CT: {len(distances_mm)} arteries within {worst_mm:.2f} mm (≤ 1.5); "
-        f"confidence {result.confidence:.2f}"
-    )
-    result, error_mm = ixi_error_mm(data)
-    print(f"IXI: transform within {error_mm:.2f} mm (≤ 1); confidence {result.confidence:.2f}")
-    strangers = max(match(a, b).confidence for a, b in zip(trees[::2], trees[1::2], strict=True))
-    print(f"Ten pairs of different people: confidence at most {strangers:.2f} (< 0.5)")
 
-    seconds = []
+def real_pairs(settings):
+    """Match two scans of one person, and the trees of different people."""
+    topcow, distances_mm = named_artery_distances_mm(settings.data)
+    ixi, error_mm = ixi_error_mm(settings.data)
+    trees = brava_trees(settings.data)
+    strangers = [match(a, b).confidence for a, b in zip(trees[::2], trees[1::2], strict=True)]
+    apart = f"TopCoW, MR to CT: mean distance of each of {len(distances_mm)} named arteries, mm"
+    yield figure_table(
+        "Real pairs",
+        [
+            [Figure(apart, distance_mm, "≤", 1.5) for distance_mm in distances_mm.values()],
+            Figure("IXI, TOF to PD, moved apart: greatest error at a vessel, mm", error_mm, "≤", 1),
+            ("confidence of those two", f"{topcow.confidence:.2f} and {ixi.confidence:.2f}"),
+            [Figure("confidence of pairs of different people", c, "<", 0.5) for c in strangers],
+        ],
+    )
+
+
+def match_speed(settings):
+    """Time the match of two trees, and of two with ten times the branches."""
+    rows, seconds = [], []
     for tips in (100, 1000):
         tree = space_filling_tree(tips)
         copy = changed_copy(tree)
-        score = score_match(match(tree, copy.network), copy)
-        seconds.append(median_seconds(match, tree, copy.network, repeats))
-        peer = median_seconds(nearest_branches, tree, copy.network, 1)
-        print(
-            f"{len(tree.branches)} branches: {seconds[-1]:.2f} s, "
-            f"{seconds[-1] / peer:.1f} times plain ICP; {score}"
-        )
-    print(f"Ten times the branches take {seconds[1] / seconds[0]:.1f} times as long (≤ 20)")
-    is_fast = seconds[0] <= 2 and seconds[1] <= 20 * seconds[0]
-    return met and is_fast and worst_mm <= 1.5 and error_mm <= 1 and strangers < 0.5
+        result, timing = timed(match, tree, copy.network, repeats=settings.repeats)
+        peer = timed(nearest_branches, tree, copy.network, repeats=settings.repeats)[1]
+        score = score_match(result, copy)
+        rows.append((len(tree.branches), f"{score.matched / score.shared:.1%}", timing, peer))
+        seconds.append(timing.median_s)
+    targets = [
+        Figure("seconds for 199 branches", seconds[0], "≤", 2),
+        Figure("time for ten times the branches, over that", seconds[1] / seconds[0], "≤", 20),
+    ]
+    yield Table(("Branches", "Matched", "Seconds", "ICP's seconds"), rows, targets)

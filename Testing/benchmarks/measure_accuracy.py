@@ -1,12 +1,14 @@
 """Grades and areas on phantoms, through `track` and then `measure`."""
 
+import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from Testing.benchmarks.measuring import report_figures
+from Testing.benchmarks.processes import in_parallel
+from Testing.benchmarks.tables import figure_table
 from VesselSuiteLib.measure.measurement import measure_network
 from VesselSuiteLib.measure.parameters import MeasureParameters
 from VesselSuiteLib.measure.sections import SectionFlag
@@ -19,18 +21,19 @@ from VesselSuiteLib.tracking.tracker import track
 
 
 class Case(NamedTuple):
-    """Lesions, how many points a grade may be out, and the options of `diseased_vessel`."""
+    """Lesions, the points that a grade may be out, `diseased_vessel`'s options, and the row."""
 
     lesions: list[Lesion]
     tolerance: float = 3.0
     options: dict | None = None
     reference: str = "nascet"
+    group: str = "other shapes and places"
 
 
 CASES = {
     "0%": Case([]),
-    **{f"{percent}%": Case([Lesion(percent)], 2.0) for percent in (35, 55, 75)},
-    "90%": Case([Lesion(90)], 5.0),
+    **{f"{n}%": Case([Lesion(n)], 2.0, group="35, 55 and 75%") for n in (35, 55, 75)},
+    "90%": Case([Lesion(90)], 5.0, group="90%"),
     "eccentric 55%": Case([Lesion(55, shape="eccentric")]),
     "eccentric 75%": Case([Lesion(75, shape="eccentric")]),
     "oval 35%": Case([Lesion(35, shape="oval")]),
@@ -44,7 +47,7 @@ CASES = {
     "long, 40 mm": Case([Lesion(55, 45.0, 40.0)], options={"length_mm": 90.0}),
     "taper to 3 mm": Case([], options={"end_diameter_mm": 3.0}),
     "55% in a taper": Case([Lesion(55)], 3.0, {"end_diameter_mm": 4.0}, "interpolated"),
-    "widening of 70%": Case([Lesion(-70)], 4.0),
+    "widening of 70%": Case([Lesion(-70)], 4.0, group="a widening of 70%"),
 }
 GRIDS_MM = ((0.45, 0.45, 0.8), (0.5, 0.5, 0.5), (0.4, 0.4, 1.2), (1.0, 1.0, 1.0))
 
@@ -59,15 +62,15 @@ def case_figures(name: str, random_seed: int = 0) -> list[Figure]:
     found = measure_network(
         phantom.volume, network, MeasureParameters(reference=case.reference)
     ).findings
-    figures = [Figure(f"{name}: findings", len(found), "=", len(case.lesions))]
+    figures = [Figure("findings too many or too few", abs(len(found) - len(case.lesions)), "=", 0)]
     for lesion, place_mm in zip(case.lesions, places_mm, strict=True):
         kind = "stenosis" if lesion.percent > 0 else "widening"
         near = [f for f in found if f.kind == kind and math.dist(f.position_mm, place_mm) < 4.0]
         error = abs(near[0].diameter_percent - abs(lesion.percent)) if near else math.nan
-        figures.append(Figure(f"{name}: grade out by, points", error, "≤", case.tolerance))
+        figures.append(Figure(f"grade out by, points: {case.group}", error, "≤", case.tolerance))
         if lesion.percent >= 90:
             flagged = sum(SectionFlag.UNRESOLVED in one.flags for one in near)
-            figures.append(Figure(f"{name}: flagged as unresolved", flagged, "=", 1))
+            figures.append(Figure(f"flagged as unresolved: {name}", flagged, "=", 1))
     return figures
 
 
@@ -76,7 +79,7 @@ def tree_figure(random_seed: int) -> Figure:
     phantom = scanner_tree(random_seed, taper=bool(random_seed % 2))
     found = measure_network(phantom.volume, track(phantom.volume, phantom.seeds)).findings
     count = sum(not one.diameter_percent < 30 for one in found)
-    return Figure(f"healthy tree {random_seed}: findings of 30% or more", count, "=", 0)
+    return Figure("findings of 30% or more in a healthy tree", count, "=", 0)
 
 
 def area_figure(spacing_mm, tilt_count: int) -> Figure:
@@ -94,19 +97,22 @@ def area_figure(spacing_mm, tilt_count: int) -> Figure:
             areas_mm2 = np.concatenate([one.areas_mm2[one.flags == 0] for one in measured])
             errors.append(abs(areas_mm2.mean() / (math.pi * radius_mm**2) - 1))
     voxel = " x ".join(f"{edge:g}" for edge in spacing_mm)
-    return Figure(f"area at {voxel} mm: out by, %", 100 * np.max(errors), "≤", 3.0)
+    return Figure(f"mean area out by, %: voxels of {voxel} mm", 100 * np.max(errors), "≤", 3.0)
 
 
-def run_measure_accuracy(draws: int) -> bool:
-    """Print the worst of each figure over some draws, and tell whether all targets are met."""
-    grades = [
-        max(same, key=lambda figure: (not figure.passed, figure.ours))
-        for name in CASES
-        for same in zip(*(case_figures(name, draw) for draw in range(draws)), strict=True)
-    ]
-    met = [
-        report_figures(f"Grades by least diameter, the worst of {draws} draws", grades),
-        report_figures("Areas", [area_figure(grid, draws) for grid in GRIDS_MM]),
-        report_figures("Healthy trees", [tree_figure(seed) for seed in range(2 * draws)]),
-    ]
-    return all(met)
+def phantom_grades(settings):
+    """Give the range of each figure over its cases and their draws."""
+    draws = settings.draws
+    calls = [(case_figures, name, draw) for name in CASES for draw in range(draws)]
+    calls += [(tree_figure, random_seed) for random_seed in range(2 * draws)]
+    calls += [(area_figure, spacing_mm, draws) for spacing_mm in GRIDS_MM]
+    rows = {}
+    for figure in itertools.chain(*in_parallel(_figures_of, calls, settings.jobs)):
+        rows.setdefault(figure.name, []).append(figure)
+    yield figure_table("Phantoms", rows.values())
+
+
+def _figures_of(call):
+    function, *arguments = call
+    figures = function(*arguments)
+    return [figures] if isinstance(figures, Figure) else figures

@@ -3,34 +3,34 @@
 Rendering is left out: here it is done in software. Reslicing the image is counted.
 """
 
-import sys
 import time
-from pathlib import Path
 
 import numpy as np
 
-from Testing.benchmarks.measuring import report_target
-from Testing.benchmarks.real_scans import SCANS
-from VesselSuiteLib import Seed, read_volume
-
-sys.path.append(str(Path(__file__).resolve().parents[2] / "VesselSuite"))
-
-HEAD = SCANS["head_tof"]
-MOST_STEP_MS = 30
+from Testing.benchmarks.processes import in_own_process
+from Testing.benchmarks.real_scans import HEAD
+from Testing.benchmarks.tables import figure_table
+from VesselSuiteLib import read_volume
+from VesselSuiteLib.phantoms.table import Figure
 
 
-def run_measure_panel(folder: Path, repeats: int) -> bool:
-    """Slide along a vessel as a user would, and tell whether the target was met."""
+def measure_panel(settings):
+    """Slide along a vessel as a user would."""
+    rows = in_own_process(_use_panel, HEAD.path(settings.data), settings.repeats)
+    yield figure_table("A slider step in Vessel Measure, ms", rows)
+
+
+def _use_panel(path, repeats):
     import slicer.util
 
     from Testing.desktop import Desktop
 
-    volume = read_volume(folder / HEAD.file_name)
+    volume = read_volume(path)
     with Desktop() as desktop:
         from VesselSuiteSlicer import jobs
         from VesselSuiteSlicer.scene.results import ResultFolder
 
-        network = jobs.run_job("track", volume, [Seed(one) for one in HEAD.seeds_mm], None)
+        network = jobs.run_job("track", volume, HEAD.seeds, None)
         node = slicer.util.addVolumeFromArray(volume.array, volume.ijk_to_ras, "head")
         results = ResultFolder(node)
         results.show_lines(network)
@@ -52,14 +52,8 @@ def run_measure_panel(folder: Path, repeats: int) -> bool:
             steps_ms.append(1000 * (time.perf_counter() - start))
         jobs.shut_down()
 
-    print(
-        f"Vessel Measure on head_tof. The median slider step takes {np.median(steps_ms):.0f} ms: "
-        f"{np.median(panel_ms):.0f} ms in the panel and the scene, the rest in Slicer's reslicing."
-    )
-    slow_ms = np.percentile(steps_ms, 95)
-    return report_target(
-        "slider step, 95th percentile",
-        f"{slow_ms:.0f} ms",
-        f"<= {MOST_STEP_MS} ms",
-        slow_ms <= MOST_STEP_MS,
-    )
+    return [
+        ("median, in the panel and the scene", np.median(panel_ms)),
+        ("median, with Slicer's own reslicing", np.median(steps_ms)),
+        Figure("95th percentile, with it", np.percentile(steps_ms, 95), "≤", 30),
+    ]

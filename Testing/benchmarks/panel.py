@@ -1,19 +1,16 @@
 """How quickly the Vessel Tracker panel answers on a whole head, with a warm worker.
 
-Each figure is the worst of the runs. Rendering is left out: here it is done in software.
+Rendering is left out: here it is done in software.
 """
 
-import sys
 import time
-from pathlib import Path
 
-from Testing.benchmarks.measuring import report_target
-from Testing.benchmarks.real_scans import SCANS
+from Testing.benchmarks.processes import in_own_process
+from Testing.benchmarks.real_scans import HEAD
+from Testing.benchmarks.tables import figure_table, span
 from VesselSuiteLib import read_volume
+from VesselSuiteLib.phantoms.table import Figure
 
-sys.path.append(str(Path(__file__).resolve().parents[2] / "VesselSuite"))
-
-HEAD = SCANS["head_tof"]
 CANCEL_AFTER_S = (0.05, 0.3, 0.6, 0.9)
 
 
@@ -41,13 +38,18 @@ class Watch:
             time.sleep(0.002)
 
 
-def run_panel(folder: Path, repeats: int) -> bool:
-    """Click, edit and cancel as a user would, and tell whether the targets were met."""
+def tracker_panel(settings):
+    """Click, edit and cancel as a user would."""
+    rows = in_own_process(_use_panel, HEAD.path(settings.data), settings.repeats)
+    yield figure_table("Vessel Tracker, seconds", rows)
+
+
+def _use_panel(path, repeats):
     import slicer.util
 
     from Testing.desktop import Desktop
 
-    volume = read_volume(folder / HEAD.file_name)
+    volume = read_volume(path)
     with Desktop() as desktop:
         from VesselSuiteSlicer import jobs
 
@@ -79,7 +81,7 @@ def run_panel(folder: Path, repeats: int) -> bool:
             start = click(HEAD.seeds_mm[run % len(HEAD.seeds_mm)])
             first_lines_s.append(watch.until(has_lines) - start)
             finished_s.append(watch.until(is_idle) - start)
-            watch.do(logic.session.select, logic.session.network.branches[0].id)
+            watch.do(logic.session.select_branch, logic.session.network.branches[0].id)
             for action in (
                 lambda: logic.session.delete(logic.session.selected_id),
                 ui.undoButton.click,
@@ -89,19 +91,15 @@ def run_panel(folder: Path, repeats: int) -> bool:
         for delay_s in CANCEL_AFTER_S:
             due = click(HEAD.seeds_mm[0]) + delay_s
             start = watch.until(lambda due=due: time.perf_counter() > due)
-            if logic.session.is_tracking:
+            if logic.session.is_working:
                 watch.do(widget.status.cancel_button.click)
                 cancel_s.append(watch.until(is_idle) - start)
             watch.until(is_idle)
         jobs.shut_down()
 
-    print(f"The panel on head_tof. Every result node is there after {max(finished_s):.1f} s.")
-    figures = (
-        ("from click to first lines", max(first_lines_s), 0.5),
-        ("longest block of the interface", watch.longest_s, 0.2),
-        ("from Cancel until the worker is idle", max(cancel_s), 0.3),
-    )
-    met = [
-        report_target(what, f"{s:.2f} s", f"<= {most} s", s <= most) for what, s, most in figures
+    return [
+        [Figure("from a click to the first lines", s, "≤", 0.5) for s in first_lines_s],
+        ("from a click to every result node", span(finished_s)),
+        Figure("longest block of the interface", watch.longest_s, "≤", 0.2),
+        [Figure("from Cancel to an idle worker", s, "≤", 0.3) for s in cancel_s],
     ]
-    return all(met)

@@ -1,23 +1,17 @@
-"""Track the real angiograms from their documented seeds, and print the figures.
+"""The real angiograms, tracked from the seeds that are listed with them."""
 
-python Testing/benchmarks/real_scans.py [NAME...] [-o DIR]
-"""
-
-import sys
+import functools
 from pathlib import Path
 from typing import NamedTuple
 
-import click
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
-
 from Testing.benchmarks import scan_figures
-from Testing.benchmarks.measuring import peak_memory_gb, report_target, track_warm
-from VesselSuiteLib.errors import VesselSuiteError
-from VesselSuiteLib.io.images import read_volume
-from VesselSuiteLib.tracking.parameters import Seed
-
-ANGIOGRAMS = Path(__file__).resolve().parents[3] / "shared" / "data" / "angiograms"
+from Testing.benchmarks.measuring import Timing, load_kernels, timed
+from Testing.benchmarks.settings import data_file
+from Testing.benchmarks.tables import Table, figure_table
+from VesselSuiteLib import Network, Seed, Volume, read_volume, track
+from VesselSuiteLib.network import describe_point
+from VesselSuiteLib.phantoms.table import Figure
+from VesselSuiteLib.report.preview import write_preview
 
 
 class Scan(NamedTuple):
@@ -27,6 +21,9 @@ class Scan(NamedTuple):
     @property
     def seeds(self) -> list[Seed]:
         return [Seed(position_mm) for position_mm in self.seeds_mm]
+
+    def path(self, data: Path) -> Path:
+        return data_file(data, f"angiograms/{self.file_name}")
 
 
 SCANS = {
@@ -44,96 +41,68 @@ SCANS = {
     "aorta_cemra": Scan("aorta_cemra.mha", [(222.1, 175.9, 21.7)]),
     "avm_cta": Scan("avm_cta.nii.gz", [(-25.9, 9.6, -37.1)]),
 }
+HEAD = SCANS["head_tof"]
+HEAD_LABEL = "angiograms/head_tof_label.nii.gz"
 
 
-def run_scans(names, folder: Path, previews: Path | None, repeats: int) -> bool:
-    """Report on each scan, and tell whether all were tracked and met their targets."""
-    met = []
-    for name in names:
-        try:
-            met.append(_run_scan(name, folder, previews, repeats))
-        except VesselSuiteError as error:
-            print(f"{name}: FAILED. {error}")
-            met.append(False)
-    return all(met)
+class Tracked(NamedTuple):
+    volume: Volume
+    network: Network
+    timing: Timing
 
 
-def _run_scan(name, folder, previews, repeats):
-    scan = SCANS[name]
-    volume = read_volume(folder / scan.file_name)
-    network, seconds = track_warm(volume, scan.seeds, repeats)
-    print(
-        f"{name}: {network.length_mm:.0f} mm, {len(network.branches)} branches, "
-        f"{len(network.junctions)} junctions, {network.loop_count} loops, {seconds:.2f} s warm"
-    )
-    if previews:
-        from VesselSuiteLib.report.preview import write_preview
-
-        previews.mkdir(parents=True, exist_ok=True)
-        write_preview(volume, network, previews / f"{name}.png", seeds=scan.seeds)
-    if name == "head_tof":
-        return _report_head(network, volume, scan, folder)
-    if name == "aorta_cemra":
-        return _report_aorta(network, folder)
-    return True
+def read_head(data: Path) -> tuple[Volume, Volume]:
+    """Read head_tof and its label."""
+    return read_volume(HEAD.path(data)), read_volume(data_file(data, HEAD_LABEL))
 
 
-def _report_head(network, volume, scan, folder):
-    label = read_volume(folder / "head_tof_label.nii.gz")
-    figures = scan_figures.label_figures(network, volume, label, scan.seeds)
-    covered, near, tissue = figures.covered, figures.near_label, figures.in_plain_tissue
-    metres = network.length_mm / 1000
-    met = [
-        report_target("labelled centreline found", f"{covered:.1%}", ">= 85%", covered >= 0.85),
-        report_target("length", f"{metres:.2f} m", ">= 1.5 m", metres >= 1.5),
-        report_target("length within 2 mm of the label", f"{near:.1%}", ">= 60%", near >= 0.6),
-        report_target("length in plain tissue", f"{tissue:.2%}", "none", tissue == 0),
+@functools.cache
+def tracked(settings, name: str) -> Tracked:
+    """Track a scan, once for all the benchmarks that need its network."""
+    volume = read_volume(SCANS[name].path(settings.data))
+    load_kernels()
+    return Tracked(volume, *timed(track, volume, SCANS[name].seeds, repeats=settings.repeats))
+
+
+def head_targets(network: Network, figures: scan_figures.LabelFigures) -> list[Figure]:
+    """Set the figures of head_tof's network beside their targets."""
+    return [
+        Figure("`head_tof`: share of the labelled centreline found", figures.covered, "≥", 0.85),
+        Figure("`head_tof`: length, m", network.length_mm / 1000, "≥", 1.5),
+        Figure("`head_tof`: share of it within 2 mm of the label", figures.near_label, "≥", 0.6),
+        Figure("`head_tof`: share of it in plain tissue", figures.in_plain_tissue, "=", 0),
     ]
-    for r, a, s in figures.plain_tissue_places_mm[:10]:
-        print(f"    in plain tissue at {r:.1f} {a:.1f} {s:.1f}")
-    peak_gb = peak_memory_gb(folder / scan.file_name, scan.seeds)
-    peak = "not measured on this system" if peak_gb is None else f"{peak_gb:.2f} GB"
-    print(
-        f"  Peak memory to read and track: {peak}. The guide is 1 GB and 2 s.\n"
-        "  Found: skeleton within 40 mm of a seed that has a line within\n"
-        "  max(label radius, 2 voxels), and at most 2 mm.\n"
-        "  Plain tissue: 5 mm or more of line, away from the label, that is no brighter\n"
-        f"  than 90% of all within 6 mm. With shorter stretches: {figures.dim:.1%}."
-    )
-    return all(met)
 
 
-def _report_aorta(network, folder):
-    reference = scan_figures.read_vmtk_lines(folder / "aorta_vmtk_centerline.vtp")
-    figures = scan_figures.reference_figures(network, reference)
-    reached, mean_mm = figures.outlets_reached, figures.mean_distance_mm
-    met = [
-        report_target("iliac arteries reached", str(reached), "both", reached == figures.outlets),
-        report_target(
-            "mean distance from VMTK's lines", f"{mean_mm:.2f} mm", "<= 1 mm", mean_mm <= 1
-        ),
+def aorta_targets(network: Network, data: Path) -> list[Figure]:
+    """Set the figures of aorta_cemra's network beside their targets."""
+    lines = scan_figures.read_vmtk_lines(data_file(data, "angiograms/aorta_vmtk_centerline.vtp"))
+    figures = scan_figures.reference_figures(network, lines)
+    distance_mm = figures.mean_distance_mm
+    return [
+        Figure("`aorta_cemra`: iliac arteries reached", figures.outlets_reached, "=", 2),
+        Figure("`aorta_cemra`: mean distance from VMTK's lines, mm", distance_mm, "≤", 1),
     ]
-    return all(met)
 
 
-def scan_options(command):
-    """Add the options that say where the scans are and where their previews go."""
-    folder = click.Path(file_okay=False, path_type=Path)
-    previews = click.option("-o", "previews", type=folder, help="Write NAME.png here.")
-    data = click.option("--data", type=folder, default=ANGIOGRAMS, help="Folder of the scans.")
-    return previews(data(command))
+def networks(settings):
+    """Track every scan."""
+    rows = []
+    for name, scan in SCANS.items():
+        volume, network, timing = tracked(settings, name)
+        sizes = f"{volume.array.size / 1e6:.1f}", f"{network.length_mm / 1000:.2f}"
+        rows.append((f"`{name}`", *sizes, len(network.junctions), network.loop_count, timing))
+        if settings.previews:
+            write_preview(volume, network, settings.previews / f"{name}.png", seeds=scan.seeds)
+    yield Table(("Scan", "M voxels", "Length, m", "Junctions", "Loops", "Seconds"), rows)
 
 
-@click.command()
-@click.argument("names", nargs=-1, type=click.Choice(list(SCANS)))
-@scan_options
-@click.option("--repeats", type=click.IntRange(1), default=1, help="Timed runs of each scan.")
-def main(names, previews, data, repeats):
-    """Track the real angiograms, or the named ones. Exit 1 if a target is missed."""
-    if not data.is_dir():
-        raise click.UsageError(f"There are no scans in {data}. Give their folder with --data.")
-    sys.exit(0 if run_scans(names or SCANS, data, previews, repeats) else 1)
-
-
-if __name__ == "__main__":
-    main()
+def against_references(settings):
+    """Judge the two networks that have a reference."""
+    volume, network, _ = tracked(settings, "head_tof")
+    label = read_volume(data_file(settings.data, HEAD_LABEL))
+    figures = scan_figures.label_figures(network, volume, label, HEAD.seeds)
+    aorta = aorta_targets(tracked(settings, "aorta_cemra").network, settings.data)
+    yield figure_table("Against a reference", [*head_targets(network, figures), *aorta])
+    for place_mm in figures.plain_tissue_places_mm[:10]:
+        yield f"In plain tissue at {describe_point(place_mm)}"

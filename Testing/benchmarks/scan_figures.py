@@ -54,7 +54,6 @@ class LabelFigures:
 class ReferenceFigures:
     """A network against another tool's lines, which run from one inlet to several outlets."""
 
-    outlets: int
     outlets_reached: int
     mean_distance_mm: float
 
@@ -132,7 +131,6 @@ def reference_figures(network: Network, reference: Network) -> ReferenceFigures:
     outlets_mm = np.array([branch.points_mm[-1] for branch in reference.branches])
     radii_mm = [branch.radii_mm[-1] for branch in reference.branches]
     return ReferenceFigures(
-        outlets=len(outlets_mm),
         outlets_reached=int((distances_to(network, outlets_mm) <= radii_mm).sum()),
         mean_distance_mm=float(
             np.average(distances_to(network, samples.positions_mm), weights=lengths_mm)

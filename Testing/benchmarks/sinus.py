@@ -1,13 +1,16 @@
 """The superior sagittal sinus: phantoms beside region growing, head_tof, and the time."""
 
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
 from skimage.measure import euler_number
 
-from Testing.benchmarks.measuring import report_figures, run_warm
-from Testing.benchmarks.segment_accuracy import ONE_MM_HEADS, read_head
+from Testing.benchmarks.measuring import timed
+from Testing.benchmarks.processes import in_parallel
+from Testing.benchmarks.real_scans import read_head
+from Testing.benchmarks.settings import data_files
+from Testing.benchmarks.tables import figure_table, span
 from VesselSuiteLib import InputError, Volume, read_volume
 from VesselSuiteLib.phantoms.head import HeadPhantom, head_phantom
 from VesselSuiteLib.phantoms.table import Figure
@@ -30,6 +33,7 @@ HEADS = {
     "adult, phase contrast": {"random_seed": 6, "roll_deg": 10, "sequence": "phase"},
     "adult, Passat's voxels": {"random_seed": 7, "turn_deg": -7, "spacing_mm": (1, 0.75, 1)},
 }
+_TIMED = {"adult, turned and rolled": "in place", "adult, T1 moved": "to be registered"}
 
 _MIDLINE_R_MM, _TOP_A_MM, _TOP_HALF_WIDTH_MM, _TOP_DEPTH_MM = -100.0, (-150.0, -40.0), 5.0, 8.0
 _SKIN_GREY, _SCALP_MM = 42, 8.0
@@ -77,11 +81,13 @@ def phantom_targets(phantom: HeadPhantom, found: Sinus) -> list[Figure]:
     return [
         Figure("Dice of the blood", dice(blood, phantom.blood.array), "≥", 0.9),
         Figure("Dice of blood and wall", dice(sinus, phantom.sinus.array), "≥", 0.85),
-        Figure("drop-out covered", float(blood[phantom.dropout.array].mean()), "≥", 0.8),
+        Figure(
+            "share of the drop-out covered", float(blood[phantom.dropout.array].mean()), "≥", 0.8
+        ),
         Figure("voxels of blood outside the sinus", int((blood & ~sinus).sum()), "≤", 0),
         Figure("extra pieces and holes, blood", topology_faults(blood), "≤", 0),
         Figure("extra pieces and holes, sinus", topology_faults(sinus), "≤", 0),
-        Figure("entering veins taken", veins_taken(sinus, phantom), "≤", 0.05),
+        Figure("share of the entering veins taken", veins_taken(sinus, phantom), "≤", 0.05),
     ]
 
 
@@ -90,11 +96,13 @@ def head_targets(volume: Volume, label: Volume, found: Sinus) -> list[Figure]:
     blood = found.blood.array > 0
     aside_mm = np.abs(volume.to_ras(np.argwhere(blood)[:, ::-1])[:, 0] - _MIDLINE_R_MM)
     return [
-        Figure("labelled top covered", float(blood[_labelled_top(label)].mean()), "≥", 0.8),
+        Figure(
+            "share of the labelled top covered", float(blood[_labelled_top(label)].mean()), "≥", 0.8
+        ),
         Figure("pieces", ndimage.label(blood, np.ones((3, 3, 3)))[1], "≤", 1),
-        Figure("volume (ml)", found.blood_ml, "≤", 20),
-        Figure("farthest from the midline (mm)", float(aside_mm.max()), "≤", 15),
-        Figure("least depth under the skin (mm)", _least_depth_mm(volume, blood), "≥", _SCALP_MM),
+        Figure("volume, mL", found.blood_ml, "≤", 20),
+        Figure("farthest from the midline, mm", float(aside_mm.max()), "≤", 15),
+        Figure("least depth under the skin, mm", _least_depth_mm(volume, blood), "≥", _SCALP_MM),
     ]
 
 
@@ -120,41 +128,49 @@ def _least_depth_mm(volume: Volume, mask) -> float:
     return float(depths_mm[mask[..., columns]].min())
 
 
-def run_sinus(data: Path, repeats: int, previews: Path | None = None) -> bool:
-    """Print the figures, and tell whether every target is met. `data` holds angiograms/."""
-    met = [_run_phantom(name, repeats, previews) for name in HEADS]
-    volume, label = read_head(data / "angiograms")
-    if found := _found_or_reported("head_tof", previews, volume):
-        met.append(report_figures("head_tof, with no T1", head_targets(volume, label, found)))
-    for name in (*ONE_MM_HEADS, "t1_contrast"):
-        if other := _found_or_reported(name, previews, read_volume(data / f"heads/{name}.nii.gz")):
-            print(f"{name}: {other.blood_ml:.1f} ml over {other.network.length_mm:.0f} mm")
-    return all(met) and found is not None
+def phantom_heads(settings):
+    """Judge the sinus of each phantom beside region growing, then time two of them alone."""
+    results = in_parallel(partial(_judge_phantom, settings), HEADS, settings.jobs)
+    figures, grown, images = zip(*results, strict=True)
+    rows = list(zip(*figures, strict=True))
+    rows += [(f"region growing: {name}", span(one[name] for one in grown)) for name in grown[0]]
+    for name, anatomy in _TIMED.items():
+        pair = images[list(HEADS).index(name)]
+        seconds = timed(segment_sinus, *pair, repeats=settings.repeats)[1].median_s
+        rows.append(Figure(f"seconds for a 1 mm pair, the T1 {anatomy}", seconds, "≤", 10))
+    yield figure_table("Head phantoms", rows)
 
 
-def _run_phantom(name: str, repeats: int, previews: Path | None) -> bool:
+def real_head(settings):
+    """Judge the sinus of head_tof, and draw those of the other heads if pictures were asked for."""
+    volume, label = read_head(settings.data)
+    found = _find(settings, "head_tof", volume)
+    yield figure_table("`head_tof`, with no T1", head_targets(volume, label, found))
+    for path in data_files(settings.data, "heads/*.nii.gz") if settings.previews else ():
+        try:
+            found = _find(settings, path.name.split(".")[0], read_volume(path))
+            yield f"{path.name}: {found.blood_ml:.1f} mL over {found.network.length_mm:.0f} mm"
+        except InputError as error:
+            yield f"{path.name} is refused: {error}"
+
+
+def _judge_phantom(settings, name):
     phantom = make_head(name)
-    found = _found_or_reported(name, previews, phantom.angiogram, phantom.anatomy)
-    if not found:
-        return False
-    figures = phantom_targets(phantom, found)
-    if name in ("adult, turned and rolled", "adult, T1 moved"):
-        seconds = run_warm(lambda v: segment_sinus(v, phantom.anatomy), phantom.angiogram, repeats)
-        figures.append(Figure("seconds, warm", seconds[1], "≤", 10))
-    met, region = report_figures(name, figures), grown_region(phantom)
-    print(
-        f"  Region growing: Dice {dice(region, phantom.blood.array):.3f}, drop-out covered "
-        f"{region[phantom.dropout.array].mean():.3f}, veins {veins_taken(region, phantom):.3f}"
+    images = phantom.angiogram, phantom.anatomy
+    figures, region = (
+        phantom_targets(phantom, _find(settings, name, *images)),
+        grown_region(phantom),
     )
-    return met
+    grown = {
+        "Dice of the blood": dice(region, phantom.blood.array),
+        "share of the drop-out covered": region[phantom.dropout.array].mean(),
+        "share of the entering veins taken": veins_taken(region, phantom),
+    }
+    return figures, grown, images if name in _TIMED else None
 
 
-def _found_or_reported(name: str, previews: Path | None, *volumes: Volume) -> Sinus | None:
-    try:
-        found = segment_sinus(*volumes)
-    except InputError as error:
-        print(f"{name}: REFUSED. {error}")
-        return None
-    if previews:
-        write_sinus_preview(found, previews / f"sinus {name}.png")
+def _find(settings, name, *images):
+    found = segment_sinus(*images)
+    if settings.previews:
+        write_sinus_preview(found, settings.previews / f"sinus {name}.png")
     return found

@@ -1,13 +1,10 @@
 """The benchmarks' measures, tried on phantoms whose answer is known."""
 
-import sys
-
 import numpy as np
 import pytest
 
-from Testing.benchmarks import vmtk_environment
+from Testing.benchmarks.peers import without_shared_stretches
 from Testing.benchmarks.scan_figures import label_figures, reference_figures
-from Testing.benchmarks.speed import without_shared_stretches
 from VesselSuiteLib.phantoms import catalog
 from VesselSuiteLib.phantoms.imaging import CONTRAST
 from VesselSuiteLib.phantoms.shapes import line, network_of, tube
@@ -24,7 +21,6 @@ def path(*corners_mm):
 @pytest.fixture(scope="module")
 def judge():
     """An 80 mm tube, seeded at 16 mm, whose label stops at 60 mm."""
-    pytest.importorskip("skimage")
     phantom = catalog.straight_tube("x", 3, kind="scanner")
     volume = phantom.volume
     r_mm = volume.to_ras(np.moveaxis(np.indices(volume.array.shape)[::-1], 0, -1))[..., 0]
@@ -67,12 +63,3 @@ def test_an_outlet_is_reached_only_by_a_line_that_gets_there():
 def test_a_trunk_that_vmtk_returns_twice_is_scored_once():
     paths = network_of([path(*FORK_MM, (30, side * 20, 0)) for side in (1, -1)])
     assert without_shared_stretches(paths).length_mm == pytest.approx(70, abs=0.2)
-
-
-def test_a_missing_python_3_12_is_named(monkeypatch, tmp_path):
-    monkeypatch.setattr(vmtk_environment, "ENVIRONMENT", tmp_path / "environment")
-    monkeypatch.setattr(sys, "executable", str(tmp_path / "python"))
-    monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.setenv("PYENV_ROOT", str(tmp_path))
-    with pytest.raises(vmtk_environment.PeerError, match=r"needs Python 3\.12"):
-        vmtk_environment.vmtk_python()

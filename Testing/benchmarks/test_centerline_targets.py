@@ -4,17 +4,14 @@ import numpy as np
 import pytest
 
 from Testing.benchmarks import topcow
-from Testing.benchmarks.centerline_accuracy import tree_targets
+from Testing.benchmarks.beside_peers import tree_targets
 from Testing.benchmarks.krissian import outcome_of
+from Testing.benchmarks.tables import missed
 from VesselSuiteLib import Volume, lumen_mask, read_volume
 from VesselSuiteLib.extraction.finder import find_centerlines
 from VesselSuiteLib.extraction.parameters import METHODS
 from VesselSuiteLib.phantoms.shapes import line, network_of, tube
 from VesselSuiteLib.phantoms.table import SCANNER_TREES
-
-
-def missed(figures):
-    return {figure.name: figure.ours for figure in figures if not figure.passed}
 
 
 @pytest.fixture(scope="module")

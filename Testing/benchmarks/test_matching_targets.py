@@ -8,7 +8,7 @@ from VesselSuiteLib import match
 
 
 def test_traced_trees_are_matched_to_their_changed_copies(shared_data):
-    matched, wrong = copy_shares(brava_trees(shared_data)[::4], match)
+    matched, wrong = copy_shares(brava_trees(shared_data, slice(None, None, 4)), match)
     assert matched >= 0.95
     assert wrong <= 0.02
 
@@ -27,6 +27,6 @@ def test_the_move_between_two_sequences_is_recovered(shared_data):
 
 
 def test_two_people_give_a_warning(shared_data):
-    result = match(*brava_trees(shared_data)[:2])
+    result = match(*brava_trees(shared_data, slice(2)))
     assert result.confidence < 0.2
     assert "different people" in result.notes[0]

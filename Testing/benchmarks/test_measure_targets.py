@@ -9,11 +9,12 @@ from Testing.benchmarks.measure_accuracy import (
     case_figures,
     tree_figure,
 )
+from Testing.benchmarks.tables import missed
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_each_lesion_is_found_alone_and_graded_within_its_tolerance(name):
-    assert [figure for figure in case_figures(name) if not figure.passed] == []
+    assert missed(case_figures(name)) == {}
 
 
 @pytest.mark.parametrize("spacing_mm", GRIDS_MM)

@@ -3,33 +3,27 @@
 import numpy as np
 import pytest
 
-from Testing.benchmarks import scan_figures
-from Testing.benchmarks.real_scans import SCANS
+from Testing.benchmarks.real_scans import HEAD, SCANS, aorta_targets, head_targets, read_head
+from Testing.benchmarks.scan_figures import label_figures
+from Testing.benchmarks.tables import missed
 from VesselSuiteLib import read_volume, track
 from VesselSuiteLib.phantoms.scoring import sample_network
 
 
 def tracked(shared_data, name):
-    volume = read_volume(shared_data / "angiograms" / SCANS[name].file_name)
+    volume = read_volume(SCANS[name].path(shared_data))
     return volume, track(volume, SCANS[name].seeds)
 
 
 def test_the_head_matches_its_label(shared_data):
-    volume, network = tracked(shared_data, "head_tof")
-    label = read_volume(shared_data / "angiograms" / "head_tof_label.nii.gz")
-    figures = scan_figures.label_figures(network, volume, label, SCANS["head_tof"].seeds)
-    assert figures.covered >= 0.85
-    assert network.length_mm >= 1500
-    assert figures.near_label >= 0.6
-    assert figures.in_plain_tissue == 0
+    volume, label = read_head(shared_data)
+    network = track(volume, HEAD.seeds)
+    assert missed(head_targets(network, label_figures(network, volume, label, HEAD.seeds))) == {}
 
 
 def test_the_aorta_matches_vmtk_down_both_iliac_arteries(shared_data):
     _, network = tracked(shared_data, "aorta_cemra")
-    lines = scan_figures.read_vmtk_lines(shared_data / "angiograms" / "aorta_vmtk_centerline.vtp")
-    figures = scan_figures.reference_figures(network, lines)
-    assert figures.outlets_reached == 2
-    assert figures.mean_distance_mm <= 1
+    assert missed(aorta_targets(network, shared_data)) == {}
 
 
 @pytest.mark.parametrize(

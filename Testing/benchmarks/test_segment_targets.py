@@ -4,17 +4,15 @@ import numpy as np
 import pytest
 
 from Testing.benchmarks import mask_figures
-from Testing.benchmarks.segment_accuracy import head_targets, phantom_targets, read_head
+from Testing.benchmarks.real_scans import read_head
+from Testing.benchmarks.segment_accuracy import head_targets, phantom_targets
+from Testing.benchmarks.tables import missed
 from VesselSuiteLib import Volume, segment
 from VesselSuiteLib.phantoms.catalog import shaded_tree_with_sheet
 
 
-def missed(figures):
-    return {figure.name: figure.ours for figure in figures if not figure.passed}
-
-
 def test_the_head_meets_its_targets(shared_data):
-    volume, label = read_head(shared_data / "angiograms")
+    volume, label = read_head(shared_data)
     assert missed(head_targets(volume, label, segment(volume))) == {}
 
 

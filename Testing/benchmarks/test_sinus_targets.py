@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from Testing.benchmarks import sinus
-from Testing.benchmarks.segment_accuracy import read_head
-from Testing.benchmarks.test_segment_targets import missed
+from Testing.benchmarks.real_scans import read_head
+from Testing.benchmarks.tables import missed
 from VesselSuiteLib import InputError, Volume
 from VesselSuiteLib.phantoms.head import head_phantom
 from VesselSuiteLib.sinus.alignment import aligned_anatomy
@@ -31,7 +31,7 @@ def test_a_phantom_meets_its_targets_and_beats_region_growing(name):
 
 
 def test_the_head_meets_its_targets(shared_data):
-    volume, label = read_head(shared_data / "angiograms")
+    volume, label = read_head(shared_data)
     assert missed(sinus.head_targets(volume, label, segment_sinus(volume))) == {}
 
 

@@ -1,17 +1,17 @@
 """Junctions in the TopCoW masks, against the places where their named arteries meet."""
 
 import itertools
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 from scipy.cluster.hierarchy import DisjointSet
 
-from Testing.benchmarks.measuring import report_figures
+from Testing.benchmarks.settings import data_file
+from Testing.benchmarks.tables import Table
 from VesselSuiteLib import Network, Seed, Volume, read_volume
 from VesselSuiteLib.extraction.finder import find_centerlines
-from VesselSuiteLib.extraction.parameters import CenterlineParameters
+from VesselSuiteLib.extraction.parameters import METHODS, CenterlineParameters
 from VesselSuiteLib.network import describe_point
 from VesselSuiteLib.phantoms.scoring import pair_places
 from VesselSuiteLib.phantoms.table import Figure
@@ -114,26 +114,32 @@ def topcow_targets(result: Agreement) -> list[Figure]:
     ]
 
 
-def run_topcow(methods, folder: Path, previews: Path | None) -> bool:
-    """Print each method's agreement in both masks, and tell whether that of `auto` is full."""
-    met = []
-    for name, method in itertools.product(MASKS, methods):
-        labels = read_volume(folder / f"{name}.nii.gz")
-        network = find_centerlines(labels, CenterlineParameters(method=method))
-        result = agreement(network, labels)
-        distances_mm = list(result.distances_mm.values()) or [np.nan]
-        print(
-            f"{name}, {method}: {len(result.distances_mm)} junctions agree, at a mean of "
-            f"{np.mean(distances_mm):.1f} mm and at most {max(distances_mm):.1f} mm; "
-            f"{len(result.missed)} missed, {len(result.extra_mm)} extra, {result.loops} loops"
-        )
-        for fault in result.missed:
-            print(f"    missed: {fault}")
-        for position_mm in result.extra_mm:
-            print(f"    extra: {describe_point(position_mm)}")
+def topcow_table(settings):
+    """Count each method's junctions in both masks together. Those of `auto` must all agree."""
+    masks = {name: read_volume(data_file(settings.data, f"pairs/{name}.nii.gz")) for name in MASKS}
+    rows, targets, faults = [], [], []
+    for method in settings.chosen(METHODS):
+        results = [_judge(settings, method, name, labels) for name, labels in masks.items()]
+        distances_mm = [mm for result in results for mm in result.distances_mm.values()]
+        figures = [topcow_targets(result) for result in results]
+        counts = np.sum([[abs(f.ours - f.target) for f in each] for each in figures], axis=0)
+        away_mm = (f"{pool(distances_mm or [np.nan]):.1f}" for pool in (np.mean, np.max))
+        rows.append((f"`{method}`", len(distances_mm), *counts, *away_mm))
         if method == "auto":
-            met.append(report_figures("  Targets", topcow_targets(result)))
-        if previews:
-            rings = [Seed(tuple(m.position_mm)) for m in meetings(labels, contacts(labels))]
-            write_preview(labels, network, previews / f"{name}_{method}.png", rings, of_mask=True)
-    return all(met)
+            targets += itertools.chain(*figures)
+        for name, result in zip(masks, results, strict=True):
+            faults += [f"{name}, {method}: missed {fork}" for fork in result.missed]
+            faults += [f"{name}, {method}: extra at {describe_point(p)}" for p in result.extra_mm]
+    headings = ("Junctions found", "Missed", "Extra", "Wrong loops", "Mean, mm", "Farthest, mm")
+    yield Table(("Two TopCoW masks", *headings), rows, targets)
+    if settings.details:
+        yield "\n".join(faults)
+
+
+def _judge(settings, method, name, labels):
+    network = find_centerlines(labels, CenterlineParameters(method=method))
+    if settings.previews:
+        rings = [Seed(tuple(m.position_mm)) for m in meetings(labels, contacts(labels))]
+        picture = settings.previews / f"{name}_{method}.png"
+        write_preview(labels, network, picture, rings, of_mask=True)
+    return agreement(network, labels)
