@@ -136,6 +136,9 @@ def test_close_neighbours_stay_two_surfaces(tmp_path):
     assert shells_and_handles(*surface_of(network, tmp_path)[:2]) == (2, 0)
 
 
+TOO_FAST = ({}, InputError, "change too fast.*step of")
+
+
 def cancel(stage, fraction):
     if fraction:
         raise Cancelled
@@ -149,6 +152,7 @@ def cancel(stage, fraction):
         (fork_network(), "a.stl", {"surface_step_mm": 1e-4}, InputError, "step must be from"),
         (fork_network(), "a.stl", {"progress": cancel}, Cancelled, None),
         (network_of((line(*L_MM), 0)), "a.stl", {}, InputError, "no radii"),
+        (network_of((line(*L_MM, step_mm=0.01), [0.1, 90] * 1050 + [1])), "a.stl", *TOO_FAST),
         (Network((), ()), "a.swc", {}, InputError, "no branches"),
     ],
 )

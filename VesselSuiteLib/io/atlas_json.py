@@ -72,7 +72,7 @@ def atlas_to_json(atlas: Atlas, origins: Origins) -> str:
 
 def checked_document(text: str) -> dict[str, Any]:
     """Parse atlas.json, and refuse another format or a later version."""
-    document = parse_json(text)
+    document: dict[str, Any] = parse_json(text)
     check_format(document, _FORMAT, _VERSION)
     return document
 

@@ -112,7 +112,7 @@ def _transform(document: Any) -> NDArray[np.float64]:
         raise InputError('"transform" must be four rows of four numbers, the last 0 0 0 1.')
     check_position(transform.flat, '"transform"')
     signs = np.append(signs_to_ras(document["coordinateSystem"]), 1)
-    return transform * np.outer(signs, signs)
+    return np.asarray(transform * np.outer(signs, signs))
 
 
 def _confidence(record: Any) -> float:

@@ -20,7 +20,7 @@ _PARTED_RADII = 0.1
 _MOST_SAMPLES = 500_000
 # Work is counted in pairs of a point and a step near it. These take about a minute.
 _MOST_PAIRS = 100_000_000
-_PAIRS_PER_SEARCH, _PAIRS_PER_SAMPLE = 1000, 3
+_PAIRS_PER_SEARCH, _PAIRS_PER_SAMPLE = 400, 3
 _PAIRS_AT_ONCE, _POINTS_AT_ONCE = 2_000_000, 2000
 
 

@@ -19,7 +19,8 @@ RADIUS = "Radius"
 
 def has_small_ids(network: Network) -> bool:
     """Tell whether VTK's integers can hold all ids."""
-    return all(-(2**63) <= part.id < 2**63 for part in (*network.nodes, *network.branches))
+    ids = [node.id for node in network.nodes] + [branch.id for branch in network.branches]
+    return all(-(2**63) <= one < 2**63 for one in ids)
 
 
 def network_polydata(network: Network) -> vtkPolyData:

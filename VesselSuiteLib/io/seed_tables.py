@@ -34,7 +34,7 @@ _LABEL_WITH_HASH = re.compile(
 )
 _END_REMARK = re.compile(r'(?<=\d)[ \t]++# (?=[^"#]*+$)')
 _SYSTEM = re.compile(r"(?<![a-z])(R[ ,;]*+A[ ,;]*+S|L[ ,;]*+P[ ,;]*+S)(?![a-z])", re.I)
-_SYSTEM_TAG = re.compile(r"Coordinate[ _]?System *+= *+(\w+)", re.I)
+_SYSTEM_TAG = re.compile(r"Coordinate[ _]?System *+= *+(\w{1,20})", re.I)
 _FCSV_SYSTEMS = {"0": "RAS", "1": "LPS", "2": "IJK"}
 _INDICES = re.compile(
     r"\b(i[ ,;]*+j[ ,;]*+k|in (voxel|pixel)s|(voxel|pixel) (coord|ind)\w+)\b", re.I
@@ -69,7 +69,8 @@ def seeds_from_table(text: str, *, is_fcsv: bool) -> list[Seed]:
 
 
 def _without_comments(lines: list[str]) -> tuple[list[str], list[str]]:
-    kept, comments = [], []
+    kept: list[str] = []
+    comments: list[str] = []
     for line in lines:
         whole = is_comment(line) and not _LABEL_WITH_HASH.match(line)
         row, *comment = ("", line) if whole else _END_REMARK.split(line, maxsplit=1)

@@ -38,7 +38,7 @@ _HEADINGS = (
 )
 _LONGEST_REMARK = 300
 _SYSTEM = re.compile(
-    r"(?:^#|\bspace|\bcoordinates?(?:[ _]?system)?)(?:[^\w\n]|\b(?:is|are|in)\b)*+(RAS|LPS)\b",
+    r"(?:^#|\bspace|\bcoordinates?(?:[ _]?system)?)(?:[^\w\n]|\b(?:is|are|in)\b)*(RAS|LPS)\b",
     re.I | re.M,
 )
 _UNIT = re.compile(r"\bunits?[^\w\n]++(?:(?:is|are|in) )*(\w+)", re.I)

@@ -13,7 +13,7 @@ Cell = int | float | str | None
 
 # A spreadsheet would run it. Many split lines at semicolons or tabs too, so a cell may start there.
 _FORMULA_START = re.compile(
-    r"""(?:^|(?<=[;\t\r\n]))(?=(?:"|[^\S\t\r\n])*+[=+\-@\uff1d\uff0b\uff0d\uff20])"""
+    r"""(?:^|(?<=[;\t\r\n]))(?=(?:"|[^\S\t\r\n])*[=+\-@\uff1d\uff0b\uff0d\uff20])"""
 )
 
 

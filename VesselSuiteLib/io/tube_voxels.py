@@ -17,6 +17,7 @@ _STEPS_PER_RADIUS_WHERE_CHEAP = 8.0
 _TRIANGLES_PER_SQUARE_STEP = 3.0
 _MOST_TRIANGLES = 1_500_000
 _MOST_VOXELS = 3_000_000
+_MOST_VOXELS_TRIED = 2e9
 _TIMES_MORE_ON_REQUEST = 8
 _TUBE_LENGTH_RADII = (0.35, 3.0)
 _VOXELS_AT_ONCE = 2_000_000
@@ -149,7 +150,13 @@ def draw_tubes(tubes: Tubes, report: Callable[[float], None]) -> Voxels:
     strides = np.array([size[1] * size[2], size[2], 1])
     drawn: list[_Drawn] = []
     waiting = done = 0
-    for batch in _batches(box_sizes := highs - lows - 1):
+    box_sizes = highs - lows - 1
+    if (excess := box_sizes.prod(axis=1, dtype=float).sum() / _MOST_VOXELS_TRIED) > 1:
+        raise InputError(
+            "The radii change too fast between close points for a surface. Smooth them, or give "
+            f"a step of {2 * math.cbrt(excess) * tubes.step_mm:.2g} mm."
+        )
+    for batch in _batches(box_sizes):
         report(done / len(lows))
         done += len(batch)
         drawn.append(_draw(tubes, batch, lows[batch] + 1, box_sizes[batch[0]], strides))
