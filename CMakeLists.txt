@@ -54,6 +54,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/centerlines/refinement.py
     VesselSuiteLib/centerlines/route.py
     VesselSuiteLib/centerlines/smoothing.py
+    VesselSuiteLib/centerlines/sponges.py
     VesselSuiteLib/centerlines/start.py
     VesselSuiteLib/centerlines/stations.py
     VesselSuiteLib/centerlines/stepping.py
@@ -323,6 +324,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/tracking/rules.py
     VesselSuiteLib/tracking/section.py
     VesselSuiteLib/tracking/seeding.py
+    VesselSuiteLib/tracking/solids.py
     VesselSuiteLib/tracking/spokes.py
     VesselSuiteLib/tracking/tips.py
     VesselSuiteLib/tracking/trace.py

@@ -40,7 +40,7 @@ def test_shading_is_undone_in_tissue_and_vessels_along_any_axis(tree, shading, a
     gains = corrected.array / tree.grey
     assert np.abs(gains[tree.grey > 40] / np.median(gains) - 1).max() < 0.08
     assert corrected.notes[0] == "An earlier note."
-    assert f"axis {'kji'[axis]}" in corrected.notes[1]
+    assert f"along {'SAR'[axis]}" in corrected.notes[1]
     assert np.array_equal(corrected.ijk_to_ras, tree.ijk_to_ras)
 
 

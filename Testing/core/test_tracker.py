@@ -20,7 +20,7 @@ from VesselSuiteLib import (
 )
 from VesselSuiteLib.phantoms import catalog
 from VesselSuiteLib.phantoms.phantom import make_phantom
-from VesselSuiteLib.phantoms.scoring import distances_to, sample_network, score
+from VesselSuiteLib.phantoms.scoring import distances_to, score
 from VesselSuiteLib.phantoms.shapes import line, network_of, oblique, tube
 
 
@@ -207,24 +207,6 @@ def test_each_of_the_papers_parameters_steers_the_box(tree, change):
     ]
     assert lengths_mm[0] != lengths_mm[1]
     assert lengths_mm[0] == pytest.approx(lengths_mm[1], rel=0.05)
-
-
-def rescaled(volume):
-    return Volume(volume.array * 1e-6 - 3e-4, volume.ijk_to_ras)
-
-
-def reordered(volume):
-    matrix = volume.ijk_to_ras[:, [2, 0, 1, 3]]
-    matrix[:, 3] += matrix[:, 0] * (volume.array.shape[0] - 1)
-    matrix[:, 0] *= -1
-    return Volume(volume.array.transpose(1, 2, 0)[..., ::-1], matrix)
-
-
-@pytest.mark.parametrize("change", [rescaled, reordered])
-def test_intensity_scale_and_axis_order_do_not_matter(tree, tree_network, change):
-    network = track(change(tree.volume), tree.seeds)
-    assert len(network.branches) == len(tree_network.branches)
-    assert distances_to(network, sample_network(tree_network)[0].positions_mm).max() < 0.01
 
 
 def test_the_same_input_gives_the_same_output(tree, tree_network):

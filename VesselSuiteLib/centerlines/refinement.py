@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from VesselSuiteLib.arguments import check_type
 from VesselSuiteLib.centerlines import stations as columns
 from VesselSuiteLib.centerlines.blur import USUAL_BLUR_VOXELS, learn_blur
 from VesselSuiteLib.centerlines.evidence import RESIDUAL, Scan, gather_evidence
@@ -33,6 +34,8 @@ from VesselSuiteLib.volume import Volume
 
 _ROUNDS_OUTSIDE_JUNCTIONS = 2
 _BLUR_ROUNDS = (1, 2, 3, 4)
+# The last bits of a kernel's result depend on the order in which a process loaded its kernels.
+_DECIMALS = 7
 _FWHM = 2.355  # Of a Gaussian, in standard deviations.
 
 
@@ -64,6 +67,8 @@ def refine(
         The same nodes and branches, on second-order B-splines, with their points flagged where
         the lumen is at the limit of resolution.
     """
+    check_type("volume", volume, Volume)
+    check_type("network", network, Network)
     parameters = parameters or RefinementParameters()
     if not network.branches:
         return network
@@ -74,7 +79,7 @@ def refine(
         resolution_mm = max(_FWHM * blur_mm, 1.5 * volume.voxel_mm)
         mend_dips(scan, stations, blur_mm, resolution_mm)
     step_mm = written_step_mm(volume.spacing_mm)
-    lines = np.split(stations.table, stations.bounds[1:-1])
+    lines = np.split(stations.table.round(_DECIMALS), stations.bounds[1:-1])
     positions_mm: dict[int, Floats] = {}
     branches = []
     for branch, line in zip(network.branches, lines, strict=True):
@@ -90,6 +95,7 @@ def refine(
         "wallSoftness": math.sqrt(optics.soft),
         "resolutionMm": resolution_mm,
     }
+    fitted = {name: round(value, _DECIMALS) for name, value in fitted.items()}
     provenance = {**network.provenance, "refinement": dataclasses.asdict(parameters) | fitted}
     return Network(tuple(nodes), tuple(branches), network.notes, provenance)
 

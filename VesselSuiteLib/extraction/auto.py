@@ -1,7 +1,6 @@
 """The method "auto": a skeleton for the topology, mended by the grey values."""
 
 import numpy as np
-from scipy import ndimage
 
 from VesselSuiteLib.centerlines.cleanup import clean_up
 from VesselSuiteLib.centerlines.graph import Graph
@@ -19,6 +18,7 @@ from VesselSuiteLib.extraction.twigs import add_twigs
 from VesselSuiteLib.extraction.voxel_graph import skeleton_graph
 from VesselSuiteLib.filters.distance import local_means
 from VesselSuiteLib.progress import Progress
+from VesselSuiteLib.resampling import values_at
 from VesselSuiteLib.vectors import Floats
 from VesselSuiteLib.volume import Volume
 
@@ -64,9 +64,6 @@ def _brightness(region: Region, grey: Volume) -> Floats:
     points_mm = region.positions_mm(region.voxels)
     around = np.concatenate([region.voxels - 3, region.voxels + 3])
     around = around[region.mask.array.ravel()[around] == 0]
-    values, outside = (
-        ndimage.map_coordinates(grey.grey, grey.to_ijk(at_mm).T[::-1], order=1, mode="nearest")
-        for at_mm in (points_mm, region.positions_mm(around))
-    )
+    values, outside = values_at(grey, points_mm), values_at(grey, region.positions_mm(around))
     above = values.astype(float) - np.median(outside)
     return np.asarray(np.maximum(above / max(np.abs(above).max(), 1e-30), 0.01))

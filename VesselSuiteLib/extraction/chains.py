@@ -4,7 +4,6 @@ A point's two sides are its slots: ``2 * row`` behind, and ``2 * row + 1`` ahead
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from VesselSuiteLib.kernels import kernel
@@ -34,12 +33,6 @@ def thread(count: int, slot_pairs: Integers) -> list[Integers]:
     """Join the pairs, in their order, whose slots are still free. Returns each line's rows."""
     rows, bounds = _thread(count, np.ascontiguousarray(slot_pairs))
     return [rows[first:after] for first, after in bounds[bounds[:, 1] - bounds[:, 0] > 1]]
-
-
-def runs(wanted: NDArray[np.bool_]) -> Integers:
-    """Return the first and one-past-last index of each run of true values."""
-    padded = np.concatenate(([False], wanted, [False]))
-    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 @kernel

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from VesselSuiteLib.arguments import check_type
 from VesselSuiteLib.centerlines.cleanup import clean_up
 from VesselSuiteLib.centerlines.graph import Graph
 from VesselSuiteLib.centerlines.parameters import RefinementParameters
 from VesselSuiteLib.centerlines.refinement import refine
+from VesselSuiteLib.centerlines.sponges import SPONGE_NOTE, lines_are_sponge, voxels_are_sponge
 from VesselSuiteLib.editing import placed
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.extraction.auto import combined_graph
@@ -24,9 +26,12 @@ from VesselSuiteLib.field_of_view import field_of_view_record
 from VesselSuiteLib.kernels import announcing_compilation
 from VesselSuiteLib.network import Network
 from VesselSuiteLib.progress import Progress, no_progress
+from VesselSuiteLib.resampling import is_inside
 from VesselSuiteLib.segmentation.parameters import SegmentationParameters
 from VesselSuiteLib.segmentation.segmenter import segment
+from VesselSuiteLib.segmentation.tubes import check_for_sponge
 from VesselSuiteLib.units import check_millimetres
+from VesselSuiteLib.upright import upright
 from VesselSuiteLib.volume import Volume
 
 _RIDGE_METHODS = {"ridges": ridge_graph, "multiscale": medial_graph, "traversal": traversal_graph}
@@ -66,12 +71,16 @@ def find_centerlines(
     Raises
     ------
     InputError
-        The spacing is not in millimetres, the mask is none or lies outside the image, or a label
-        is missing.
+        The spacing is not in millimetres, the mask is none or lies outside the image, a label is
+        missing, or the image is a large sponge.
     """
+    check_type("volume", volume, Volume)
+    check_type("parameters", parameters, CenterlineParameters, optional=True)
+    check_type("mask", mask, Volume, optional=True)
     parameters = parameters or CenterlineParameters()
     inputs = _sort_inputs(volume, mask, parameters)
     grey = inputs.grey
+    volume = grey or volume
     with announcing_compilation(progress):
         region = _find_region(inputs, parameters, progress)
         # Rounding decides ties between voxels, so a mask is worked on where its margin is not felt.
@@ -81,6 +90,10 @@ def find_centerlines(
             region = region.moved_to_origin()
         graph = _rough_graph(inputs, region, parameters, progress)
     notes = volume.notes + drop_lumps(graph, (inputs.mask or volume).voxel_mm)
+    if lines_are_sponge(edge.line for edge in graph.edges) or (
+        region is not None and voxels_are_sponge(region.voxels, region.mask.array.shape)
+    ):
+        notes += (SPONGE_NOTE,)
     if parameters.method == "traversal":
         notes += ("This method gives trees, so any loop is left open. The method auto keeps them.",)
     source = " and ".join(name for name, given in inputs._asdict().items() if given)
@@ -104,12 +117,12 @@ def _sort_inputs(volume: Volume, mask: Volume | None, parameters: CenterlinePara
         check_millimetres(mask)
         if not (parameters.is_mask or is_mask(mask) or mask.array.min() == mask.array.max()):
             raise InputError("The mask holds grey values. Give the angiogram first, then its mask.")
-        return _Inputs(volume, mask)
+        return _Inputs(upright(volume), mask)
     if parameters.is_mask or (parameters.is_mask is None and is_mask(volume)):
         return _Inputs(None, volume)
     if parameters.labels:
         raise InputError("Labels were chosen, but the image holds grey values. Give a label image.")
-    return _Inputs(volume, None)
+    return _Inputs(upright(volume), None)
 
 
 def _rough_graph(
@@ -119,18 +132,17 @@ def _rough_graph(
     progress: Progress,
 ) -> Graph:
     grey, ridge_method = inputs.grey, _RIDGE_METHODS.get(parameters.method)
-    if ridge_method and grey and inputs.mask is None:
-        graph = ridge_method(grey, parameters, progress=progress)
-        clean_up(graph, grey.voxel_mm, parameters.prune_below_mm)
+    if inputs.mask is not None and region is None:
+        return Graph()
+    if ridge_method and (image := grey or (region and region.mask)):
+        check_for_sponge(image)
+        graph = ridge_method(image, parameters, progress=progress)
+        if grey and region:
+            keep_within(graph, region)
+        clean_up(graph, (region.mask if region else image).voxel_mm, parameters.prune_below_mm)
         return graph
     if region is None:
         return Graph()
-    if ridge_method:
-        graph = ridge_method(grey or region.mask, parameters, progress=progress)
-        if grey is not None:
-            keep_within(graph, region)
-        clean_up(graph, region.mask.voxel_mm, parameters.prune_below_mm)
-        return graph
     progress("Thinning", None)
     if parameters.method == "skeleton":
         return flux_graph(region, parameters)
@@ -150,8 +162,7 @@ def _find_region(
     progress("Reading the mask", None)
     ijk = vessel_voxels(mask, parameters.labels)
     if grey is not None and len(ijk):
-        places = grey.to_ijk(mask.to_ras(ijk)) + 0.5
-        within = ((places >= 0) & (places <= grey.array.shape[::-1])).all(axis=1)
+        within = is_inside(grey, mask.to_ras(ijk))
         if within.mean() < 0.5:
             raise InputError("The mask lies outside the image. Are they of the same scan?")
         ijk = np.asarray(ijk[within])

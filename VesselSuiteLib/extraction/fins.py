@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from VesselSuiteLib.centerlines.graph import Graph, Line
@@ -41,10 +42,11 @@ def prune_frays(graph: Graph, voxel_mm: float) -> None:
     wide = rows[rows[:, 3] > 4.0 * voxel_mm]
     if not len(wide):
         return
-    frays = Graph()
+    frays, tree, farthest_mm = Graph(), KDTree(wide[:, :3]), 3.0 * wide[:, 3].max()
     for edge in graph.edges:
-        reach_mm = np.where(wide[:, 3] > 2.5 * np.median(edge.line[:, 3]), 3.0 * wide[:, 3], 0.0)
-        if (cdist(edge.line[:, :3], wide[:, :3]) < reach_mm).any(axis=1).all():
+        near = wide[tree.query_ball_point(edge.line[0, :3], edge.length_mm + farthest_mm)]
+        reach_mm = np.where(near[:, 3] > 2.5 * np.median(edge.line[:, 3]), 3.0 * near[:, 3], 0.0)
+        if (cdist(edge.line[:, :3], near[:, :3]) < reach_mm).any(axis=1).all():
             frays.add_edge(edge.start, edge.end, edge.line)
     for piece in frays.pieces():
         nodes = {node for edge in piece for node in (edge.start, edge.end)}

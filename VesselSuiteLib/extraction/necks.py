@@ -48,10 +48,11 @@ def add_necks(graph: Graph, grey: Volume) -> None:
     pairs = pairs[~are_joined(points, pairs, 4.0 * apart_mm)]
 
     necks: list[Integers] = []
-    for pair in pairs:
-        middle_mm, clear_mm = rows[pair, :3].mean(axis=0), 2.0 * rows[pair, 3].sum()
-        if all(math.dist(middle_mm, rows[neck, :3].mean(axis=0)) > clear_mm for neck in necks):
-            necks.append(pair)
+    middles_mm, clears_mm = rows[pairs, :3].mean(axis=1), 2.0 * rows[pairs, 3].sum(axis=1)
+    while len(pairs):  # The brightest thread stands for all that are near it.
+        necks.append(pairs[0])
+        far = np.linalg.norm(middles_mm - middles_mm[0], axis=1) > clears_mm
+        pairs, middles_mm, clears_mm = pairs[far], middles_mm[far], clears_mm[far]
     owners = np.searchsorted(points.starts, necks, side="right") - 1
     edges = graph.edges
     places = [

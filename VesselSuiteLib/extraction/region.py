@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import permutations
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from VesselSuiteLib.axes import turn_to_ras
 from VesselSuiteLib.filters.distance import NEIGHBOURS, distance_map_mm, strides_of
 from VesselSuiteLib.kernels import inner_kernel, kernel
 from VesselSuiteLib.sampling import Grid, nearest_voxel, transformed
@@ -50,11 +50,8 @@ class Region:
 
 def region_of(ijk: Integers, ijk_to_ras: Floats) -> Region:
     """Crop to (N, 3) voxels, turn the axes to those nearest R, A and S, and fill cavities."""
-    directions = ijk_to_ras[:3, :3] / np.linalg.norm(ijk_to_ras[:3, :3], axis=0)
-    order = max(permutations(range(3)), key=lambda axes: np.abs(directions[range(3), axes]).sum())
-    turn = np.zeros((3, 3), np.int64)
-    turn[range(3), order] = np.where(directions[range(3), order] < 0, -1, 1)
-    turned = ijk[:, order] * turn.sum(axis=1)
+    turn = turn_to_ras(ijk_to_ras)
+    turned = ijk[:, np.abs(turn).argmax(axis=1)] * turn.sum(axis=1)
     corner = turned.min(axis=0) - _MARGIN
     shape = tuple((turned.max(axis=0) - corner + _MARGIN + 1)[::-1].tolist())
     to_old = np.eye(4)

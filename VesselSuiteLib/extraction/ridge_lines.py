@@ -13,7 +13,6 @@ from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from VesselSuiteLib.centerlines.graph import Graph, Line
-from VesselSuiteLib.extraction.chains import runs
 from VesselSuiteLib.extraction.linking import (
     DARK_SHARE,
     attach_ends,
@@ -21,7 +20,7 @@ from VesselSuiteLib.extraction.linking import (
     link_ends,
 )
 from VesselSuiteLib.extraction.parameters import CenterlineParameters
-from VesselSuiteLib.network import arc_lengths_mm
+from VesselSuiteLib.network import arc_lengths_mm, runs
 from VesselSuiteLib.segmentation.linking import least_sensitivities
 from VesselSuiteLib.segmentation.lumens import RADIUS, lumens_and_rows
 from VesselSuiteLib.segmentation.ridges import EVIDENCE
@@ -146,10 +145,10 @@ def _one_a_lumen(lines: list[Line], voxel_mm: float) -> Iterator[Line]:
     sharing = (inside + inside.T).tocsr()
     free, start = np.ones(len(points), bool), 0
     for line in lines:
-        for first, after in runs(free[start : start + len(line)]):
-            part = line[first:after]
+        for first, last in runs(free[start : start + len(line)]):
+            part = line[first : last + 1]
             if arc_lengths_mm(part[:, :3])[-1] > max(part[:, 3].mean(), 1.5 * voxel_mm):
-                span = slice(sharing.indptr[start + first], sharing.indptr[start + after])
+                span = slice(sharing.indptr[start + first], sharing.indptr[start + last + 1])
                 free[sharing.indices[span]] = False
                 yield part
         start += len(line)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from VesselSuiteLib.centerlines.graph import Graph, Line
-from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.centerlines.sponges import sponge_error
 from VesselSuiteLib.extraction.region import Region, touching_voxels
 from VesselSuiteLib.filters.distance import NEIGHBOURS, strides_of
 from VesselSuiteLib.vectors import Floats, Integers
@@ -18,10 +18,7 @@ def skeleton_graph(region: Region, skeleton: Integers) -> Graph:
     one, other = links.nonzero()
     degrees = np.diff(links.indptr)
     if (degrees > 2).sum() > _MOST_JUNCTION_VOXELS:
-        raise InputError(
-            "The mask is a sponge or noise rather than vessels: it forks at "
-            f"{(degrees > 2).sum()} voxels. Check the threshold that made it."
-        )
+        raise sponge_error(f"it forks at {(degrees > 2).sum()} voxels")
     joint = (degrees[one] > 2) & (degrees[other] > 2)
     nodes = csgraph.connected_components(
         csr_array((np.ones(joint.sum()), (one[joint], other[joint])), shape=links.shape)

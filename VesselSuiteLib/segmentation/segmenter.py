@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from VesselSuiteLib.arguments import check_type
+from VesselSuiteLib.centerlines.sponges import SPONGE_NOTE, voxels_are_sponge
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation.diffusion import diffuse
 from VesselSuiteLib.segmentation.growing import grow_regions
@@ -9,6 +11,8 @@ from VesselSuiteLib.segmentation.parameters import SegmentationParameters
 from VesselSuiteLib.segmentation.result import Segmentation
 from VesselSuiteLib.segmentation.slabs import correct_slabs
 from VesselSuiteLib.segmentation.tubes import tube_voxels
+from VesselSuiteLib.units import check_millimetres
+from VesselSuiteLib.upright import Upright
 from VesselSuiteLib.volume import Volume
 
 
@@ -16,11 +20,8 @@ def correct(
     volume: Volume, parameters: SegmentationParameters, *, progress: Progress = no_progress
 ) -> Volume:
     """Take the steps that come before segmenting, as far as they are switched on."""
-    if parameters.correct_slabs:
-        volume = correct_slabs(volume, parameters, progress=progress)
-    if parameters.uses_diffusion:
-        volume = diffuse(volume, parameters, progress=progress)
-    return volume
+    frame = Upright.of(volume)
+    return frame.stored_volume(_correct(frame.volume(), parameters, progress))
 
 
 def segment(
@@ -43,9 +44,18 @@ def segment(
     -------
     Segmentation
         Its notes hold the image's own, say what was corrected, and say if no vessel was found.
+
+    Raises
+    ------
+    InputError
+        The spacing is not in millimetres, or the image is a large sponge.
     """
+    check_type("volume", volume, Volume)
+    check_type("parameters", parameters, SegmentationParameters, optional=True)
     parameters = parameters or SegmentationParameters()
-    corrected = correct(volume, parameters, progress=progress)
+    check_millimetres(volume)
+    frame = Upright.of(volume)
+    corrected = _correct(frame.volume(), parameters, progress)
     notes = corrected.notes
     is_adjustable = parameters.method == "tubes"
     if is_adjustable:
@@ -54,8 +64,26 @@ def segment(
         mask = grow_regions(corrected, parameters, progress=progress)
         voxels, notes = np.flatnonzero(mask.array), mask.notes
         least_sensitivities = np.full(len(voxels), parameters.sensitivity, np.float32)
-    if not (least_sensitivities <= np.float32(parameters.sensitivity)).any():
+    chosen = voxels[least_sensitivities <= np.float32(parameters.sensitivity)]
+    if voxels_are_sponge(chosen, corrected.array.shape):
+        notes += (SPONGE_NOTE,)
+    if not len(chosen):
         notes += ("No vessels were found. Check that they are bright, or raise the sensitivity.",)
+    voxels = frame.stored_voxels(voxels)
+    rising = np.argsort(voxels)
     return Segmentation(
-        corrected, voxels, least_sensitivities, parameters.sensitivity, is_adjustable, notes
+        frame.stored_volume(corrected),
+        voxels[rising],
+        least_sensitivities[rising],
+        parameters.sensitivity,
+        is_adjustable,
+        notes,
     )
+
+
+def _correct(volume: Volume, parameters: SegmentationParameters, progress: Progress) -> Volume:
+    if parameters.correct_slabs:
+        volume = correct_slabs(volume, parameters, progress=progress)
+    if parameters.uses_diffusion:
+        volume = diffuse(volume, parameters, progress=progress)
+    return volume

@@ -79,8 +79,12 @@ def correct_slabs(
     for index, target in enumerate(np.moveaxis(corrected, axis, 0)):
         _remap(slices[index], black, levels[min(index, len(levels) - 1)], gains[index], target)
     progress(_STAGE, 1.0)
+    middle = (np.array(grey.shape) - 1) / 2
+    middle[axis] = reference
+    along = int(np.abs(volume.ijk_to_ras[:3, 2 - axis]).argmax())
     note = (
-        f"Slab steps along axis {'kji'[axis]} were evened out against slice {reference}, "
+        f"Slab steps along {'RAS'[along]} were evened out against the slice at "
+        f"{volume.to_ras(middle[::-1])[along]:.1f} mm, "
         f"with gains from {gains[:, 1].min():.2f} to {gains[:, 1].max():.2f}."
     )
     return Volume(corrected, volume.ijk_to_ras, (*volume.notes, note))

@@ -2,19 +2,20 @@
 
 import numpy as np
 
-from VesselSuiteLib.filters.scale_space import Grey, level_sigmas_mm, levels
+from VesselSuiteLib.centerlines.sponges import sponge_error
+from VesselSuiteLib.filters.scale_space import Grey, Level, level_sigmas_mm, levels
 from VesselSuiteLib.kernels import announcing_compilation
 from VesselSuiteLib.progress import Progress, no_progress
-from VesselSuiteLib.segmentation.linking import (
-    least_sensitivities,
-)
+from VesselSuiteLib.segmentation.linking import least_sensitivities
 from VesselSuiteLib.segmentation.lumens import read_lumens
 from VesselSuiteLib.segmentation.painting import paint
 from VesselSuiteLib.segmentation.ridges import find_ridges
-from VesselSuiteLib.segmentation.scan_levels import measure_tissue
+from VesselSuiteLib.segmentation.scan_levels import Tissue, measure_tissue
 from VesselSuiteLib.tracking.field import empty_field
-from VesselSuiteLib.vectors import Integers
+from VesselSuiteLib.vectors import Floats, Integers
 from VesselSuiteLib.volume import Volume
+
+_MOST_RIDGES, _MOST_RIDGE_SHARE = 50_000, 0.007  # A scan has up to 0.002 at one scale.
 
 
 def tube_voxels(volume: Volume, *, progress: Progress = no_progress) -> tuple[Integers, Grey]:
@@ -32,10 +33,23 @@ def tube_voxels(volume: Volume, *, progress: Progress = no_progress) -> tuple[In
     with announcing_compilation(progress):
         progress("Finding tubes", 0.0)
         for done, level in enumerate(levels(volume), 1):
-            found.append(read_lumens(field, find_ridges(level, tissue), tissue))
+            found.append(read_lumens(field, _ridges_of(volume, level, tissue), tissue))
             progress("Finding tubes", done / count)
         lumens = np.concatenate(found)
         sensitivities = least_sensitivities(lumens, volume.voxel_mm)
         progress("Filling the lumens", None)
         wanted = np.isfinite(sensitivities)
         return paint(volume, lumens[wanted], sensitivities[wanted])
+
+
+def check_for_sponge(volume: Volume) -> None:
+    """Refuse a large sponge from its finest ridges, before a slower method starts on it."""
+    if volume.array.size > _MOST_RIDGES and (tissue := measure_tissue(volume)):
+        _ridges_of(volume, next(levels(volume)), tissue)
+
+
+def _ridges_of(volume: Volume, level: Level, tissue: Tissue) -> Floats:
+    ridges = find_ridges(level, tissue)
+    if len(ridges) > max(_MOST_RIDGES, _MOST_RIDGE_SHARE * volume.array.size):
+        raise sponge_error(f"{len(ridges)} of its voxels lie on ridges")
+    return ridges

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
+from VesselSuiteLib.centerlines.sponges import lines_are_sponge, sponge_error
 from VesselSuiteLib.network import arc_lengths_mm
 from VesselSuiteLib.progress import Progress
 from VesselSuiteLib.tracking.crossings import Link
@@ -28,6 +29,7 @@ from VesselSuiteLib.vectors import Floats, Vector, as_vector
 
 _MAX_ROWS_A_TRACE = 40_000
 _EXITS_A_CALL = 200  # Few enough to report progress often.
+_TRACES_A_CHECK = 1000
 _FAINT = 7.0
 _SEEDED = -1  # Stands for the seeds among the pieces.
 
@@ -112,9 +114,16 @@ class Explorer:
                 self._exits = self._exits[used:]
                 if foothold is None or not self._add_trace(foothold, False):
                     continue
+                if len(self.traces) % _TRACES_A_CHECK == 0:
+                    self._check_for_sponge()
             elif not (self._join_passed_forks() or self._join_necks()):
                 return
             self._search_joined_traces()
+
+    def _check_for_sponge(self) -> None:
+        lines = (self.field.claims[trace.first : trace.after] for trace in self.traces)
+        if lines_are_sponge(lines):
+            raise sponge_error(f"its first {len(self.traces)} lines form a dense mesh")
 
     def _learn_blood(self, contrast: float, conviction: float) -> None:
         """Judge by the best vessel so far, so that it matters little which one was seeded."""

@@ -6,21 +6,21 @@ import itertools
 import numpy as np
 from scipy.spatial import KDTree
 
-from VesselSuiteLib.editing import (
+from VesselSuiteLib.editing import nearest_point
+from VesselSuiteLib.errors import SeedError
+from VesselSuiteLib.network import Branch, EndReason, Network, describe_point
+from VesselSuiteLib.progress import Progress, no_progress
+from VesselSuiteLib.rewiring import (
     bent_to,
     branches_at,
     dissolved,
     leaving,
     leaving_end,
-    nearest_point,
     next_id,
     part_of,
     rebuilt,
     split_branch,
 )
-from VesselSuiteLib.errors import SeedError
-from VesselSuiteLib.network import Branch, EndReason, Network, describe_point
-from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.tracking.parameters import Seed, TrackingParameters
 from VesselSuiteLib.tracking.tracker import track
 from VesselSuiteLib.vectors import Floats

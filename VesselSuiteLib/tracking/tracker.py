@@ -5,16 +5,20 @@ import time
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
+from VesselSuiteLib.arguments import check_type
 from VesselSuiteLib.centerlines.cleanup import clean_up
+from VesselSuiteLib.centerlines.graph import Graph
 from VesselSuiteLib.centerlines.refinement import refine
 from VesselSuiteLib.centerlines.route import find_route
-from VesselSuiteLib.editing import contracted
+from VesselSuiteLib.centerlines.sponges import SPONGE_NOTE, lines_are_sponge
 from VesselSuiteLib.errors import InputError, SeedError
 from VesselSuiteLib.field_of_view import field_of_view_record
 from VesselSuiteLib.kernels import announcing_compilation
 from VesselSuiteLib.network import Network, describe_point
 from VesselSuiteLib.progress import Progress, no_progress
+from VesselSuiteLib.rewiring import contracted
 from VesselSuiteLib.spline import on_spline, written_step_mm
 from VesselSuiteLib.tracking.assembly import assemble
 from VesselSuiteLib.tracking.explorer import Explorer
@@ -22,7 +26,9 @@ from VesselSuiteLib.tracking.field import empty_field
 from VesselSuiteLib.tracking.parameters import Seed, TrackingParameters
 from VesselSuiteLib.tracking.rules import make_rules
 from VesselSuiteLib.tracking.seeding import Snap, snaps_for
+from VesselSuiteLib.tracking.solids import is_amid_bright, is_solid
 from VesselSuiteLib.units import check_millimetres
+from VesselSuiteLib.upright import upright
 from VesselSuiteLib.volume import Volume
 
 _TRIES_A_SEED = 4
@@ -62,8 +68,9 @@ def track(
     SeedError
         A seed is outside the image, or in no vessel.
     InputError
-        The image is blank, or its spacing is not in millimetres.
+        The image is blank or a large sponge, or its spacing is not in millimetres.
     """
+    check_type("seeds", seeds, Sequence)
     names = [
         f"Seed {number}" if len(seeds) > 1 else "The seed" for number, _ in enumerate(seeds, 1)
     ]
@@ -94,9 +101,11 @@ def _track(
     progress: Progress,
     on_partial: Callable[[Network], None] | None,
 ) -> Network:
+    check_type("parameters", parameters, TrackingParameters, optional=True)
     parameters = parameters or TrackingParameters()
     _check_input(volume, seeds)
     progress("Finding the seeds' vessels", None)
+    volume = upright(volume)
     with announcing_compilation(progress):
         explorer, notes = _follow_seeds(volume, seeds, parameters)
         explorer.explore(_showing(explorer, on_partial, progress) if on_partial else progress)
@@ -107,6 +116,9 @@ def _track(
 
     graph = assemble(explorer)
     clean_up(graph, volume.voxel_mm)
+    _check_for_solids(volume, graph, seeds)
+    if lines_are_sponge(edge.line for edge in graph.edges):
+        notes.append(SPONGE_NOTE)
     provenance = {
         "tracking": dataclasses.asdict(parameters),
         **field_of_view_record(volume),
@@ -145,8 +157,10 @@ def _showing(
 def _check_input(volume: Volume, seeds: dict[str, Seed]) -> None:
     if not seeds:
         raise SeedError("There is no seed. Give a point in a vessel.")
+    check_type("volume", volume, Volume)
     check_millimetres(volume)
     for name, seed in seeds.items():
+        check_type(name, seed, Seed)
         if not volume.contains(seed.position_mm):
             corners = np.indices((2, 2, 2)).reshape(3, -1).T * volume.array.shape[::-1] - 0.5
             corners_mm = volume.to_ras(corners)
@@ -183,9 +197,26 @@ def _follow_seeds(
     return explorer, notes
 
 
+def _check_for_solids(volume: Volume, graph: Graph, seeds: dict[str, Seed]) -> None:
+    for piece in graph.pieces():
+        if is_solid(volume, graph, piece):
+            points_mm = np.vstack([edge.line[:, :3] for edge in piece])
+            away_mm = cdist([seed.position_mm for seed in seeds.values()], points_mm).min(axis=1)
+            raise _solid_error(*list(seeds.items())[away_mm.argmin()])
+
+
+def _solid_error(name: str, seed: Seed) -> SeedError:
+    return SeedError(
+        f"{name} at {describe_point(seed.position_mm)} is in a solid bright body, not in a tube. "
+        "Place it where the vessel has a wall on all sides."
+    )
+
+
 def _no_vessel_error(volume: Volume, name: str, seed: Seed) -> InputError:
     if volume.grey.min() == volume.grey.max():
         return InputError("The image is blank: all its voxels have one value. Check the file.")
+    if is_amid_bright(volume, seed.position_mm):
+        return _solid_error(name, seed)
     return SeedError(
         f"{name} at {describe_point(seed.position_mm)} is in background: no vessel stands out "
         "there. Place it in a bright vessel, or raise the sensitivity."

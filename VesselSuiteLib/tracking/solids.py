@@ -1,0 +1,49 @@
+"""Tell lines in a solid body, whose edges and corners pass for tubes, from vessels."""
+
+import numpy as np
+
+from VesselSuiteLib.centerlines.graph import Edge, Graph
+from VesselSuiteLib.network import EndReason
+from VesselSuiteLib.resampling import values_at
+from VesselSuiteLib.vectors import Floats
+from VesselSuiteLib.volume import Volume
+
+_MOST_STATIONS = 60
+_ANGLES = np.linspace(0.0, 2.0 * np.pi, 16, endpoint=False)[:, None]
+_REACHES = np.array([0.5, 0.75, 1.0])[:, None, None]
+_SAME_SHARE = 0.25  # Of the contrast: what differs less from the axis is the same body.
+_LEAST_OPEN_RAYS = 3  # A touching vessel takes up two.
+_MOST_OPEN_SHARE = 0.6
+_SHORTEST_RADII = 3.0
+
+
+def is_solid(volume: Volume, graph: Graph, piece: list[Edge]) -> bool:
+    """Tell whether a piece is hardly longer than wide, or mostly has no wall on one side."""
+    nodes = {node for edge in piece for node in (edge.start, edge.end)}
+    reasons = {graph.end_reasons.get(node) for node in nodes if graph.degree(node) == 1}
+    rows = np.vstack([edge.line for edge in piece])
+    is_short = sum(edge.length_mm for edge in piece) < _SHORTEST_RADII * rows[:, 3].max()
+    if is_short and not reasons & {EndReason.IMAGE_EDGE, EndReason.LIMIT}:
+        return True
+    chords_mm = np.vstack([np.gradient(edge.line[:, :3], axis=0) for edge in piece])
+    step = -(-len(rows) // _MOST_STATIONS)
+    return _open_share(volume, rows[::step], chords_mm[::step]) > _MOST_OPEN_SHARE
+
+
+def is_amid_bright(volume: Volume, point_mm: tuple[float, ...]) -> bool:
+    """Tell whether all voxels around a point are in the brighter half of the image's range."""
+    kji = np.clip(np.rint(volume.to_ijk(point_mm))[::-1], 0, np.array(volume.array.shape) - 1)
+    around = volume.grey[tuple(slice(max(at - 2, 0), at + 3) for at in kji.astype(int))]
+    return bool(around.min() > volume.grey.min() / 2 + volume.grey.max() / 2)
+
+
+def _open_share(volume: Volume, rows: Floats, chords_mm: Floats) -> float:
+    """Measure how many of the rows are as bright, out to twice their radius, in some directions."""
+    across = np.linalg.svd(chords_mm[:, None])[2][:, None, None, 1:]
+    outward = np.cos(_ANGLES) * across[..., 0, :] + np.sin(_ANGLES) * across[..., 1, :]
+    reach_mm = 2.0 * (rows[:, 3] + volume.voxel_mm)
+    rays_mm = rows[:, None, None, :3] + reach_mm[:, None, None, None] * _REACHES * outward
+    axis, rays = values_at(volume, rows[:, :3]), values_at(volume, rays_mm, outside=np.nan)
+    contrasts = axis - np.fmin.reduce(rays, axis=(1, 2))
+    is_same = np.abs(rays - axis[:, None, None]) <= _SAME_SHARE * contrasts[:, None, None]
+    return float(np.mean(is_same.all(axis=1).sum(axis=1) >= _LEAST_OPEN_RAYS))
