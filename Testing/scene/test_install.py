@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from Testing.scene.compiling import QUICK_COMPILING
 from VesselSuiteLib import Cancelled, VesselSuiteError
 from VesselSuiteSlicer import install, jobs
 from VesselSuiteSlicer.worker.interpreter import (
@@ -158,7 +157,7 @@ def test_nibabel_is_offered_when_needed_and_reaches_the_worker(desktop, wheels, 
 
 
 AS_ON_MACOS = """
-import importlib.util, json, sys
+import importlib.util, json, os, sys
 import numpy as np
 from VesselSuiteSlicer import install, jobs
 from Testing.samples import *
@@ -168,7 +167,10 @@ assert importlib.util.find_spec("numba") is None and not install.is_installed()
 install.install_packages([*install.REQUIREMENTS, "numba==0.62.1"])
 assert install.is_installed()
 volume = fork_angiogram()
+os.environ["NUMBA_DISABLE_JIT"] = "0" if os.environ.get("VESSELSUITE_COMPILE_ALL") else "1"
 network = jobs.run_job("track", volume, [Seed(SEED_MM)], None)
+jobs.shut_down()
+del os.environ["NUMBA_DISABLE_JIT"]
 print(json.dumps({
     "branches": len(network.branches),
     "error_mm": np.median(distances_to_fork_mm(all_points_mm(network))),
@@ -181,7 +183,11 @@ print(json.dumps({
 
 
 def test_a_python_without_numba_tracks_with_the_packages_that_macos_gets(tmp_path):
-    """Downloads the last numba for x86_64 macOS, with its older numpy, and compiles with it."""
+    """Downloads the last numba for x86_64 macOS, with its older numpy, and works with it.
+
+    That numba compiles and caches the lumen's kernels. The tracker's run as plain Python, unless
+    VESSELSUITE_COMPILE_ALL is set: compiling them all again takes over a minute.
+    """
     base = tmp_path / "base"
     venv.create(base, symlinks=True)
     bundled = Path(sysconfig.get_path("purelib", vars={"base": base}))
@@ -194,7 +200,6 @@ def test_a_python_without_numba_tracks_with_the_packages_that_macos_gets(tmp_pat
         "PYTHONPATH": str(ROOT / "VesselSuite"),
         "VESSELSUITE_PACKAGES": str(tmp_path / "private"),
         "NUMBA_CACHE_DIR": str(tmp_path / "kernels"),
-        **QUICK_COMPILING,
         "PIP_COMPILE": "0",  # Python compiles the few modules that are imported.
     }
     command = [base / "bin" / "python", "-c", AS_ON_MACOS]
@@ -203,6 +208,7 @@ def test_a_python_without_numba_tracks_with_the_packages_that_macos_gets(tmp_pat
     assert result["branches"] == 3
     assert result["error_mm"] < 0.3
     assert result["voxels"] > 500
+    assert list((tmp_path / "kernels" / "vesselsuite" / "0.62.1").rglob("*.nbc"))
     assert not result["sees_numba"]
     assert result["numpy"] == np.__version__ != result["worker"]["numpy"][0]
     assert result["worker"]["numba"][0] == "0.62.1"

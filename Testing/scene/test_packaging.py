@@ -12,7 +12,6 @@ from PIL import Image
 
 from Testing.desktop.api import API_FILE
 from Testing.samples import fork_angiogram, fork_network
-from Testing.scene.compiling import QUICK_COMPILING
 from VesselSuiteLib import lumen_mask, write_network
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -121,7 +120,6 @@ def test_every_module_loads_and_a_job_runs_without_the_checkout(build, tmp_path)
 
     script = [IN_THE_PACKAGED_LAYOUT, build / "qt-scripted-modules", *MODULES]
     environment = {**os.environ, "PYTHONPATH": "", "NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
-    environment |= QUICK_COMPILING
     command = [tmp_path / "python" / "bin" / "python", "-c", *script]
     subprocess.run(command, cwd=home, env=environment, check=True)
 
