@@ -168,12 +168,14 @@ def test_gzip_in_several_members(tmp_path):
 
 @pytest.mark.parametrize("padding", [-2000, -2048, -3024, -32768])
 @pytest.mark.parametrize("dtype", [np.int16, np.float32])
-def test_ct_padding_is_read_as_air(tmp_path, padding, dtype):
+@pytest.mark.parametrize(("darkest", "fill"), [(-1100, -1024), (-1000, -1000), (20, 20)])
+def test_ct_padding_is_read_as_the_darkest_value_or_air(tmp_path, padding, dtype, darkest, fill):
+    measured = np.maximum(VOXELS - 500, darkest)
     j, i = np.indices(VOXELS.shape[1:])
     outside = np.hypot(j - 6.5, i - 7.5) > 8
-    padded = np.where(outside, padding, VOXELS).astype(dtype)
+    padded = np.where(outside, padding, measured).astype(dtype)
     volume = read_volume(save_nifti(tmp_path / "ct.nii", padded.T))
-    np.testing.assert_array_equal(volume.array, np.where(outside, -1024, VOXELS))
+    np.testing.assert_array_equal(volume.array, np.where(outside, fill, measured))
     assert f"padding of {padding}" in volume.notes[0]
 
 

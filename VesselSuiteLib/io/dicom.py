@@ -26,7 +26,6 @@ from VesselSuiteLib.io.files import damage_reported
 from VesselSuiteLib.io.stacking import lay_out
 from VesselSuiteLib.volume import Volume
 
-_OTHER_IMAGES = (".nii", ".nii.gz", ".nrrd", ".nhdr", ".mha", ".mhd", ".hdr", ".zip")
 _ZIP_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
 _INVERTED_NOTE = "The images are negatives (MONOCHROME1). They were inverted, as they are shown."
 
@@ -69,7 +68,7 @@ def _files(folder: Path, paths: Iterable[Path]) -> Iterator[File]:
 
 
 def _file(folder: Path, path: Path) -> File:
-    return File(PurePath(path.relative_to(folder)), path.stat().st_size, partial(path.open, "rb"))
+    return File(PurePath(path.relative_to(folder)), path.stat().st_size, lambda: path.open("rb"))
 
 
 def _read(survey: Survey, files: Iterable[File], given: File | None = None) -> Volume:
@@ -95,10 +94,8 @@ def _add(survey: Survey, files: list[File]) -> None:
     if survey.damaged:
         raise survey.damage(survey.damaged[0][0])
     if survey.refusals:
-        raise InputError(max(sorted(set(survey.refusals)), key=survey.refusals.count))
-    if any(file.name.name.lower().endswith(_OTHER_IMAGES) for file in files):
-        raise InputError("it holds no DICOM images, but files of another format. Give one of them.")
-    raise InputError("it holds no DICOM images.")
+        raise survey.commonest_refusal()
+    raise InputError("it holds no DICOM images. For another format, give the file itself.")
 
 
 @contextlib.contextmanager

@@ -7,6 +7,7 @@ import struct
 import sys
 import tempfile
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ _JPEG_2000 = (uid.JPEG2000Lossless, uid.JPEG2000)
 _FRAME_MARKERS = (0xC0, 0xC1, 0xC2, 0xC3, 0xF7)
 _END_OF_PIXELS = b"\xfe\xff\xdd\xe0\0\0\0\0"
 _BEST_RLE_RATIO = 64
+_RLE_HEADER_BYTES = 64
 # For these faults GDCM prints a line, and then returns the part that it has decoded.
 _DAMAGE = re.compile(b"premature end|corrupt jpeg", re.I)
 
@@ -37,8 +39,8 @@ def decoded_frames(data: bytes, storage: Storage) -> Iterator[NDArray[Any]]:
         raise EOFError
     with tempfile.TemporaryDirectory() as folder:
         for frame in _split(data, storage.shape[0]):
-            _check(frame, storage)
-            _alone(frame, storage).save_as(path := Path(folder, "frame.dcm"))
+            tags = _alone(frame, storage, _checked_bits(frame, storage))
+            tags.save_as(path := Path(folder, "frame.dcm"))
             with _stderr_caught():
                 image = sitk.ReadImage(str(path), imageIO="GDCMImageIO")
             yield sitk.GetArrayFromImage(image).reshape(storage.shape[1:])
@@ -50,17 +52,22 @@ def _split(data: bytes, count: int) -> Iterator[bytes]:
     return encaps.generate_pixel_data_frame(data, count)  # type: ignore[no-any-return]
 
 
-def _check(frame: bytes, storage: Storage) -> None:
-    """Refuse a frame that is not what the tags say: GDCM would overrun its buffers."""
+def _checked_bits(frame: bytes, storage: Storage) -> int:
+    """Give the bits that a decoded pixel takes. GDCM can crash on a frame unlike its tags."""
     _, rows, columns = storage.shape
+    bits = allocated_bits = 8 * storage.dtype.itemsize
     if storage.syntax == uid.RLELossless:
-        fits = rows * columns * storage.dtype.itemsize <= _BEST_RLE_RATIO * len(frame)
+        count, *starts = struct.unpack_from("<16I", frame)  # A segment for each byte of a pixel.
+        lengths = [end - start for start, end in pairwise([*starts[:count], len(frame)])]
+        fits = count == storage.dtype.itemsize and starts[0] == _RLE_HEADER_BYTES
+        fits &= all(rows * columns <= _BEST_RLE_RATIO * length for length in lengths)
     else:
         *shape, bits = _jpeg_2000_size(frame) if storage.syntax in _JPEG_2000 else _jpeg_size(frame)
-        fits = shape == [rows, columns, 1] and (bits + 7) // 8 <= storage.dtype.itemsize
+        fits = shape == [rows, columns, 1] and bits <= allocated_bits
         fits &= b"\xff\xd9" in frame[-16:]
     if not fits:
         raise ValueError("the frame does not fit its tags")
+    return 8 if bits <= 8 else allocated_bits
 
 
 def _jpeg_size(frame: bytes) -> tuple[int, int, int, int]:
@@ -79,7 +86,7 @@ def _jpeg_2000_size(frame: bytes) -> tuple[int, int, int, int]:
     return bottom - top, right - left, components, (depth & 0x7F) + 1
 
 
-def _alone(frame: bytes, storage: Storage) -> Any:
+def _alone(frame: bytes, storage: Storage, bits: int) -> Any:
     """Wrap a frame in a file that names no patient, and has no scale for GDCM to apply."""
     meta = pydicom.dataset.FileMetaDataset()
     meta.TransferSyntaxUID = storage.syntax
@@ -89,8 +96,8 @@ def _alone(frame: bytes, storage: Storage) -> Any:
     tags.SOPClassUID = uid.SecondaryCaptureImageStorage
     tags.SamplesPerPixel, tags.PhotometricInterpretation = 1, "MONOCHROME2"
     tags.Rows, tags.Columns = storage.shape[1:]
-    tags.BitsAllocated = tags.BitsStored = 8 * storage.dtype.itemsize
-    tags.HighBit, tags.PixelRepresentation = tags.BitsStored - 1, int(storage.dtype.kind == "i")
+    tags.BitsAllocated = tags.BitsStored = bits
+    tags.HighBit, tags.PixelRepresentation = bits - 1, int(storage.dtype.kind == "i")
     tags.add_new("PixelData", "OB", encaps.encapsulate([frame]))
     tags["PixelData"].is_undefined_length = True
     return tags

@@ -1,5 +1,6 @@
 """What the header of one DICOM file says: where its slices lie, and how their pixels are stored."""
 
+import statistics
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import PurePath
@@ -22,7 +23,7 @@ _FLOAT_PIXELS = (0x7FE00008, 0x7FE00009)
 _PIXELS = (*_FLOAT_PIXELS, 0x7FE00010)
 _PROJECTION_WORDS = ("LOCALIZER", "SCOUT", "PROJECTION", "MIP", "COLLAPSE", "SCREEN")
 _VOLUME_TAGS = ("EchoNumbers", "EchoTime", "TemporalPositionIdentifier", "AcquisitionNumber")
-NO_GEOMETRY = (
+_NO_GEOMETRY = (
     "its DICOM images state no position, orientation or pixel spacing, so their size is unknown. "
     "Export the series again with those tags."
 )
@@ -118,6 +119,10 @@ class Survey:
                 if start[128:] == b"DICM" or series_uid:  # Else it only began like DICOM.
                     self.damaged.append((file, series_uid))
 
+    def commonest_refusal(self) -> InputError:
+        """Make the error for images of which none, or hardly any, are slices."""
+        return InputError(statistics.mode(self.refusals))
+
     def damage(self, file: File) -> InputError:
         """Make the error for a file that cannot be read to its end."""
         return InputError(
@@ -156,7 +161,8 @@ def _is_whole_without_pixels(tags: Any) -> bool:
 
 def _storage(file: File, tags: Any, pixel_tag: int, start: int, length: int) -> Storage:
     shape = (int(tags.get("NumberOfFrames") or 1), int(tags.Rows), int(tags.Columns))
-    if tags.get("SamplesPerPixel", 1) != 1 or tags.BitsAllocated == 1:
+    shown_as = _text(tags, "PhotometricInterpretation")
+    if tags.get("SamplesPerPixel", 1) != 1 or "COLOR" in shown_as or tags.BitsAllocated == 1:
         raise InputError(_NOT_GREY)
     if min(shape) < 1 or tags.BitsAllocated not in (8, 16, 32, 64):
         raise ValueError("no pixels")
@@ -175,7 +181,7 @@ def _storage(file: File, tags: Any, pixel_tag: int, start: int, length: int) -> 
         bits_stored=int(tags.get("BitsStored") or tags.BitsAllocated),
         padding=(*_whole(tags, "PixelPaddingValue"), *_whole(tags, "PixelPaddingRangeLimit")),
         is_ct=is_ct,
-        is_inverted=tags.get("PhotometricInterpretation") == "MONOCHROME1" and not is_ct,
+        is_inverted=shown_as == "MONOCHROME1" and not is_ct,
     )
 
 
@@ -183,7 +189,7 @@ def _slices(tags: Any, storage: Storage) -> list[Slice]:
     count = storage.shape[0]
     own_groups = tags.get("PerFrameFunctionalGroupsSequence")
     if count > 1 and not own_groups:
-        raise InputError(NO_GEOMETRY)
+        raise InputError(_NO_GEOMETRY)
     if own_groups and len(own_groups) != count:
         raise ValueError("the frames are miscounted")
     shared = {
@@ -203,12 +209,12 @@ def _slice(tags: Any, frame: int, shared: dict[str, Any]) -> Slice:
     cosines = _numbers(tags, frame, "PlaneOrientationSequence", "ImageOrientationPatient")
     spacing = _numbers(tags, frame, "PixelMeasuresSequence", "PixelSpacing")
     if (len(corner), len(cosines), len(spacing)) != (3, 6, 2):
-        raise InputError(NO_GEOMETRY)
+        raise InputError(_NO_GEOMETRY)
     axes = cosines.reshape(2, 3).T
     # PixelSpacing gives the distance between rows first, which is the step along j.
     steps_mm = axes / np.linalg.norm(axes, axis=0) * np.abs(spacing[::-1])
     if not (np.isfinite(corner).all() and 0 < np.linalg.norm(np.cross(*steps_mm.T)) < np.inf):
-        raise InputError(NO_GEOMETRY)
+        raise InputError(_NO_GEOMETRY)
     group = "PixelValueTransformationSequence"
     slope, intercept = (
         float(next(iter(_numbers(tags, frame, group, keyword)), 0))

@@ -10,7 +10,7 @@ import pydicom
 from numpy.typing import NDArray
 
 from VesselSuiteLib.io.dicom_files import ENCAPSULATED, Slice, Storage
-from VesselSuiteLib.io.grey_values import AIR_HU, rescaled
+from VesselSuiteLib.io.grey_values import padding_fill, rescaled
 
 
 def is_cut_short(storage: Storage) -> bool:
@@ -37,7 +37,7 @@ def read_pixels(slices: Sequence[Slice]) -> Iterator[tuple[Slice, NDArray[Any]]]
 
 def _frames(stream: IO[bytes], storage: Storage) -> Iterator[NDArray[Any]]:
     if storage.syntax == pydicom.uid.DeflatedExplicitVRLittleEndian:
-        stream = io.BytesIO(pydicom.dcmread(stream).PixelData)  # type: ignore[arg-type]
+        stream = io.BytesIO(pydicom.dcmread(stream).PixelData)
     else:
         stream.seek(storage.start)
     if storage.length == ENCAPSULATED:
@@ -69,7 +69,7 @@ def _values(stored: NDArray[Any], one: Slice) -> NDArray[Any]:
     values = rescaled(pixels, one.slope, one.intercept)
     if storage.is_ct:
         values = values.astype(np.promote_types(values.dtype, np.int16), copy=False)
-        values[outside] = AIR_HU
+        values[outside] = padding_fill(values[~outside])
     return values
 
 

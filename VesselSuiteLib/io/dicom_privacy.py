@@ -60,7 +60,7 @@ class Names:
         text = _UID.sub("*", name.as_posix())
         for pattern in sorted(self._secrets, key=lambda pattern: (-len(pattern), pattern)):
             text = re.sub(pattern, "*", text, flags=re.I)
-        return text
+        return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 def _patterns(keyword: str, value: str) -> list[str]:

@@ -33,10 +33,13 @@ def chosen_stack(
     rivals = _rivals(stacks)
     if len(rivals) > 1:
         raise _ambiguous(survey, rivals)
-    _refuse_damage(survey, rivals[0])
-    others = sum(map(len, stacks)) - len(rivals[0]) + len(survey.refusals) + len(survey.damaged)
+    _refuse_damage(survey, stack := rivals[0])
+    is_stray = len(stack) < _FEWEST_SLICES_OF_A_RIVAL or stack[0].is_projection
+    if is_stray and len(survey.refusals) > len(stack):
+        raise survey.commonest_refusal()
+    others = sum(map(len, stacks)) - len(stack) + len(survey.refusals) + len(survey.damaged)
     note = f"DICOM images left out, as they are not slices of this volume: {others}."
-    return rivals[0], (note,) if others else ()
+    return stack, (note,) if others else ()
 
 
 def _grouped(slices: Iterable[Slice], key: Callable[[Slice], Hashable]) -> list[Stack]:

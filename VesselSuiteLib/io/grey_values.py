@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from VesselSuiteLib.errors import InputError
 
-AIR_HU = -1024
+_AIR_HU = -1024
 _DARKEST_MEASURED_HU = -1400
 _SAMPLES = 200_000
 _LEAST_PADDING_SHARE = 0.002
@@ -27,13 +27,13 @@ def rescaled(stored: NDArray[Any], slope: float, intercept: float) -> NDArray[An
             values *= int(slope)
             values += int(intercept)
             return values
-    values = stored.astype(np.float32, copy=False)
-    values *= slope
-    values += intercept
-    return values
+    floats = stored.astype(np.float32, copy=False)
+    floats *= slope
+    floats += intercept
+    return floats
 
 
-def padding_value(array: NDArray[Any]) -> float | None:
+def _padding_value(array: NDArray[Any]) -> float | None:
     """Find the value, far below air, with which a CT is filled outside its field of view."""
     # The view is convex, so any padding reaches a corner.
     value = np.fmin.reduce(array[np.ix_(*[[0, -1]] * 3)], axis=None)
@@ -49,12 +49,21 @@ def padding_value(array: NDArray[Any]) -> float | None:
 
 
 def replace_padding(array: NDArray[Any]) -> tuple[str, ...]:
-    """Turn CT padding into air, in place, or it would pass for the air. Return any note."""
-    if (value := padding_value(array)) is None:
+    """Fill CT padding in place, or its edge would outweigh every vessel's. Return any note."""
+    if (value := _padding_value(array)) is None:
         return ()
+    measured = (plane[(plane != value) & np.isfinite(plane)] for plane in array)
+    fill = padding_fill(np.array([(one.min(), one.max()) for one in measured if one.size]))
     for plane in array:
-        plane[plane == value] = AIR_HU
-    return (f"The padding of {value:g} outside the field of view was read as air.",)
+        plane[plane == value] = fill
+    return (f"The padding of {value:g} outside the field of view was read as {fill:g}.",)
+
+
+def padding_fill(measured_hu: NDArray[Any]) -> float:
+    """Choose what stands for padding: the darkest value in view, and no darker than air."""
+    if not measured_hu.size or measured_hu.min() == measured_hu.max():
+        return _AIR_HU
+    return max(float(measured_hu.min()), _AIR_HU)
 
 
 def note_missing_values(array: NDArray[Any]) -> tuple[str, ...]:

@@ -35,7 +35,7 @@ def ijk_to_ras_from_lps(
 
 def lps_columns(ijk_to_ras: NDArray[np.float64]) -> NDArray[np.float64]:
     """Give the three voxel steps and the first voxel in LPS, as columns."""
-    return LPS_RAS_SIGNS[:, None] * ijk_to_ras[:3]
+    return np.asarray(LPS_RAS_SIGNS[:, None] * ijk_to_ras[:3])
 
 
 def in_millimetres(

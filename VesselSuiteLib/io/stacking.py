@@ -32,7 +32,7 @@ class Layout:
         is_even = not (self.places % 1).any()
         # Evenly spaced slices go straight to their places, so that the image is held only once.
         rows = self.places.astype(int) if is_even else np.arange(len(self.places))
-        given = _gathered(((rows[index], pixels) for index, pixels in slices), rows.max() + 1)
+        given = _gathered(((rows[index], pixels) for index, pixels in slices), int(max(rows)) + 1)
         array = given if is_even else np.empty(self.shape, given.dtype)
         order = np.argsort(self.places)
         ranks = np.interp(np.arange(len(array)), self.places[order], np.arange(len(order)))

@@ -90,7 +90,7 @@ def write_voxels(
         file.write(prefix)
         file.writelines(planes)
         return
-    # Noise has no repeats to search for, and a mask of bytes has only runs.
+    # For masks and 8-bit scans, runs alone pack faster and tighter. Not so for wider values.
     strategy = zlib.Z_RLE if dtype.itemsize == 1 else zlib.Z_DEFAULT_STRATEGY
     window = zlib.MAX_WBITS + (16 if packing == "gzip" else 0)
     deflater = zlib.compressobj(1, wbits=window, strategy=strategy)
