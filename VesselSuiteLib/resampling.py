@@ -41,8 +41,10 @@ def is_inside(volume: Volume, points_mm: Floats) -> NDArray[np.bool_]:
 def voxel_centres_mm(volume: Volume, voxels: NDArray[np.integer] | None = None) -> Floats:
     """List the positions of the voxels with some flat indices, or of all in that order."""
     shape = volume.array.shape
-    kji = np.indices(shape).reshape(3, -1) if voxels is None else np.unravel_index(voxels, shape)
-    return volume.to_ras(np.transpose(kji[::-1]))
+    kji = np.indices(shape, sparse=True) if voxels is None else np.unravel_index(voxels, shape)
+    k, j, i = kji
+    rows = [(a * i + (b * j + (c * k + d))).ravel() for a, b, c, d in volume.ijk_to_ras[:3]]
+    return np.array(rows).T
 
 
 def blank_grid(shape: tuple[int, ...], ijk_to_ras: Floats) -> Volume:

@@ -28,8 +28,8 @@ def tissue_image(volume: Volume, step_mm: float) -> Volume | None:
     return Volume(coarse.clip(0, 1), grid.ijk_to_ras)
 
 
-def averaged_on(volume: Volume, grid: Volume) -> Volume:
-    """Resample an image, without aliasing, on a `coarsened` grid of it."""
+def averaged_on(volume: Volume, grid: Volume, *, outside: float | None = None) -> Volume:
+    """Resample an image, without aliasing, on a `coarsened` grid of it or one of cubes."""
     smooth = blurred(volume.grey, 0.4 * grid.spacing_mm / volume.spacing_mm)
-    values = values_at(Volume(smooth, volume.ijk_to_ras), voxel_centres_mm(grid))
+    values = values_at(Volume(smooth, volume.ijk_to_ras), voxel_centres_mm(grid), outside=outside)
     return Volume(values.reshape(grid.array.shape), grid.ijk_to_ras)

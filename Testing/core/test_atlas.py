@@ -2,6 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from Testing.benchmarks.atlas import axis_figures, fused, named_lengths_mm
 from VesselSuiteLib import (
@@ -10,6 +11,7 @@ from VesselSuiteLib import (
     InputError,
     Subject,
     Volume,
+    build_atlas,
     compare_with_atlas,
     lumen_mask,
     read_volume,
@@ -17,7 +19,7 @@ from VesselSuiteLib import (
     segment_with_atlas,
 )
 from VesselSuiteLib.atlas.contribution import contribute
-from VesselSuiteLib.atlas.deformation import Deformation, values_at, voxel_centres_mm
+from VesselSuiteLib.atlas.deformation import Deformation
 from VesselSuiteLib.atlas.orientation import UNDEFINED, orientations
 from VesselSuiteLib.atlas.records import TENSOR_COLUMNS, TENSOR_ROWS
 from VesselSuiteLib.atlas.registration import prepare_reference
@@ -26,6 +28,7 @@ from VesselSuiteLib.phantoms.follow_up import cohort_mask, mask_of, space_fillin
 from VesselSuiteLib.phantoms.phantom import make_phantom
 from VesselSuiteLib.phantoms.shapes import line, network_of, tube
 from VesselSuiteLib.phantoms.trees import TreeStyle, random_tree
+from VesselSuiteLib.resampling import blank_grid, values_at, voxel_centres_mm
 
 AFFINE = AtlasParameters(non_rigid=False)
 
@@ -112,6 +115,37 @@ def test_a_subject_that_does_not_fit_is_listed_and_left_out(reference, parts):
     assert atlas.subject_count == 1
     assert atlas.channel("density").array.max() == 1
     assert [bool(quality.failure) for quality in atlas.subjects] == [False, True, True]
+
+
+def test_noise_a_block_and_a_sponge_are_left_out_and_make_no_atlas(reference):
+    noise = np.random.default_rng(0).normal(size=(32, 32, 32))
+    for array, cause in (
+        (noise, "neither vessels nor anatomy"),
+        (np.pad(np.ones((20, 20, 20)), 6), "neither vessels nor anatomy"),
+        (ndimage.gaussian_filter(noise, 2) > 0, "a sponge"),
+    ):
+        subject = Subject("odd", Volume(array, np.eye(4)))
+        assert contribute(subject, reference, AFFINE).quality.failure
+        with pytest.raises(InputError, match=cause):
+            build_atlas([subject], subject)
+
+
+def test_bad_input_names_its_cause(reference):
+    def blank(shape, voxel_mm):
+        return Subject("blank", blank_grid(shape, np.diag([*[voxel_mm] * 3, 1])))
+
+    for call, cause in (
+        (lambda: build_atlas([], blank((2000, 512, 512), 0.5)), "524 million.*at most 300 million"),
+        (lambda: build_atlas([], blank((50, 50, 50), 500)), "litres.*millimetres"),
+        (lambda: build_atlas([], blank((50, 50, 50), 0.0005)), "looks like metres"),
+        (lambda: build_atlas([], "reference.nii"), "reference must be of type Subject"),
+        (lambda: build_atlas("scans/", blank((9, 9, 9), 1)), "list of Subject"),
+        (lambda: Subject("one", "one.nii"), "read_volume"),
+        (lambda: compare_with_atlas("atlas", blank((9, 9, 9), 1)), "read_atlas"),
+        (lambda: compare_with_atlas(Atlas(reference), blank((9, 9, 9), 1)), "holds no subject"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            call()
 
 
 def test_compare_finds_the_extra_branch_and_the_wide_one(tree, reference, parts):

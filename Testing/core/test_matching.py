@@ -3,6 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
+from Testing.rewritten import renumbered
 from VesselSuiteLib import (
     Absence,
     InputError,
@@ -15,7 +16,7 @@ from VesselSuiteLib import (
 )
 from VesselSuiteLib.editing import placed
 from VesselSuiteLib.field_of_view import field_of_view_record
-from VesselSuiteLib.matching.cloud import applied
+from VesselSuiteLib.geometry import applied
 from VesselSuiteLib.phantoms.follow_up import changed_copy, score_match, space_filling_tree
 from VesselSuiteLib.phantoms.shapes import line, network_of, spline, tube
 
@@ -28,6 +29,11 @@ def tree():
 @pytest.fixture(scope="module")
 def copy(tree):
     return changed_copy(tree)
+
+
+@pytest.fixture(scope="module")
+def plain(tree, copy):
+    return match(tree, copy.network)
 
 
 def pairs_of(result):
@@ -52,9 +58,36 @@ def test_a_turned_grown_and_bent_copy_is_matched(tree, turn_deg, growth, method)
     assert not result.notes
 
 
-def test_subtree_alignment_finds_more(tree, copy):
+@pytest.mark.parametrize("seed", range(2))
+def test_ids_and_directions_change_nothing(tree, copy, plain, seed):
+    (a, old_a), (b, old_b) = renumbered(tree, seed), renumbered(copy.network, seed)
+    result = match(a, b)
+    assert np.array_equal(result.transform, plain.transform)
+    assert {
+        (tuple(map(old_a.get, pair.a)), tuple(map(old_b.get, pair.b)), pair.confidence)
+        for pair in result.pairs
+    } == {(pair.a, pair.b, pair.confidence) for pair in plain.pairs}
+    assert {old_a[one]: why for one, why in result.unmatched_a.items()} == plain.unmatched_a
+
+
+def test_a_lone_line_is_no_match_for_a_tree(tree):
+    lone = network_of([tube(np.array([[0.0, 0, 0], [30, 0, 0]]), 1.0)])
+    for result in (match(lone, tree), match(tree, lone)):
+        assert not result.pairs
+        assert "confidence is low" in result.notes[0]
+
+
+def test_a_mesh_is_matched_at_the_greatest_depth():
+    corners_mm = 6.0 * np.indices((4, 3, 3)).reshape(3, -1).T
+    mesh = network_of(
+        [tube(np.array([at, at + step]), 1.0) for at in corners_mm for step in 6 * np.eye(3)]
+    )
+    assert len(match(mesh, mesh, MatchParameters(depth=5)).pairs) == len(mesh.branches)
+
+
+def test_subtree_alignment_finds_more(tree, copy, plain):
     without = match(tree, copy.network, MatchParameters(align_subtrees=False))
-    assert score_match(without, copy).matched < score_match(match(tree, copy.network), copy).matched
+    assert score_match(without, copy).matched < score_match(plain, copy).matched
 
 
 def test_a_missing_twig_is_lost_or_new_and_its_parent_is_merged(tree):
@@ -150,11 +183,11 @@ def test_strangers_get_a_warning_and_nothing_is_called_new(tree):
     assert result.confidence < 0.2
     assert "different people" in result.notes[0]
     assert Absence.NEW not in result.unmatched_b.values()
-    assert all(pair.confidence < 0.5 for pair in result.pairs)
+    assert not result.pairs
 
 
-def test_pinned_and_broken_pairs_are_obeyed(tree, copy):
-    first, second, third = match(tree, copy.network).pairs[:3]
+def test_pinned_and_broken_pairs_are_obeyed(tree, copy, plain):
+    first, second, third = plain.pairs[:3]
     settings = MatchParameters(pinned=((first.a, second.b),), broken=((third.a, third.b),))
     result = match(tree, copy.network, settings)
     assert [(pair.a, pair.b) for pair in result.pairs if pair.is_pinned] == [(first.a, second.b)]
@@ -193,7 +226,11 @@ def test_bad_input_names_its_cause(tree):
     with pytest.raises(InputError, match="Network B is empty"):
         match(tree, Network((), ()))
     with pytest.raises(InputError, match="millimetres"):
-        match(placed(tree, np.diag([1e-3, 1e-3, 1e-3, 1])), tree)
+        match(placed(space_filling_tree(200), np.diag([1e-3, 1e-3, 1e-3, 1])), tree)
+    with pytest.raises(InputError, match="read_network"):
+        match("network.json", tree)
+    with pytest.raises(InputError, match="numbers for A"):
+        MatchParameters(pinned=((1, 2),))
     with pytest.raises(InputError, match="B has no branch 999"):
         match(tree, tree, MatchParameters(pinned=(((1,), (999,)),)))
     with pytest.raises(InputError, match="no fork or end of network A"):

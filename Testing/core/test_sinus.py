@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from Testing.rewritten import in_other_units, stored_otherwise
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.io.images import read_volume
 from VesselSuiteLib.network import PointFlag
 from VesselSuiteLib.phantoms.head import head_phantom
+from VesselSuiteLib.resampling import blank_grid
 from VesselSuiteLib.sinus.ends import before_confluence, seen_stretch
 from VesselSuiteLib.sinus.finder import segment_sinus
 from VesselSuiteLib.sinus.morphology import grown, reduced, watershed
@@ -76,11 +78,20 @@ def test_an_angiogram_alone_in_another_axis_order_gives_blood_and_no_wall(child)
 
     midplane = Midplane(child.midplane_point_mm, -child.midplane_normal)
     parameters = SinusParameters(midplane=midplane, **QUICK)
-    alone = segment_sinus(sagittal(child.angiogram), parameters=parameters)
+    alone = segment_sinus(sagittal(in_other_units(child.angiogram, 1)), parameters=parameters)
     assert dice(alone.blood, sagittal(child.blood)) >= 0.9
     assert alone.sinus is None
     assert alone.midplane == midplane
     assert any("no wall" in note for note in alone.notes)
+
+
+def test_the_grid_and_the_grey_scale_change_nothing(child, found):
+    angiogram, back = stored_otherwise(in_other_units(child.angiogram, 0), 0)
+    anatomy = stored_otherwise(in_other_units(child.anatomy, 1), 2)[0]
+    result = segment_sinus(angiogram, anatomy)
+    assert result.blood.array.shape == angiogram.array.shape
+    assert dice(back(result.blood), found.blood) >= 0.99
+    assert dice(back(result.sinus), found.sinus) >= 0.99
 
 
 def test_a_signed_phase_image_is_read_with_its_magnitude(child):
@@ -151,6 +162,33 @@ def test_an_image_of_nothing_is_refused(spread):
     noise = np.random.default_rng(0).normal(100, spread, (60, 80, 70))
     with pytest.raises(InputError, match="lacks the top of the head"):
         segment_sinus(Volume(noise, np.diag([2, 2, 2, 1])))
+
+
+@pytest.mark.parametrize(
+    ("pores", "cause"), [(0, "a vessel shows along only"), (400, "all through")]
+)
+def test_a_ball_of_noise_or_of_sponge_has_no_sinus(pores, cause):
+    rng, ball = np.random.default_rng(5), np.linalg.norm(np.indices((100,) * 3) - 50, axis=0) < 42.5
+    grain = ndimage.gaussian_filter(rng.normal(size=ball.shape), 2)
+    grey = rng.normal(100, 10, ball.shape) + ball * (150 + pores * (grain > 0.4 * grain.std()))
+    with pytest.raises(InputError, match=cause):
+        segment_sinus(Volume(grey, np.diag([2, 2, 2, 1])))
+
+
+@pytest.mark.parametrize(
+    ("scan", "cause"),
+    [
+        (blank_grid((2000, 512, 512), np.diag([0.3, 0.3, 0.3, 1])), "at most 300 million"),
+        (blank_grid((900, 99, 99), np.eye(4)), "at most 700 mm"),
+        (blank_grid((99, 99, 99), np.diag([0.001, 0.001, 0.001, 1])), "looks like metres"),
+        (blank_grid((1, 200, 200), np.eye(4)), "its view is 199 x 199 x 0 mm"),
+        ("head.nii", "read_volume"),
+    ],
+)
+def test_a_scan_that_cannot_be_used_is_refused_at_once(child, scan, cause):
+    for pair in ((scan, None), (child.angiogram, scan)):
+        with pytest.raises(InputError, match=cause):
+            segment_sinus(*pair)
 
 
 @pytest.mark.parametrize("name", ["willis_tof_crop.mha", "aorta_cemra.mha"])

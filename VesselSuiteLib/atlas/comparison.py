@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from VesselSuiteLib.atlas.deformation import Deformation, is_inside, values_at
+from VesselSuiteLib.atlas.deformation import Deformation
 from VesselSuiteLib.atlas.fusion import Atlas
 from VesselSuiteLib.atlas.orientation import as_matrices
 from VesselSuiteLib.atlas.records import (
@@ -17,8 +17,10 @@ from VesselSuiteLib.atlas.records import (
     NEAR_MM,
     TENSOR,
 )
-from VesselSuiteLib.matching.cloud import Cloud, Floats, Sampled
+from VesselSuiteLib.geometry import Floats
+from VesselSuiteLib.matching.cloud import Cloud, Sampled
 from VesselSuiteLib.network import Network
+from VesselSuiteLib.resampling import is_inside, values_at
 from VesselSuiteLib.volume import Volume
 
 _STEP_MM = 1.0

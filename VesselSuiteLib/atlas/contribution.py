@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
-from scipy.spatial import KDTree
 
-from VesselSuiteLib.atlas.deformation import Deformation, is_inside, voxel_centres_mm
+from VesselSuiteLib.arguments import check_type
+from VesselSuiteLib.atlas.deformation import Deformation
 from VesselSuiteLib.atlas.fusion import Atlas
+from VesselSuiteLib.atlas.nearby import voxels_around, voxels_within
 from VesselSuiteLib.atlas.parameters import AtlasParameters, Subject
 from VesselSuiteLib.atlas.records import (
     FIXED_POINT,
@@ -22,8 +22,10 @@ from VesselSuiteLib.atlas.records import (
 from VesselSuiteLib.atlas.registration import STEP_MM, prepare_reference, register, vessels_of
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.extraction.masks import vessel_voxels
-from VesselSuiteLib.matching.cloud import Cloud, Floats, Integers, Sampled
+from VesselSuiteLib.geometry import Floats, Integers
+from VesselSuiteLib.matching.cloud import Cloud, Sampled
 from VesselSuiteLib.progress import Progress, no_progress
+from VesselSuiteLib.resampling import finite_voxels, is_inside, voxel_centres_mm
 from VesselSuiteLib.volume import Volume
 
 
@@ -50,6 +52,8 @@ def build_atlas(
     Atlas
         Its `subjects` say who was left out, and why.
     """
+    if isinstance(subjects, str) or not isinstance(subjects, Iterable):
+        raise InputError(f"subjects must be a list of Subject; got {type(subjects).__name__}.")
     atlas = Atlas(prepare_reference(reference, parameters, progress=progress), parameters)
     for subject in subjects:
         atlas.add(contribute(subject, atlas.reference, atlas.parameters, progress=progress))
@@ -64,6 +68,7 @@ def contribute(
     progress: Progress = no_progress,
 ) -> Contribution:
     """Bring one subject into the space of an atlas. If that fails, its `quality` says why."""
+    check_type("Each subject", subject, Subject)
     try:
         mask, network = vessels_of(subject, parameters, progress)
         if not network.branches:
@@ -83,52 +88,42 @@ def contribute(
     tensors = directions[:, TENSOR_ROWS] * directions[:, TENSOR_COLUMNS]
     sums = np.column_stack([np.ones(len(voxels)), diameters_mm, diameters_mm**2, tensors])
 
-    cells_mm, shape = voxel_centres_mm(reference.coarse_grid), reference.coarse_grid.array.shape
-    away_mm = KDTree(deformation.to_reference(lines.points_mm)).query(
-        cells_mm, distance_upper_bound=NEAR_MM
-    )[0]
-    near = np.isfinite(away_mm)
-    covered = near | is_inside(subject.volume, deformation.to_subject(cells_mm))
     fixed_sums = np.rint(sums * FIXED_POINT).astype(np.int64)
-    return Contribution(
-        quality, voxels, fixed_sums, labels, near.reshape(shape), covered.reshape(shape)
-    )
+    cells = reference.coarse_grid
+    near = np.zeros(cells.array.shape, bool)
+    near.ravel()[voxels_within(cells, deformation.to_reference(lines.points_mm), NEAR_MM)[0]] = True
+    covered = near | _covered(cells, subject.volume, deformation.affine)
+    return Contribution(quality, voxels, fixed_sums, labels, near, covered)
+
+
+def _covered(cells: Volume, scan: Volume, affine: Floats) -> NDArray[np.bool_]:
+    """Mark the cells that a scan covers. The bend is left out: at the faces nothing settles it."""
+    k, j, i = np.indices(cells.array.shape, np.float32, sparse=True)
+    to_scan = (scan.ras_to_ijk @ affine @ cells.ijk_to_ras).astype(np.float32)
+    covered = np.ones(cells.array.shape, bool)
+    for (a, b, c, d), size in zip(to_scan[:3], scan.array.shape[::-1], strict=True):
+        covered &= np.abs(a * i + (b * j + (c * k + d - (size - 1) / 2))) <= size / 2
+    return covered
 
 
 def _pulled_back(
     mask: Volume, ijk: Integers, grid: Volume, deformation: Deformation
 ) -> tuple[Integers, Floats, Floats, Integers]:
     """Find the atlas's voxels that map into a mask: their indices, both positions, and labels."""
-    shape = grid.array.shape
-    arrivals = np.rint(grid.to_ijk(deformation.to_reference(mask.to_ras(ijk)))).astype(np.int64)
-    reach = np.ceil(0.7 * mask.spacing_mm.max() / grid.spacing_mm).astype(np.int64)
-    marked = np.zeros(shape, bool)
-    for offset in np.ndindex(*(2 * reach + 1)):
-        marked.ravel()[
-            np.ravel_multi_index(tuple((arrivals + offset - reach).T[::-1]), shape, mode="clip")
-        ] = True
-    voxels = np.flatnonzero(marked)
-    points_mm = grid.to_ras(np.column_stack(np.unravel_index(voxels, shape)[::-1]))
+    arrivals_mm = deformation.to_reference(mask.to_ras(ijk))
+    voxels = voxels_around(grid, arrivals_mm, 0.7 * mask.spacing_mm.max() + grid.spacing_mm)
+    points_mm = voxel_centres_mm(grid, voxels)
     there_mm = deformation.to_subject(points_mm)
 
-    values = (
-        mask.grey[tuple(ijk.T[::-1])]
-        if mask.array.dtype.kind == "f"
-        else mask.array[tuple(ijk.T[::-1])]
-    )
-    numbers: NDArray[np.int32] = np.zeros(mask.array.shape, np.int32)
-    has_labels = values.min() != values.max()
-    numbers[tuple(ijk.T[::-1])] = values if has_labels else 1
-    found = ndimage.map_coordinates(
-        numbers, mask.to_ijk(there_mm).T[::-1], order=0, mode="grid-constant"
-    )
-    inside = found != 0
-    return (
-        voxels[inside],
-        points_mm[inside],
-        there_mm[inside],
-        found[inside].astype(np.int64) * has_labels,
-    )
+    shape = mask.array.shape
+    vessels = np.ravel_multi_index(tuple(ijk.T[::-1]), shape)
+    nearest_kji = np.floor(mask.to_ijk(there_mm) + 0.5).astype(np.int64).T[::-1]
+    nearest = np.ravel_multi_index(tuple(nearest_kji), shape, mode="clip")
+    rows = np.searchsorted(vessels, nearest).clip(max=len(vessels) - 1)
+    inside = (vessels[rows] == nearest) & is_inside(mask, there_mm)
+    labels = finite_voxels(mask)[tuple(ijk.T[::-1])].astype(np.int64)
+    labels *= labels.min() != labels.max()
+    return voxels[inside], points_mm[inside], there_mm[inside], labels[rows[inside]]
 
 
 def _axis_points(lines: Cloud, points_mm: Floats) -> Integers:

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import ndimage
 
-from VesselSuiteLib.matching.cloud import Floats, applied, inverse
+from VesselSuiteLib.geometry import Floats, applied, inverse, normalised
+from VesselSuiteLib.resampling import values_at
 from VesselSuiteLib.volume import Volume
 
 _INVERSION_ROUNDS = 20
@@ -42,28 +41,9 @@ class Deformation:
             for step_mm in _DIFFERENCE_MM * np.eye(3)
         ]
         turned = np.linalg.solve(np.stack(slopes, axis=2), directions[..., None])[..., 0]
-        return np.asarray(turned / (np.linalg.norm(turned, axis=1, keepdims=True) + 1e-12))
+        return normalised(np.asarray(turned, np.float64))
 
     def _shifts_at(self, points_mm: Floats) -> Floats:
         if not self.shifts_mm:
             return np.zeros_like(points_mm)
-        return np.column_stack([values_at(part, points_mm) for part in self.shifts_mm])
-
-
-def values_at(volume: Volume, points_mm: Floats) -> Floats:
-    """Interpolate at (N, 3) RAS points. Outside, the image's faces carry on."""
-    kji = volume.to_ijk(points_mm).T[::-1]
-    return np.asarray(
-        ndimage.map_coordinates(volume.array, kji, np.float64, order=1, mode="nearest")
-    )
-
-
-def is_inside(volume: Volume, points_mm: Floats) -> NDArray[np.bool_]:
-    """Tell which of (N, 3) RAS points lie in an image."""
-    ijk = volume.to_ijk(points_mm) + 0.5
-    return np.asarray(((ijk >= 0) & (ijk < volume.array.shape[::-1])).all(axis=1))
-
-
-def voxel_centres_mm(volume: Volume) -> Floats:
-    """List the RAS positions of all voxels, in the order of the flat array."""
-    return volume.to_ras(np.indices(volume.array.shape).reshape(3, -1).T[:, ::-1])
+        return np.stack([values_at(part, points_mm) for part in self.shifts_mm], 1, dtype=float)

@@ -20,9 +20,9 @@ from VesselSuiteLib.atlas.records import (
     Reference,
 )
 from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.geometry import Floats
+from VesselSuiteLib.resampling import voxel_centres_mm
 from VesselSuiteLib.volume import Volume
-
-_Floats = NDArray[np.float64]
 
 CHANNELS = ("density", "diameter", "diameter_sd", "theta", "theta_sd", "phi", "phi_sd", "count")
 """The paper's seven, in millimetres and radians, and how many subjects have a vessel in a voxel."""
@@ -32,7 +32,7 @@ class Reading(NamedTuple):
     """The atlas at one place: each of `CHANNELS`, the unit direction, and each label's share."""
 
     channels: dict[str, float]
-    direction: _Floats | None
+    direction: Floats | None
     label_probabilities: dict[int, float]
 
 
@@ -94,7 +94,7 @@ class Atlas:
         self.near_counts += contribution.near
         self.covered_counts += contribution.covered
 
-    def values(self, rows: Any = slice(None)) -> dict[str, _Floats]:
+    def values(self, rows: Any = slice(None)) -> dict[str, Floats]:
         """Give each of `CHANNELS`, and the (N, 3) "direction", at all or some rows of `voxels`."""
         sums = self.sums[rows]
         means, counts = sums / sums[:, COUNT, None], sums[:, COUNT] / FIXED_POINT
@@ -109,7 +109,7 @@ class Atlas:
             "count": counts,
         }
 
-    def channel(self, name: str, values: Mapping[str, _Floats] | None = None) -> Volume:
+    def channel(self, name: str, values: Mapping[str, Floats] | None = None) -> Volume:
         """Make the image of one of `CHANNELS`. Pass `values()` to reuse them for several."""
         if name not in CHANNELS:
             raise InputError(
@@ -124,10 +124,9 @@ class Atlas:
         totals = np.sum(list(self.label_counts.values()), axis=0)
         return self._image(self.label_counts[label] / np.maximum(totals, 1), 0.0)
 
-    def positions_mm(self, rows: Any = slice(None)) -> _Floats:
+    def positions_mm(self, rows: Any = slice(None)) -> Floats:
         """Return the RAS positions of all or some rows of `voxels`."""
-        kji = np.unravel_index(self.voxels[rows], self.reference.shape)
-        return self.reference.grid.to_ras(np.column_stack(kji[::-1]))
+        return voxel_centres_mm(self.reference.grid, self.voxels[rows])
 
     def reading_at(self, point_mm: ArrayLike) -> Reading | None:
         """Read the voxel at a RAS position. None if no subject has a vessel there."""
@@ -147,7 +146,7 @@ class Atlas:
             {label: count / sum(counts.values()) for label, count in counts.items()},
         )
 
-    def _image(self, values: _Floats, elsewhere: float) -> Volume:
+    def _image(self, values: Floats, elsewhere: float) -> Volume:
         array = np.full(self.reference.shape, elsewhere + 0.0, np.float32)
         array.ravel()[self.voxels] = values
         return Volume(array, self.reference.ijk_to_ras)

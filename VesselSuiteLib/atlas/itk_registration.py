@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import SimpleITK as sitk
 
-from VesselSuiteLib.matching.cloud import Floats
+from VesselSuiteLib.geometry import Floats
 from VesselSuiteLib.volume import Volume
 
 _SAMPLES = 20_000
@@ -53,6 +53,9 @@ def register_affine(
         method.SetSmoothingSigmasPerLevel([blur_mm])
         method.SetMetricSamplingStrategy(method.RANDOM)
         method.SetMetricSamplingPercentage(min(_SAMPLES * shrink**3 / fixed.array.size, 1.0), 1)
+        # The images are smooth already, and only the samples need gradients.
+        method.MetricUseFixedImageGradientFilterOff()
+        method.MetricUseMovingImageGradientFilterOff()
         method.SetInterpolator(sitk.sitkLinear)
         method.SetOptimizerAsRegularStepGradientDescent(blur_mm, 0.04 * blur_mm, 50, 0.6, 1e-12)
         method.SetOptimizerScalesFromPhysicalShift()

@@ -1,34 +1,29 @@
 """Register a subject to the reference by the tissue that both show."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
-from VesselSuiteLib.atlas.deformation import Deformation, is_inside, values_at, voxel_centres_mm
+from VesselSuiteLib.atlas.deformation import Deformation
 from VesselSuiteLib.atlas.itk_registration import register_affine, register_demons
-from VesselSuiteLib.atlas.records import coarsened
-from VesselSuiteLib.filters.scale_space import blurred
-from VesselSuiteLib.matching.cloud import Floats, applied
+from VesselSuiteLib.geometry import Floats, applied
+from VesselSuiteLib.resampling import is_inside, values_at, voxel_centres_mm
+from VesselSuiteLib.tissue_image import tissue_image
+from VesselSuiteLib.units import check_millimetres
 from VesselSuiteLib.volume import Volume
 
 _MOST_VOXELS = 600_000
 _BINS = 48
 
+_Greys = NDArray[np.float32]
 
-def tissue_image(volume: Volume) -> Volume | None:
-    """Make a coarse copy from 0 to 1, with vessels toned down. None if it shows nothing else."""
-    step_mm = volume.voxel_mm * max(volume.array.size / _MOST_VOXELS, 1.0) ** (1 / 3)
-    grid = coarsened(volume, step_mm)
-    low, high = np.quantile(volume.grey[::2, ::2, ::2], [0.02, 0.97])
-    if not high > low or min(grid.array.shape) < 8:
-        return None
-    even = np.clip((volume.grey - low) / (high - low), 0, 1, dtype=np.float32)
-    smooth = Volume(blurred(even, 0.4 * grid.spacing_mm / volume.spacing_mm), volume.ijk_to_ras)
-    coarse = values_at(smooth, voxel_centres_mm(grid)).reshape(grid.array.shape)
-    # Noise and thin vessels leave nothing that is several voxels thick.
-    bulk = ndimage.minimum_filter(ndimage.uniform_filter(coarse, 3), 3)
-    if np.ptp(np.quantile(bulk, [0.05, 0.9])) < 0.2:
-        return None
-    return Volume(coarse.astype(np.float32), grid.ijk_to_ras)
+
+def coarse_tissue(volume: Volume) -> Volume | None:
+    """Make the copy of a scan that is registered. None if it shows no tissue."""
+    check_millimetres(volume)
+    return tissue_image(
+        volume, volume.voxel_mm * max(volume.array.size / _MOST_VOXELS, 1) ** (1 / 3)
+    )
 
 
 def affine_on_anatomy(fixed: Volume, moving: Volume) -> tuple[Floats, float]:
@@ -63,21 +58,21 @@ def bend_on_anatomy(fixed: Volume, moving: Volume, affine: Floats) -> Deformatio
         )
     # Where the subject was not scanned, the two agree and nothing pulls.
     resampled = Volume(np.where(inside, alike, wanted).reshape(fixed.array.shape), fixed.ijk_to_ras)
-    return Deformation(affine, register_demons(fixed, resampled, [(4, 30), (2, 30), (1, 12)], 1.5))
+    return Deformation(affine, register_demons(fixed, resampled, [(4, 30), (2, 30), (1, 6)], 1.5))
 
 
 def _centre_mm(volume: Volume) -> Floats:
     return volume.to_ras(ndimage.center_of_mass(volume.array)[::-1])
 
 
-def _means_by_grey(values: Floats, wanted: Floats) -> Floats:
+def _means_by_grey(values: _Greys, wanted: _Greys) -> Floats:
     bins = np.rint(values * (_BINS - 1)).astype(int)
     return np.asarray(
         np.bincount(bins, wanted, _BINS) / np.maximum(np.bincount(bins, None, _BINS), 1)
     )
 
 
-def _explained(wanted: Floats, moving: Volume, points_mm: Floats) -> float:
+def _explained(wanted: _Greys, moving: Volume, points_mm: Floats) -> float:
     """Measure the correlation ratio, which suits any modalities. A small overlap counts less."""
     inside = is_inside(moving, points_mm)
     if inside.mean() < 0.05:

@@ -1,15 +1,19 @@
 """Register a subject to the reference by their vessels alone."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
-from VesselSuiteLib.atlas.deformation import Deformation, voxel_centres_mm
+from VesselSuiteLib.atlas.deformation import Deformation
 from VesselSuiteLib.atlas.itk_registration import register_affine, register_demons
-from VesselSuiteLib.atlas.records import NEAR_MM, blank_grid
+from VesselSuiteLib.atlas.nearby import voxels_within
+from VesselSuiteLib.atlas.records import NEAR_MM
+from VesselSuiteLib.geometry import Floats, applied, inverse
 from VesselSuiteLib.matching.alignment import align
-from VesselSuiteLib.matching.cloud import Cloud, Floats, Sampled, applied, inverse
+from VesselSuiteLib.matching.cloud import Cloud, Sampled
+from VesselSuiteLib.resampling import blank_grid
 from VesselSuiteLib.volume import Volume
 
 _MOST_VOXELS, _FINEST_MM, _MARGIN_MM = 400_000, 0.8, 12.0
@@ -32,19 +36,17 @@ def affine_on_vessels(fixed: Sampled, moving: Sampled) -> Floats:
 def bend_on_vessels(fixed: Cloud, moving: Cloud, affine: Floats) -> Deformation:
     """Follow the affine step with demons on the nearness to the centrelines."""
     grid = _grid_around(fixed, _MOST_VOXELS)
-    moved_mm = applied(inverse(affine), moving.points_mm)
-    moved = Cloud(moved_mm, moving.tangents, moving.radii_mm, moving.lengths_mm, moving.owners)
+    moved = replace(moving, points_mm=applied(inverse(affine), moving.points_mm))
     images = _nearness(fixed, grid), _nearness(moved, grid)
-    return Deformation(affine, register_demons(*images, [(4, 20), (2, 30), (1, 20)], 2.0))
+    return Deformation(affine, register_demons(*images, [(4, 20), (2, 30), (1, 8)], 2.0))
 
 
 def overlap(fixed: Cloud, moving: Cloud, deformation: Deformation) -> float:
     """Measure how much of the lines, weighted by section, lies near the other's, both ways."""
-    moved_mm = deformation.to_reference(moving.points_mm)
-    moved = Cloud(moved_mm, moving.tangents, moving.radii_mm, moving.lengths_mm, moving.owners)
+    moved = replace(moving, points_mm=deformation.to_reference(moving.points_mm))
     shares = [
         np.average(
-            other.tree.query(own.points_mm)[0] < NEAR_MM,
+            other.tree.query(own.points_mm, distance_upper_bound=NEAR_MM)[0] < NEAR_MM,
             weights=own.lengths_mm * (own.radii_mm**2 + 0.01),
         )
         for own, other in ((fixed, moved), (moved, fixed))
@@ -79,6 +81,7 @@ def _line_density(cloud: Cloud, grid: Volume) -> Volume:
 
 def _nearness(cloud: Cloud, grid: Volume) -> Volume:
     furthest_mm = _FURTHEST_VOXELS * grid.voxel_mm
-    away_mm = cloud.tree.query(voxel_centres_mm(grid), distance_upper_bound=furthest_mm)[0]
-    nearness = np.maximum(1.0 - away_mm / furthest_mm, 0.0) ** 2
-    return Volume(100.0 * nearness.reshape(grid.array.shape), grid.ijk_to_ras)
+    voxels, away_mm = voxels_within(grid, cloud.points_mm, furthest_mm)
+    nearness = np.zeros(grid.array.shape, np.float32)
+    nearness.ravel()[voxels] = 100.0 * (1.0 - away_mm / furthest_mm) ** 2
+    return Volume(nearness, grid.ijk_to_ras)

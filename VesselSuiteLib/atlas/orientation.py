@@ -6,11 +6,9 @@ Theta runs in the axial plane from R through A, and phi down from S. Both lie in
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from VesselSuiteLib.atlas.records import TENSOR_COLUMNS, TENSOR_ROWS
-
-_Floats = NDArray[np.float64]
+from VesselSuiteLib.geometry import Floats
 
 UNDEFINED = -1.0
 """An angle whose spread is pi / 4 or more, as in the paper, or where there is no vessel."""
@@ -19,21 +17,21 @@ UNDEFINED = -1.0
 class Orientations(NamedTuple):
     """Unit RAS directions, and angles in radians."""
 
-    directions: _Floats
-    theta: _Floats
-    theta_sd: _Floats
-    phi: _Floats
-    phi_sd: _Floats
+    directions: Floats
+    theta: Floats
+    theta_sd: Floats
+    phi: Floats
+    phi_sd: Floats
 
 
-def as_matrices(tensors: _Floats) -> _Floats:
+def as_matrices(tensors: Floats) -> Floats:
     """Turn (N, 6) tensors into (N, 3, 3) symmetric matrices."""
     matrices = np.empty((len(tensors), 3, 3))
     matrices[:, TENSOR_ROWS, TENSOR_COLUMNS] = matrices[:, TENSOR_COLUMNS, TENSOR_ROWS] = tensors
     return matrices
 
 
-def orientations(tensors: _Floats) -> Orientations:
+def orientations(tensors: Floats) -> Orientations:
     """Read (N, 6) means of v·vᵀ. Means of the angles themselves break where those wrap around."""
     matrices = as_matrices(tensors)
     values, vectors = np.linalg.eigh(matrices)
@@ -58,7 +56,7 @@ def orientations(tensors: _Floats) -> Orientations:
     return Orientations(directions, theta, theta_sd, phi, phi_sd)
 
 
-def _spread(resultant: _Floats, total: _Floats) -> _Floats:
+def _spread(resultant: Floats, total: Floats) -> Floats:
     """Give the circular standard deviation of axes in a plane, from their doubled angles."""
     lengths = np.clip(resultant / np.maximum(total, 1e-6), 1e-9, 1.0)
     return np.asarray(np.minimum(0.5 * np.sqrt(-2.0 * np.log(lengths)), np.pi / 2))

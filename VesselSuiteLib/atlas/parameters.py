@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.arguments import check_range, check_type
 from VesselSuiteLib.segmentation.result import check_sensitivity
 from VesselSuiteLib.volume import Volume
 
@@ -27,6 +27,12 @@ class Subject:
     anatomy: Volume | None = None
     mask: Volume | None = None
 
+    def __post_init__(self) -> None:
+        check_type("A subject's name", self.name, str)
+        check_type("A subject's volume", self.volume, Volume)
+        check_type("A subject's anatomy", self.anatomy, Volume, optional=True)
+        check_type("A subject's mask", self.mask, Volume, optional=True)
+
 
 @dataclass(frozen=True, kw_only=True)
 class AtlasParameters:
@@ -49,5 +55,4 @@ class AtlasParameters:
 
     def __post_init__(self) -> None:
         check_sensitivity(self.sensitivity)
-        if not 0.0 <= self.min_quality <= 1.0:
-            raise InputError(f"min_quality must be from 0 to 1; got {self.min_quality:g}.")
+        check_range("min_quality", self.min_quality, 0.0, 1.0)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from VesselSuiteLib.network import Network
+from VesselSuiteLib.resampling import blank_grid, coarsened
 from VesselSuiteLib.volume import Volume
 
 NEAR_MM = 3.0
@@ -22,20 +23,6 @@ COLUMNS = 9
 TENSOR_ROWS, TENSOR_COLUMNS = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)
 
 _COARSE_MM = 2.0
-
-
-def blank_grid(shape: tuple[int, ...], ijk_to_ras: NDArray[np.float64]) -> Volume:
-    """Make a volume of zeros that takes no memory."""
-    return Volume(np.broadcast_to(np.uint8(0), shape), ijk_to_ras)
-
-
-def coarsened(grid: Volume, step_mm: float) -> Volume:
-    """Make a blank grid over the same box, with voxels of about `step_mm`, but none finer."""
-    size = np.array(grid.array.shape[::-1])
-    counts = np.minimum(np.ceil(size * grid.spacing_mm / step_mm), size).astype(int)
-    matrix = np.diag([*(size / counts), 1.0])
-    matrix[:3, 3] = (size / counts - 1) / 2
-    return blank_grid(tuple(counts[::-1].tolist()), grid.ijk_to_ras @ matrix)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import polar
 
+from VesselSuiteLib.arguments import check_type
 from VesselSuiteLib.atlas.deformation import Deformation
-from VesselSuiteLib.atlas.on_anatomy import affine_on_anatomy, bend_on_anatomy, tissue_image
+from VesselSuiteLib.atlas.on_anatomy import affine_on_anatomy, bend_on_anatomy, coarse_tissue
 from VesselSuiteLib.atlas.on_vessels import (
     affine_on_vessels,
     bend_on_vessels,
@@ -20,7 +21,8 @@ from VesselSuiteLib.atlas.records import Quality, Reference
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.extraction.finder import find_centerlines
 from VesselSuiteLib.extraction.masks import is_mask
-from VesselSuiteLib.matching.cloud import Floats, Sampled
+from VesselSuiteLib.geometry import Floats, turn_rad
+from VesselSuiteLib.matching.cloud import Sampled
 from VesselSuiteLib.network import Network
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation.parameters import SegmentationParameters
@@ -30,6 +32,8 @@ from VesselSuiteLib.volume import Volume
 STEP_MM = 0.5
 """Between the points of a sampled network."""
 
+_MOST_REFERENCE_VOXELS, _MOST_REFERENCE_LITRES = 300_000_000, 100
+_SPONGE_LOOPS, _SPONGE_SHARE = 8, 0.2
 _USUAL_TURN_DEG = 25.0
 _SCALES, _MOST_STRETCH = (0.5, 2.0), 1.6
 
@@ -45,16 +49,34 @@ def vessels_of(subject: Subject, parameters: AtlasParameters, progress: Progress
     """Segment a subject unless it has a mask, and find its centrelines."""
     volume, mask = subject.volume, subject.mask
     if is_mask(volume):
-        return Vessels(mask or volume, find_centerlines(mask or volume, progress=progress))
-    settings = SegmentationParameters(sensitivity=parameters.sensitivity)
-    mask = mask or segment(volume, settings, progress=progress).mask
-    return Vessels(mask, find_centerlines(volume, mask=mask, progress=progress))
+        mask = mask or volume
+        network = find_centerlines(mask, progress=progress)
+    else:
+        settings = SegmentationParameters(sensitivity=parameters.sensitivity)
+        mask = mask or segment(volume, settings, progress=progress).mask
+        network = find_centerlines(volume, mask=mask, progress=progress)
+    if _is_sponge(network):
+        raise InputError("The image holds a sponge, not vessels. Check it, or its threshold.")
+    return Vessels(mask, network)
+
+
+def _is_sponge(network: Network) -> bool:
+    """Tell a mesh that fills so much of its box that it would overlap with anything."""
+    if network.loop_count < _SPONGE_LOOPS:
+        return False
+    lumen_mm3 = sum(np.pi * np.mean(b.radii_mm**2) * b.length_mm for b in network.branches)
+    box_mm = np.ptp(np.vstack([branch.points_mm for branch in network.branches]), axis=0)
+    widest_mm = 2.0 * max(branch.radii_mm.max() for branch in network.branches)
+    return bool(lumen_mm3 > _SPONGE_SHARE * np.maximum(box_mm, 2.0 * widest_mm).prod())
 
 
 def prepare_reference(
     subject: Subject, parameters: AtlasParameters | None = None, *, progress: Progress = no_progress
 ) -> Reference:
     """Make the reference of an atlas from an angiogram, a mask or an anatomical image."""
+    check_type("reference", subject, Subject)
+    check_type("parameters", parameters, AtlasParameters, optional=True)
+    _check_reference_size(subject.volume)
     network = vessels_of(subject, parameters or AtlasParameters(), progress).network
     tissue, anatomy = _tissue_images(subject)
     if not (network.branches or tissue or anatomy):
@@ -62,6 +84,19 @@ def prepare_reference(
     return Reference(
         subject.volume.array.shape, subject.volume.ijk_to_ras, network, tissue, anatomy
     )
+
+
+def _check_reference_size(grid: Volume) -> None:
+    if grid.array.size > _MOST_REFERENCE_VOXELS:
+        raise InputError(
+            f"The reference has {grid.array.size / 1e6:,.0f} million voxels, and an atlas holds "
+            f"at most {_MOST_REFERENCE_VOXELS / 1e6:,.0f} million. Crop or resample it."
+        )
+    if (litres := grid.array.size * grid.voxel_mm**3 / 1e6) > _MOST_REFERENCE_LITRES:
+        raise InputError(
+            f"The reference covers {litres:,.0f} litres, and an atlas at most "
+            f"{_MOST_REFERENCE_LITRES}. Check that its spacing is in millimetres, or crop it."
+        )
 
 
 def register(
@@ -114,15 +149,15 @@ def register(
 
 
 def _tissue_images(subject: Subject) -> tuple[Volume | None, Volume | None]:
-    tissue = None if is_mask(subject.volume) else tissue_image(subject.volume)
-    return tissue, tissue_image(subject.anatomy) if subject.anatomy else None
+    tissue = None if is_mask(subject.volume) else coarse_tissue(subject.volume)
+    return tissue, coarse_tissue(subject.anatomy) if subject.anatomy else None
 
 
 def _judged(quality: Quality, affine: Floats, parameters: AtlasParameters) -> Quality:
     rotation, stretch = polar(affine[:3, :3])
     scales, failure = np.linalg.eigvalsh(stretch), ""
     scale = float(np.cbrt(np.linalg.det(affine[:3, :3])))
-    turn_deg = math.degrees(math.acos(np.clip((np.trace(rotation) - 1) / 2, -1, 1)))
+    turn_deg = math.degrees(turn_rad(rotation))
     # With enough turning, any two trees find something in common.
     needed = parameters.min_quality * (1.0 if turn_deg < _USUAL_TURN_DEG else 2.5)
     if not _SCALES[0] < scale < _SCALES[1] or scales[2] > _MOST_STRETCH * scales[0]:

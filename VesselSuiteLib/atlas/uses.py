@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from VesselSuiteLib.arguments import check_type
 from VesselSuiteLib.atlas.comparison import BranchComparison, compare_branches, nearness_at
 from VesselSuiteLib.atlas.deformation import Deformation
 from VesselSuiteLib.atlas.fusion import Atlas
@@ -14,6 +15,7 @@ from VesselSuiteLib.atlas.registration import register, vessels_of
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.network import Network
 from VesselSuiteLib.progress import Progress, no_progress
+from VesselSuiteLib.resampling import voxel_centres_mm
 from VesselSuiteLib.segmentation.parameters import SegmentationParameters
 from VesselSuiteLib.segmentation.result import MOST_SENSITIVITY, Segmentation
 from VesselSuiteLib.segmentation.segmenter import segment
@@ -56,7 +58,7 @@ def compare_with_atlas(
     InputError
         The atlas is empty, or the subject shows no vessels or cannot be registered.
     """
-    _check_filled(atlas)
+    _check_input(atlas, subject)
     network = vessels_of(subject, atlas.parameters, progress).network
     if not network.branches:
         raise InputError("No vessels were found in the subject, so there is nothing to compare.")
@@ -86,7 +88,7 @@ def segment_with_atlas(
 
     The prior never makes a vessel of which the image shows no sign.
     """
-    _check_filled(atlas)
+    _check_input(atlas, subject)
     plain = segment(subject.volume, parameters, progress=progress)
     if not plain.is_adjustable:
         raise InputError("An atlas can guide only the default method. Leave out one of the two.")
@@ -94,10 +96,8 @@ def segment_with_atlas(
         dataclasses.replace(subject, mask=plain.mask), atlas.parameters, progress
     ).network
     deformation, quality = _registered(atlas, subject, network, progress)
-    kji = np.unravel_index(plain.voxels, subject.volume.array.shape)
-    shares = nearness_at(
-        atlas, deformation.to_reference(subject.volume.to_ras(np.column_stack(kji[::-1])))
-    )
+    points_mm = voxel_centres_mm(subject.volume, plain.voxels)
+    shares = nearness_at(atlas, deformation.to_reference(points_mm))
     factors = np.where(
         np.isnan(shares), 1.0, np.interp(np.sqrt(shares), [0.0, 1.0], _PRIOR_FACTORS)
     )
@@ -106,7 +106,9 @@ def segment_with_atlas(
     return dataclasses.replace(plain, least_sensitivities=needed, notes=(*plain.notes, note))
 
 
-def _check_filled(atlas: Atlas) -> None:
+def _check_input(atlas: Atlas, subject: Subject) -> None:
+    check_type("atlas", atlas, Atlas)
+    check_type("subject", subject, Subject)
     if not len(atlas.voxels):
         raise InputError("The atlas holds no subject. Add some first.")
 

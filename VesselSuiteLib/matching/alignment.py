@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from VesselSuiteLib.matching.cloud import Cloud, Floats, Sampled, applied, inverse, scale_of
+from VesselSuiteLib.geometry import Floats, applied, inverse, scale_of, similarity, turn_rad
+from VesselSuiteLib.matching.cloud import Cloud, Sampled
 from VesselSuiteLib.matching.fork_votes import fork_guesses
-from VesselSuiteLib.matching.icp import agreements, fit_similarity, robust_icp, similarity
+from VesselSuiteLib.matching.icp import agreements, fit_similarity, robust_icp
 
 _TURN_COST, _GROWTH_COST = 0.12, 0.3  # Of the merit, for half a turn and for a factor of e.
 _AXIS_FLIPS = (1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)
@@ -56,7 +57,7 @@ def align(
     brief = [
         tried(few, guess, [4, 3, 2, 2, 1.5, 1.5, 1, 1])
         for guess in guesses
-        if _turn_rad(guess) <= most_turn_rad
+        if turn_rad(guess) <= most_turn_rad
     ]
     distinct: list[Floats] = []
     for _, matrix in sorted(brief, key=lambda trial: -trial[0]):
@@ -83,12 +84,8 @@ def _merit(part: Cloud, target: Cloud, matrix: Floats, reach_mm: float) -> float
     reach_mm *= min(scale, 1.0)  # Shrinking brings anything near to a line.
     share = agreements(target.feet(part.moved(matrix), 1.5 * reach_mm), reach_mm).mean()
     # Where a network is symmetric, the lesser turn keeps left on the left.
-    turn = _turn_rad(matrix) / math.pi
+    turn = turn_rad(matrix) / math.pi
     return float(share * (1 - _TURN_COST * turn) * (1 - _GROWTH_COST * abs(math.log(scale))))
-
-
-def _turn_rad(matrix: Floats) -> float:
-    return math.acos(np.clip((np.trace(matrix[:3, :3]) / scale_of(matrix) - 1) / 2, -1, 1))
 
 
 def _differ(part: Cloud, one: Floats, other: Floats, reach_mm: float) -> bool:

@@ -10,10 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from VesselSuiteLib.geometry import Floats, Integers, applied, interpolated, normalised, scale_of
 from VesselSuiteLib.network import Network
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
 _TANGENT_REACH_STEPS = 2
 
@@ -40,7 +38,7 @@ class Cloud:
     @cached_property
     def tree(self) -> KDTree:
         """The points, for searching."""
-        return KDTree(self.points_mm)
+        return KDTree(self.points_mm, leafsize=24, balanced_tree=False)
 
     @cached_property
     def size_mm(self) -> float:
@@ -67,7 +65,8 @@ class Cloud:
         """Find the feet of another cloud's points here. A right angle counts as `turn_mm` away."""
         count = min(candidates, len(self.points_mm))
         near = self.tree.query(other.points_mm, list(range(1, count + 1)))[1]
-        offsets_mm, tangents = self.points_mm[near] - other.points_mm[:, None], self.tangents[near]
+        offsets_mm = self.points_mm.take(near, axis=0) - other.points_mm[:, None]
+        tangents = self.tangents.take(near, axis=0)
         slack_mm = 0.6 * self.lengths_mm[near]
         along_mm = np.clip(np.einsum("pnc,pnc->pn", offsets_mm, tangents), -slack_mm, slack_mm)
         offsets_mm -= along_mm[..., None] * tangents
@@ -89,7 +88,9 @@ class Sampled:
         counts = [len(line) for line in lines]
         table = np.vstack(lines)
         owners = np.repeat(np.arange(len(lines)), counts)
-        self.cloud = Cloud(table[:, :3], table[:, 4:7], table[:, 3], table[:, 7], owners)
+        columns = table[:, :3], table[:, 4:7], table[:, 3], table[:, 7]
+        points_mm, tangents, radii_mm, lengths_mm = map(np.ascontiguousarray, columns)
+        self.cloud = Cloud(points_mm, tangents, radii_mm, lengths_mm, owners)
         self.starts = np.cumsum([0, *counts])
         self.lengths_mm = np.bincount(owners, self.cloud.lengths_mm)
         self.index_of = {branch.id: index for index, branch in enumerate(network.branches)}
@@ -121,23 +122,7 @@ def _sample(arc_mm: Floats, table: Floats, step_mm: float) -> Floats:
     middles_mm = (np.arange(count) + 0.5) * length_mm / count
     reach_mm = _TANGENT_REACH_STEPS * step_mm
     places_mm = np.concatenate([middles_mm, middles_mm - reach_mm, middles_mm + reach_mm])
-    values = np.column_stack([np.interp(places_mm, arc_mm, column) for column in table.T])
+    values = interpolated(places_mm, arc_mm, table)
     here, behind, ahead = values.reshape(3, count, 4)
-    chords_mm = ahead[:, :3] - behind[:, :3]
-    tangents = chords_mm / (np.linalg.norm(chords_mm, axis=1, keepdims=True) + 1e-12)
+    tangents = normalised(ahead[:, :3] - behind[:, :3])
     return np.column_stack([here, tangents, np.full(count, length_mm / count)])
-
-
-def applied(matrix: Floats, points_mm: Floats) -> Floats:
-    """Apply a 4 x 4 matrix to (..., 3) points."""
-    return np.asarray(points_mm @ matrix[:3, :3].T + matrix[:3, 3])
-
-
-def inverse(matrix: Floats) -> Floats:
-    """Invert a 4 x 4 matrix."""
-    return np.asarray(np.linalg.inv(matrix), np.float64)
-
-
-def scale_of(matrix: Floats) -> float:
-    """Return the scale of a 4 x 4 similarity."""
-    return math.hypot(*matrix[:3, 0])

@@ -8,14 +8,9 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from VesselSuiteLib.matching.cloud import Floats, Integers, Sampled
-from VesselSuiteLib.matching.icp import (
-    LEAST_GROWTH,
-    MOST_GROWTH,
-    fit_similarity,
-    rotations_between,
-    similarity,
-)
+from VesselSuiteLib.geometry import Floats, Integers, normalised, similarity
+from VesselSuiteLib.matching.cloud import Sampled
+from VesselSuiteLib.matching.icp import LEAST_GROWTH, MOST_GROWTH, fit_similarity, rotations_between
 
 _MOST_FORKS, _MOST_PROPOSALS = 120, 2400
 _ARM_REACHES_MM = 4.0, 9.0
@@ -75,8 +70,7 @@ def _forks(sampled: Sampled, most: int | None) -> _Forks:
         )
     chosen = np.argsort(-np.array(merits), kind="stable")[:most]
     ways = np.reshape(arms, (-1, 3, len(_ARM_REACHES_MM), 3))[chosen]
-    ways /= np.linalg.norm(ways, axis=-1, keepdims=True) + 1e-12
-    return _Forks(np.reshape(positions_mm, (-1, 3))[chosen], ways)
+    return _Forks(np.reshape(positions_mm, (-1, 3))[chosen], normalised(ways))
 
 
 def _shapes(arms: Floats) -> Floats:

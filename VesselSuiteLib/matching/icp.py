@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from VesselSuiteLib.matching.cloud import Cloud, Feet, Floats, scale_of
+from VesselSuiteLib.geometry import Floats, dots, scale_of, similarity
+from VesselSuiteLib.matching.cloud import Cloud, Feet
 
 LEAST_GROWTH, MOST_GROWTH = 0.45, 2.2
 _CROSS = np.cross(np.eye(3)[:, None], np.eye(3))  # [a, b] is the cross product of two unit axes.
@@ -16,14 +17,6 @@ def rotations_between(sources: Floats, targets: Floats) -> Floats:
     u, _, vt = np.linalg.svd(targets.swapaxes(-1, -2) @ sources)
     u[..., 2] *= np.sign(np.linalg.det(u @ vt))[..., None]
     return np.asarray(u @ vt)
-
-
-def similarity(rotation: Floats, scale: float, from_mm: Floats, to_mm: Floats) -> Floats:
-    """Make the 4 x 4 matrix that turns and scales, and takes one point to another."""
-    matrix = np.eye(4)
-    matrix[:3, :3] = scale * rotation
-    matrix[:3, 3] = to_mm - matrix[:3, :3] @ from_mm
-    return matrix
 
 
 def fit_similarity(sources_mm: Floats, targets_mm: Floats, allow_growth: bool) -> Floats:
@@ -63,16 +56,16 @@ def robust_icp(
         weights /= weights.sum()
         centre_mm = weights @ moved.points_mm
         arms_mm = moved.points_mm - centre_mm
-        slopes = np.empty((len(arms_mm), 7, 3))  # By turn, shift and growth.
-        slopes[:, :3] = (arms_mm @ _CROSS).swapaxes(0, 1)
-        slopes[:, 3:6], slopes[:, 6] = np.eye(3), arms_mm * allow_growth
+        slopes = np.empty((7, len(arms_mm), 3))  # By turn, shift and growth.
+        slopes[:3] = arms_mm @ _CROSS
+        slopes[3:6], slopes[6] = np.eye(3)[:, None], arms_mm * allow_growth
         tangents = target.tangents[feet.rows]
-        across = slopes - 0.98 * (slopes @ tangents[..., None]) * tangents[:, None]
-        across *= weights[:, None, None]
-        system = np.tensordot(across, slopes, ([0, 2], [0, 2]))
+        across = slopes - 0.98 * dots(slopes, tangents)[..., None] * tangents
+        across = (across * weights[:, None]).reshape(7, -1)
+        system = across @ slopes.reshape(7, -1).T
         spread_mm2 = weights @ (arms_mm**2).sum(axis=1) + reach_mm**2
         system += np.diag(stiffness * np.array([*[spread_mm2] * 3, 1, 1, 1, 4 * spread_mm2]))
-        pull = np.tensordot(across, feet.offsets_mm, ([0, 2], [0, 1]))
+        pull = across @ feet.offsets_mm.ravel()
         step = np.asarray(np.linalg.solve(system, pull), np.float64)
         scale = scale_of(matrix)
         growth = (
@@ -85,5 +78,5 @@ def robust_icp(
 
 def _rotation(turn: Floats) -> Floats:
     """Make a rotation of about a small rotation vector, by Cayley's formula."""
-    half = 0.5 * np.tensordot(turn, _CROSS, 1).T
+    half = 0.5 * (turn @ _CROSS.reshape(3, 9)).reshape(3, 3).T
     return np.asarray(np.eye(3) + 2.0 * (half + half @ half) / (1.0 + 0.25 * turn @ turn))

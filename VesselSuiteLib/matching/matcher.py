@@ -5,11 +5,14 @@ import math
 
 import numpy as np
 
+from VesselSuiteLib.arguments import check_type
+from VesselSuiteLib.branch_order import in_order_of_place
 from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.geometry import Floats, applied, inverse, scale_of, similarity
 from VesselSuiteLib.matching.alignment import Alignment, align, usual_reach_mm
-from VesselSuiteLib.matching.cloud import Cloud, Floats, Sampled, applied, inverse, scale_of
+from VesselSuiteLib.matching.cloud import Cloud, Sampled
 from VesselSuiteLib.matching.confidence import overall_confidence, rate_pair
-from VesselSuiteLib.matching.icp import robust_icp, similarity
+from VesselSuiteLib.matching.icp import robust_icp
 from VesselSuiteLib.matching.overlaps import Overlaps, complete
 from VesselSuiteLib.matching.pairing import Group, Pairing, in_order
 from VesselSuiteLib.matching.parameters import BranchIds, MatchParameters
@@ -21,7 +24,7 @@ from VesselSuiteLib.matching.warp import bent_onto, spread_moves_mm
 from VesselSuiteLib.network import Network
 from VesselSuiteLib.progress import Progress, no_progress
 
-_SHORTEST_MM, _LONGEST_MM = 2.0, 1e6
+_LEAST_ACROSS_MM, _MOST_ACROSS_MM, _LONGEST_MM = 2.0, 3000.0, 1e6
 _RIVAL = 0.85  # Another alignment with this share of the best one's merit might be the true one.
 
 
@@ -52,6 +55,9 @@ def match(
     InputError
         A network is empty or not in millimetres, or a root or a branch id is not in it.
     """
+    check_type("a", a, Network)
+    check_type("b", b, Network)
+    check_type("parameters", parameters, MatchParameters, optional=True)
     parameters = parameters or MatchParameters()
     one, other = _sampled(a, "A"), _sampled(b, "B")
     pinned = _groups(one, other, parameters.pinned)
@@ -87,11 +93,18 @@ def match(
 def _sampled(network: Network, name: str) -> Sampled:
     if not network.branches:
         raise InputError(f"Network {name} is empty: it has no branch to match.")
-    if not _SHORTEST_MM <= network.length_mm <= _LONGEST_MM:
+    length_mm, points_mm = network.length_mm, np.vstack([b.points_mm for b in network.branches])
+    across_mm = float(np.linalg.norm(np.ptp(points_mm, axis=0)))
+    if not _LEAST_ACROSS_MM <= across_mm <= _MOST_ACROSS_MM:
+        raise InputError(f"Network {name} is {across_mm:.3g} mm across. Is it in millimetres?")
+    if length_mm > _LONGEST_MM:
         raise InputError(
-            f"Network {name} is {network.length_mm:g} mm long in all. Is it in millimetres?"
+            f"Network {name} is {length_mm / 1000:,.0f} m long in all, and the most that can be "
+            f"matched is {_LONGEST_MM / 1000:,.0f} m. Match a part of it."
         )
-    return Sampled(network, max(min(network.length_mm / 3000, 1.0), 0.3, network.length_mm / 2e5))
+    return Sampled(
+        in_order_of_place(network), max(min(length_mm / 3000, 1.0), 0.3, length_mm / 2e5)
+    )
 
 
 def _groups(a: Sampled, b: Sampled, pairs: tuple[tuple[BranchIds, BranchIds], ...]) -> list[Group]:
@@ -195,9 +208,11 @@ def _result(
             "Warning: a quite different alignment fits nearly as well, as in a symmetric or very "
             "small network. Check left and right, and give roots if they are swapped."
         )
+    # Any two networks have some lines that fit, so pairs fade out with the whole's confidence.
+    trust = math.sqrt(0.15 + 0.85 * confidence) * min(confidence / LOW_CONFIDENCE, 1.0)
     pairs = []
     for group, (own, distance_mm) in [(g, rate_pair(pairing, overlaps, g)) for g in pairing.groups]:
-        rating = 1.0 if group in pinned else own * math.sqrt(0.15 + 0.85 * confidence)
+        rating = 1.0 if group in pinned else own * trust
         if rating < parameters.min_confidence:
             pairing.remove(group)
             continue

@@ -4,7 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from VesselSuiteLib.matching.cloud import Cloud, Floats
+from VesselSuiteLib.geometry import Floats
+from VesselSuiteLib.matching.cloud import Cloud
 from VesselSuiteLib.matching.pairing import Group, Pairing, is_one_course
 
 _LEAST_COSINE = 0.6

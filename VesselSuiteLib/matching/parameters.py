@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from VesselSuiteLib.arguments import check_range
 from VesselSuiteLib.errors import InputError
 
 METHODS = ("auto", "xue")
@@ -49,12 +50,18 @@ class MatchParameters:
             raise InputError(f"method must be one of {', '.join(METHODS)}; got {self.method!r}.")
         if self.depth not in range(1, 6):
             raise InputError(f"depth must be from 1 to 5; got {self.depth}.")
-        if not 0.0 <= self.min_confidence <= 1.0:
-            raise InputError(f"min_confidence must be from 0 to 1; got {self.min_confidence:g}.")
+        object.__setattr__(self, "depth", int(self.depth))
+        check_range("min_confidence", self.min_confidence, 0.0, 1.0)
         for name in ("roots_mm", "pinned", "broken"):
-            pairs = tuple(tuple(map(tuple, pair)) for pair in getattr(self, name))
+            number = float if name == "roots_mm" else int
+            try:
+                pairs = tuple(
+                    tuple(tuple(map(number, part)) for part in pair) for pair in getattr(self, name)
+                )
+            except (TypeError, ValueError):
+                pairs = ((),)
             if not all(len(pair) == 2 and all(pair) for pair in pairs):
-                raise InputError(f"Each item of {name} needs a part for A and a part for B.")
+                raise InputError(f"Each item of {name} needs numbers for A and numbers for B.")
             object.__setattr__(self, name, pairs)
         if any(len(point) != 3 for pair in self.roots_mm for point in pair):
             raise InputError("A root needs three numbers in each network: R, A and S.")

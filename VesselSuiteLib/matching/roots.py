@@ -4,7 +4,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.matching.cloud import Floats, Sampled, applied
+from VesselSuiteLib.geometry import Floats, applied
+from VesselSuiteLib.matching.cloud import Sampled
 from VesselSuiteLib.matching.parameters import Point
 from VesselSuiteLib.network import describe_point
 
@@ -46,7 +47,8 @@ def likely_roots(a: Sampled, b: Sampled, matrix: Floats, reach_mm: float) -> lis
                     1.0 - first_mm / (min(second_mm, 4.0 * reach_mm) + 1e-9)
                 )
                 rated.append((is_fork, merit, node, theirs[nearest[index, 0]]))
-    return [(node_a, node_b) for _, _, node_a, node_b in sorted(rated, reverse=True)]
+    rated.sort(key=lambda root: root[:2], reverse=True)
+    return [(node_a, node_b) for _, _, node_a, node_b in rated]
 
 
 def _positions_mm(sampled: Sampled, nodes: list[int]) -> Floats:

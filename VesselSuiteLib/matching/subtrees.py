@@ -2,17 +2,19 @@
 
 from collections import deque
 from collections.abc import Iterator
-from itertools import product
+from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
 
-from VesselSuiteLib.matching.cloud import Floats, Integers, Sampled, applied, scale_of
+from VesselSuiteLib.geometry import Floats, Integers, applied, scale_of
+from VesselSuiteLib.matching.cloud import Sampled
 from VesselSuiteLib.matching.icp import robust_icp
 from VesselSuiteLib.matching.pairing import Pairing
 from VesselSuiteLib.matching.parameters import MatchParameters
 
 _COMPARED_POINTS = 16
+_MOST_PATHS = 128  # From one node, the shortest first. A mesh has thousands; a tree has fewer.
 _SUBTREE_REACHES = 1.5, 1.0, 0.6, 0.5
 _SUBTREE_SIZE_REACHES = 14.0  # Further along, a subtree has bent away from its root's alignment.
 _MERGE_COST = 0.05  # For each branch, so that a path ends at the first fork that both have.
@@ -40,7 +42,8 @@ class SubtreeMatcher:
             node_a, node_b, matrix = queue.popleft()
             self.visited[0].add(node_a)
             self.visited[1].add(node_b)
-            paths_a, paths_b = list(self._paths(0, node_a)), list(self._paths(1, node_b))
+            paths_a = list(islice(self._paths(0, node_a), _MOST_PATHS))
+            paths_b = list(islice(self._paths(1, node_b), _MOST_PATHS))
             if not (paths_a and paths_b):
                 continue
             if self._parameters.align_subtrees:

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from VesselSuiteLib.field_of_view import field_of_view
-from VesselSuiteLib.matching.cloud import Floats, Sampled, applied
+from VesselSuiteLib.geometry import Floats, applied
+from VesselSuiteLib.matching.cloud import Sampled
 from VesselSuiteLib.matching.overlaps import Overlaps
 from VesselSuiteLib.matching.pairing import Pairing
 from VesselSuiteLib.matching.result import Absence

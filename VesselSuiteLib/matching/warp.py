@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from VesselSuiteLib.matching.cloud import Cloud, Floats
+from VesselSuiteLib.geometry import Floats
+from VesselSuiteLib.matching.cloud import Cloud
 from VesselSuiteLib.matching.icp import agreements
 
 # The width of the smoothing and the reach of a point, both in usual reaches.

@@ -32,7 +32,7 @@ from VesselSuiteLib.measure.contour_start import COS, RAYS, SIN, Planes, grey_in
 from VesselSuiteLib.sampling import turned, voxel_centre_mm, voxels_around
 from VesselSuiteLib.vectors import Vector, dot, minus, moved, row
 
-_MOST_VOXELS = 20_000
+_MOST_VOXELS = 200_000  # In one plane: a lumen 400 voxels wide, and its rim.
 _MOST_HIDDEN = 0.65  # With more, it is the lumen's own halo and not a neighbour.
 
 

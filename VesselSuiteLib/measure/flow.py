@@ -8,12 +8,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from VesselSuiteLib.branch_order import place_of
 from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.geometry import Floats
 from VesselSuiteLib.network import Branch, Network, describe_point
-
-_Point = NDArray[np.float64]
 
 _REACH_MM = 5.0
 _GUESSES = {
@@ -23,8 +22,8 @@ _GUESSES = {
 
 
 class _Seed(NamedTuple):
-    position_mm: _Point
-    direction: _Point  # Zero where none was given.
+    position_mm: Floats
+    direction: Floats  # Zero where none was given.
     branch: Branch
 
 
@@ -66,13 +65,15 @@ def find_flow(network: Network, inlets_mm: Sequence[Sequence[float]] = ()) -> Fl
     """
     given = [_inlet_node(network, np.array(point_mm, float)) for point_mm in inlets_mm]
     touching: dict[int, list[Branch]] = defaultdict(list)
-    for branch in network.branches:
+    # Ties go by position, so that ids and directions decide nothing.
+    for branch in sorted(network.branches, key=place_of):
         touching[branch.start].append(branch)
         touching[branch.end].append(branch)
     seeds = _seeds(network)
     inlets, guesses = list(given), set()
     for piece in network.pieces:
-        nodes = sorted(node for node in piece if touching[node])
+        nodes = [node for node in piece if touching[node]]
+        nodes.sort(key=lambda node: network.node(node).position_mm.tolist())
         if not nodes or piece.intersection(given):
             continue
         ends = [node for node in nodes if len(touching[node]) == 1] or nodes
@@ -103,7 +104,8 @@ def _spread(
 ) -> tuple[dict[int, int | None], frozenset[int], dict[int, float]]:
     """Run Dijkstra's search on Poiseuille's resistance, and keep the branches that close loops."""
     queue: list[tuple[float, int, int, int | None]] = sorted(
-        (resistance, -1, node, None) for node, resistance in starts.items()
+        (resistance, order, node, None)
+        for order, (node, resistance) in enumerate(starts.items(), -len(starts))
     )
     parents: dict[int, int | None] = {}
     reached: dict[int, float] = {}
@@ -129,7 +131,7 @@ def _radius_mm(branch: Branch) -> float:
     return max(float(np.sort(branch.radii_mm)[len(branch.radii_mm) // 2]), 0.05)
 
 
-def _nearest(network: Network, point_mm: _Point) -> tuple[Branch, int] | None:
+def _nearest(network: Network, point_mm: Floats) -> tuple[Branch, int] | None:
     """Find the branch and point whose wall is nearest, if any is within reach."""
     best, least_mm = None, _REACH_MM
     for branch in network.branches:
@@ -140,7 +142,7 @@ def _nearest(network: Network, point_mm: _Point) -> tuple[Branch, int] | None:
     return best
 
 
-def _inlet_node(network: Network, point_mm: _Point) -> int:
+def _inlet_node(network: Network, point_mm: Floats) -> int:
     """Take the free end of the branch at a point, or else its nearer node."""
     if (nearest := _nearest(network, point_mm)) is None:
         raise InputError(

@@ -4,13 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d, minimum_filter1d, uniform_filter1d
 
 from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.geometry import Floats, interpolated, normalised
 from VesselSuiteLib.measure.frames import Frames, frames_along
-
-_Floats = NDArray[np.float64]
 
 _UNKNOWN_RADIUS_MM = 1.0
 _LEEWAY_RADII = 0.4
@@ -30,10 +29,10 @@ class CameraPath:
         Unit vectors square to the view. They do not roll about it.
     """
 
-    arc_mm: _Floats
-    positions_mm: _Floats
-    focal_points_mm: _Floats
-    view_ups: _Floats
+    arc_mm: Floats
+    positions_mm: Floats
+    focal_points_mm: Floats
+    view_ups: Floats
 
 
 def camera_path(
@@ -70,21 +69,21 @@ def camera_path(
     gaze = frames_along(steady_mm, step_mm, look_ahead_mm / 2)
     places = np.linspace(0, len(gaze.arc_mm) - 1, len(arc_mm)) + reach
     directions, ups = (
-        np.column_stack([np.interp(places, np.arange(len(axis)), axis) for axis in vectors.T])
+        interpolated(places, np.arange(len(vectors)), vectors)
         for vectors in (gaze.tangents, gaze.normals)
     )
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    directions = normalised(directions)
     ups -= directions * (ups * directions).sum(axis=1, keepdims=True)
     positions_mm = frames.centres_mm + shares[:, None] * moves_mm
     return CameraPath(
         arc_mm,
         positions_mm,
         positions_mm + look_ahead_mm * directions,
-        ups / np.linalg.norm(ups, axis=1, keepdims=True),
+        normalised(ups),
     )
 
 
-def _known_radii_mm(arc_mm: _Floats, radii_mm: ArrayLike | None) -> _Floats:
+def _known_radii_mm(arc_mm: Floats, radii_mm: ArrayLike | None) -> Floats:
     radii = np.full(len(arc_mm), np.nan) if radii_mm is None else np.asarray(radii_mm, np.float64)
     if radii.shape != arc_mm.shape:
         raise InputError(f"The camera needs a radius for each of {len(arc_mm)} frames.")

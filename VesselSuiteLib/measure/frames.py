@@ -4,13 +4,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.interpolate import make_interp_spline
 
 from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.geometry import Floats
 from VesselSuiteLib.network import arc_lengths_mm
 
-_Floats = NDArray[np.float64]
+_MOST_PLANES = 400_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,14 +26,14 @@ class Frames:
     curvatures_per_mm : (N,) ndarray
     """
 
-    arc_mm: _Floats
-    centres_mm: _Floats
-    tangents: _Floats
-    normals: _Floats
-    binormals: _Floats
-    curvatures_per_mm: _Floats
+    arc_mm: Floats
+    centres_mm: Floats
+    tangents: Floats
+    normals: Floats
+    binormals: Floats
+    curvatures_per_mm: Floats
 
-    def to_ras(self, index: int, in_plane_mm: ArrayLike) -> _Floats:
+    def to_ras(self, index: int, in_plane_mm: ArrayLike) -> Floats:
         """Turn (..., 2) positions along one plane's normal and binormal into RAS."""
         axes = np.stack([self.normals[index], self.binormals[index]])
         return np.asarray(self.centres_mm[index] + np.asarray(in_plane_mm) @ axes)
@@ -50,11 +51,15 @@ def frames_along(points_mm: ArrayLike, step_mm: float, smoothing_mm: float = 0.0
         Tangent and curvature are read over this length to either side, and at least over a step.
         That steadies them at the corner where a route passes a junction.
     """
-    points = np.asarray(points_mm, dtype=np.float64)
+    try:
+        points = np.asarray(points_mm, dtype=np.float64)
+    except (TypeError, ValueError):
+        points = np.zeros(0)
     if points.ndim != 2 or points.shape[1] != 3 or not np.isfinite(points).all():
         raise InputError("A line must be a list of points with three finite numbers each.")
     if len(points) < 2 or not (arc_mm := arc_lengths_mm(points))[-1] > 1e-3:
         raise InputError("A line needs two different points. Add one.")
+    check_plane_count(float(arc_mm[-1]), step_mm)
     distinct = np.diff(arc_mm, append=np.inf) > 1e-6
     spline = make_interp_spline(
         arc_mm[distinct], points[distinct], k=min(distinct.sum() - 1, 2), check_finite=False
@@ -76,14 +81,23 @@ def frames_along(points_mm: ArrayLike, step_mm: float, smoothing_mm: float = 0.0
     return Frames(even_mm, centres_mm, tangents, normals, np.cross(tangents, normals), curvatures)
 
 
-def _units(vectors: _Floats) -> _Floats:
+def check_plane_count(length_mm: float, step_mm: float) -> None:
+    """Raise `InputError` if a length takes more planes than fit in memory."""
+    if not length_mm <= _MOST_PLANES * step_mm:
+        raise InputError(
+            f"{length_mm:,.0f} mm in steps of {step_mm:.2g} mm would take over {_MOST_PLANES:,} "
+            "sections. Check that the lines are in millimetres, or choose a longer step."
+        )
+
+
+def _units(vectors: Floats) -> Floats:
     lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
     return np.asarray(
         np.where(lengths > 1e-9, vectors / np.maximum(lengths, 1e-9), [0.0, 0.0, 1.0])
     )
 
 
-def _untwisted_normals(tangents: _Floats) -> _Floats:
+def _untwisted_normals(tangents: Floats) -> Floats:
     """Take any normals, and turn each back by the twist that has gathered before it."""
     normals = _units(np.cross(tangents, np.eye(3)[np.abs(tangents).argmin(axis=1)]))
     binormals = np.cross(tangents, normals)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from VesselSuiteLib.arguments import check_type
 from VesselSuiteLib.measure.findings import Finding
 from VesselSuiteLib.measure.flow import Flow, find_flow
 from VesselSuiteLib.measure.morphometry import (
@@ -16,12 +17,15 @@ from VesselSuiteLib.measure.morphometry import (
 from VesselSuiteLib.measure.parameters import MeasureParameters
 from VesselSuiteLib.measure.placement import check_placement
 from VesselSuiteLib.measure.references import calibre_mm, seen_sections
+from VesselSuiteLib.measure.scan_checks import check_measurable
 from VesselSuiteLib.measure.sections import SectionFlag, Sections
 from VesselSuiteLib.measure.stenoses import LEAST_REFERENCE, find_findings
 from VesselSuiteLib.measure.vessels import follow_vessels
 from VesselSuiteLib.network import Network, runs
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.volume import Volume
+
+_MESH_LOOPS, _MESH_LOOPS_A_BRANCH, _MESH_MERGED_SHARE = 10, 0.15, 0.65
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,6 +35,7 @@ class Measurement:
     Attributes
     ----------
     network : Network
+        The one given. Radii that were missing, or did not fit the image, are measured.
     parameters : MeasureParameters
     sections : mapping of int to Sections
         By branch id, each from its start node.
@@ -86,14 +91,29 @@ def measure_network(
     InputError
         The network does not lie in the image's vessels, or an inlet is at none of its branches.
     """
-    from VesselSuiteLib.measure.sectioning import measure_sections  # Loads numba.
+    from VesselSuiteLib.measure.sectioning import measure_with_radii  # Loads numba.
 
+    check_measurable(volume)
+    check_type("network", network, Network)
+    check_type("parameters", parameters, MeasureParameters, optional=True)
     parameters = parameters or MeasureParameters()
     check_placement(volume, network)
     flow = find_flow(network, parameters.inlets_mm)
-    sections = measure_sections(volume, network, parameters.step_mm, progress=progress)
+    sized, sections = measure_with_radii(volume, network, parameters.step_mm, progress)
+    notes = []
+    if sized is not network:
+        network, flow = sized, find_flow(sized, parameters.inlets_mm)
+        notes.append("Radii of the network were missing or did not fit, so measured ones are used.")
     progress("Grading", None)
-    findings = find_in_network(network, sections, flow, parameters)
+    if _is_mesh(network, sections):
+        findings = []
+        notes.append(
+            "Nothing is graded: this is a mesh in which hardly any section shows one lumen on its "
+            "own. Check that the network is of vessels, or measure a route through it."
+        )
+    else:
+        findings = find_in_network(network, sections, flow, parameters)
+        notes += [*_coverage_notes(sections), *_gap_notes(sections, findings)]
     findings.sort(key=lambda one: -one.diameter_percent if one.gradable else 0.0)
     branches = measure_branches(network, sections, flow)
     return Measurement(
@@ -105,7 +125,7 @@ def measure_network(
         branches=branches,
         totals=summarise(network, branches),
         flow=flow,
-        notes=(*flow.notes, *_coverage_notes(sections), *_gap_notes(sections, findings)),
+        notes=(*flow.notes, *notes),
     )
 
 
@@ -119,6 +139,15 @@ def find_in_network(
         for finding in find_findings(vessel.sections, parameters)
         if finding.index >= vessel.first_own_index
     ]
+
+
+def _is_mesh(network: Network, sections: Mapping[int, Sections]) -> bool:
+    """Tell a sponge, whose necks are no stenoses, from vessels that have some loops."""
+    if network.loop_count < max(_MESH_LOOPS, _MESH_LOOPS_A_BRANCH * len(network.branches)):
+        return False
+    merged = SectionFlag.JUNCTION | SectionFlag.UNCERTAIN | SectionFlag.IMAGE_EDGE
+    is_merged = np.concatenate([one.flagged(merged) for one in sections.values()])
+    return bool(is_merged.mean() > _MESH_MERGED_SHARE)
 
 
 def _coverage_notes(sections: Mapping[int, Sections]) -> list[str]:

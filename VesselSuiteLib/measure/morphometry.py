@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from VesselSuiteLib.geometry import interpolated, normalised
 from VesselSuiteLib.measure.flow import Flow
 from VesselSuiteLib.measure.sections import SectionFlag, Sections
 from VesselSuiteLib.network import Branch, Network
@@ -136,12 +137,26 @@ def heading(branch: Branch, *, from_end: bool) -> NDArray[np.float64]:
     radius_mm = max(float(branch.radii_mm[-1 if from_end else 0]), 0.5)
     out_mm = min(radius_mm, branch.length_mm / 4) * np.array([1.0, 4.0])
     arc_mm = branch.length_mm - out_mm if from_end else out_mm
-    chord = np.array([np.diff(np.interp(arc_mm, branch.arc_mm, x))[0] for x in branch.points_mm.T])
-    return np.asarray(chord / max(float(np.linalg.norm(chord)), 1e-9))
+    near_mm, far_mm = interpolated(arc_mm, branch.arc_mm, branch.points_mm)
+    return normalised(far_mm - near_mm)
 
 
 def _angle_deg(a: NDArray[np.float64], b: NDArray[np.float64]) -> float:
     return math.degrees(math.acos(min(max(float(a @ b), -1.0), 1.0)))
+
+
+def with_measured_radii(network: Network, sections: Mapping[int, Sections]) -> Network:
+    """Give the branches that have no radii those of their sections."""
+    if all(branch.radii_mm.any() for branch in network.branches):
+        return network
+    branches = []
+    for branch in network.branches:
+        if not branch.radii_mm.any():
+            radii_mm = _radii_mm(branch, sections.get(branch.id))
+            even_mm = np.linspace(0.0, branch.length_mm, len(radii_mm))
+            branch = replace(branch, radii_mm=np.interp(branch.arc_mm, even_mm, radii_mm))
+        branches.append(branch)
+    return replace(network, branches=tuple(branches))
 
 
 def _radii_mm(branch: Branch, sections: Sections | None) -> NDArray[np.float64]:

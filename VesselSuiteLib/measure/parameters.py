@@ -6,6 +6,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from VesselSuiteLib.arguments import check_ranges
 from VesselSuiteLib.errors import InputError
 
 Reference = Literal["nascet", "wasid", "interpolated"]
@@ -15,6 +16,8 @@ REFERENCE_NAMES: dict[Reference, str] = {
     "wasid": "WASID (proximal reference)",
     "interpolated": "Interpolated reference",
 }
+STEPS_MM = 0.05, 5.0
+"""The least and the most distance between sections."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,10 +46,7 @@ class MeasureParameters:
 
     def __post_init__(self) -> None:
         check_reference(self.reference)
-        for name, (least, most) in _RANGES.items():
-            value = getattr(self, name)
-            if value is not None and not least <= value <= most:
-                raise InputError(f"{name} must be from {least:g} to {most:g}; got {value:g}.")
+        check_ranges(self, _RANGES)
         try:
             inlets = tuple(tuple(float(value) for value in point) for point in self.inlets_mm)
         except (TypeError, ValueError):
@@ -67,5 +67,5 @@ def check_reference(reference: str) -> None:
 _RANGES = {
     "min_percent": (10.0, 99.0),
     "min_widening_percent": (10.0, 1000.0),
-    "step_mm": (0.05, 5.0),
+    "step_mm": STEPS_MM,
 }

@@ -8,16 +8,17 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.geometry import Floats, interpolated
 from VesselSuiteLib.measure.frames import Frames
 from VesselSuiteLib.network import arc_lengths_mm
 from VesselSuiteLib.progress import Progress, no_progress
+from VesselSuiteLib.resampling import finite_voxels, is_inside, values_at
 from VesselSuiteLib.volume import Volume
 
-_Floats = NDArray[np.float64]
-
 _MOST_SAMPLES = 300_000_000
+_POINT_SAMPLES = 8  # A pixel whose position is kept takes the memory of this many samples.
 _PLANES_AT_ONCE = 32
-_SPLINE_MARGIN_VOXELS = 5
+_SPLINE_MARGIN_VOXELS, _MOST_SPLINE_VOXELS = 5, 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +36,9 @@ class Reformat:
     """
 
     pixels: NDArray[np.float32]
-    x_mm: _Floats
-    y_mm: _Floats
-    line_mm: _Floats
+    x_mm: Floats
+    y_mm: Floats
+    line_mm: Floats
 
     def as_volume(self) -> Volume:
         """Make one axial slice of it, with x along R and y along A. Blanks become the darkest."""
@@ -79,9 +80,9 @@ def straightened_volume(
     for index in range(len(planes)):
         if index % _PLANES_AT_ONCE == 0:
             progress("Straightening the vessel", index / len(planes))
-        planes[index] = grey_at(volume, frames.to_ras(index, grid_mm))
+        planes[index] = values_at(volume, frames.to_ras(index, grid_mm), outside=np.nan)
     if (outside := np.isnan(planes)).any():
-        planes[outside] = volume.grey.min()
+        planes[outside] = finite_voxels(volume).min()
     pixel_mm = across_mm[1] - across_mm[0]
     matrix = np.diag([pixel_mm, pixel_mm, frames.arc_mm[1] - frames.arc_mm[0], 1.0])
     matrix[:3, 3] = across_mm[0], across_mm[0], frames.arc_mm[0]
@@ -139,7 +140,8 @@ def curved_reformat(
     unrolled_mm = arc_lengths_mm(feet_mm)
     x_mm = np.arange(0.0, unrolled_mm[-1] + 1.5 * pixel_mm, pixel_mm)
     y_mm = np.arange(-margin_mm, np.ptp(heights_mm) + margin_mm + pixel_mm / 2, pixel_mm)
-    columns_mm = np.column_stack([np.interp(x_mm, unrolled_mm, axis) for axis in feet_mm.T])
+    _check_size(len(x_mm) * len(y_mm) * _POINT_SAMPLES)
+    columns_mm = interpolated(x_mm, unrolled_mm, feet_mm)
     points_mm = columns_mm[:, None] + (y_mm + heights_mm.min())[:, None] * ruler
     line_mm = np.column_stack([unrolled_mm, heights_mm - heights_mm.min()])
     return Reformat(_picture(volume, points_mm), x_mm, y_mm, line_mm)
@@ -155,36 +157,35 @@ def section_reformat(
     """Show one plane, with x along its normal and y along its binormal, as its contour is."""
     across_mm = _across_mm(volume, width_mm, pixel_mm)
     points_mm = frames.to_ras(index, np.stack(np.meshgrid(across_mm, across_mm), axis=-1))
-    return Reformat(grey_at(volume, points_mm, cubic=True), across_mm, across_mm, np.zeros((1, 2)))
+    return Reformat(_cubic_values(volume, points_mm), across_mm, across_mm, np.zeros((1, 2)))
 
 
-def grey_at(volume: Volume, points_mm: _Floats, *, cubic: bool = False) -> NDArray[np.float32]:
-    """Interpolate the image at (..., 3) RAS points. Those outside it give NaN."""
-    kji = volume.to_ijk(points_mm)[..., ::-1]
-    last = np.array(volume.array.shape) - 1
-    inside = ((kji >= -0.5) & (kji <= last + 0.5)).all(axis=-1)
+def _picture(volume: Volume, columns_mm: Floats) -> NDArray[np.float32]:
+    parts = np.array_split(columns_mm, math.ceil(len(columns_mm) / _PLANES_AT_ONCE))
+    return np.concatenate([_cubic_values(volume, part) for part in parts]).T
+
+
+def _cubic_values(volume: Volume, points_mm: Floats) -> NDArray[np.float32]:
+    """Interpolate at (rows, columns, 3) points, without overshoot. Those outside give NaN."""
+    inside = is_inside(volume, points_mm)
     values = np.full(inside.shape, np.nan, np.float32)
     if not inside.any():
         return values
-    kji = kji[inside]
-    if not cubic:
-        values[inside] = ndimage.map_coordinates(volume.grey, kji.T, order=1, mode="nearest")
-        return values
-    # The spline's prefilter reads all that it is given.
+    # The spline's prefilter copies all that it is given, so it gets only the voxels nearby.
+    kji = volume.to_ijk(points_mm[inside])[:, ::-1]
     low = np.maximum(kji.min(axis=0).astype(int) - _SPLINE_MARGIN_VOXELS, 0)
     high = kji.max(axis=0).astype(int) + _SPLINE_MARGIN_VOXELS + 2
-    near = volume.grey[tuple(map(slice, low, high))]
-    smooth = ndimage.map_coordinates(near, (kji - low).T, order=3, mode="mirror")
+    near = finite_voxels(volume)[tuple(map(slice, low, high))]
+    if near.size > _MOST_SPLINE_VOXELS:
+        axis = int(np.argmax(inside.shape))
+        halves = np.array_split(points_mm, 2, axis)
+        return np.concatenate([_cubic_values(volume, half) for half in halves], axis)
+    smooth = ndimage.map_coordinates(near, (kji - low).T, np.float32, order=3, mode="mirror")
     values[inside] = smooth.clip(near.min(), near.max())
     return values
 
 
-def _picture(volume: Volume, columns_mm: _Floats) -> NDArray[np.float32]:
-    parts = np.array_split(columns_mm, math.ceil(len(columns_mm) / _PLANES_AT_ONCE))
-    return np.concatenate([grey_at(volume, part, cubic=True) for part in parts]).T
-
-
-def _across_mm(volume: Volume, width_mm: float, pixel_mm: float | None, planes: int = 1) -> _Floats:
+def _across_mm(volume: Volume, width_mm: float, pixel_mm: float | None, planes: int = 1) -> Floats:
     """Lay pixels across the line, with one on it."""
     if pixel_mm is None:
         pixel_mm = max(float(volume.spacing_mm.min()) / 2, width_mm / 200)
@@ -192,9 +193,13 @@ def _across_mm(volume: Volume, width_mm: float, pixel_mm: float | None, planes: 
         if not 0 < size_mm < math.inf:
             raise InputError(f"The {name} of a reformat must be above 0 mm; got {size_mm:g}.")
     half = math.ceil(width_mm / 2 / pixel_mm)
-    if planes * (2 * half + 1) ** 2 > _MOST_SAMPLES:
-        raise InputError("The reformat would be too large. Make it narrower, or its pixels larger.")
+    _check_size(max(planes, _POINT_SAMPLES) * (2 * half + 1) ** 2)
     return np.asarray(np.arange(-half, half + 1) * float(pixel_mm), np.float64)
+
+
+def _check_size(samples: int) -> None:
+    if samples > _MOST_SAMPLES:
+        raise InputError("The reformat would be too large. Make it narrower, or its pixels larger.")
 
 
 def _radians(angle_deg: float) -> float:
@@ -203,7 +208,7 @@ def _radians(angle_deg: float) -> float:
     return math.radians(angle_deg)
 
 
-def _ruler(frames: Frames, angle: float) -> _Floats:
+def _ruler(frames: Frames, angle: float) -> Floats:
     offsets_mm = frames.centres_mm - frames.centres_mm.mean(axis=0)
     _, sideways, along = np.linalg.eigh(offsets_mm.T @ offsets_mm)[1].T
     # Eigenvectors have either sign; the picture must not.

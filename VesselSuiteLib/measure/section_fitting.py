@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from VesselSuiteLib.centerlines.blur import USUAL_BLUR_VOXELS
 from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.geometry import Floats, Integers
 from VesselSuiteLib.kernels import run_in_shares
 from VesselSuiteLib.measure.contour_equations import (
     AXIAL_BLUR_MM2,
@@ -35,7 +36,6 @@ from VesselSuiteLib.measure.contour_start import Planes, first_guesses, search_r
 from VesselSuiteLib.measure.section_pooling import local_parabolas, pooled_levels
 from VesselSuiteLib.measure.sections import SectionFlag
 from VesselSuiteLib.progress import Progress
-from VesselSuiteLib.vectors import Floats, Integers
 
 _STAGE = "Measuring sections"
 _SHAPE_SPREADS = np.repeat([0.15, 0.06, 0.04, 0.025], 2)  # Of each order, in the log radius.

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from VesselSuiteLib.geometry import Floats, Integers
 from VesselSuiteLib.measure.contour_start import Planes
-from VesselSuiteLib.vectors import Floats, Integers
 
 _CALIPER_ANGLES, _HALVINGS = 24, 5
 
@@ -37,6 +37,8 @@ def holds_another_axis(
 ) -> NDArray[np.bool_]:
     """Tell which outlines reach another branch's line, and so take in some of its lumen."""
     voxel_mm, holds = planes.grid.voxel_mm, np.zeros(len(middles_mm), bool)
+    if len(bounds) <= 2:
+        return holds
     lines = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
     walls_mm = np.linalg.norm(contours_mm - middles_mm[:, None], axis=2) + 0.5 * voxel_mm
     reaches_mm = walls_mm.max(axis=1) + np.linalg.norm(middles_mm, axis=1)

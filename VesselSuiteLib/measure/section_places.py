@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from VesselSuiteLib.editing import leaving
+from VesselSuiteLib.geometry import Floats
 from VesselSuiteLib.measure.frames import Frames
 from VesselSuiteLib.measure.sections import SectionFlag
 from VesselSuiteLib.network import Branch, EndReason, Network, PointFlag
-from VesselSuiteLib.vectors import Floats
+from VesselSuiteLib.rewiring import leaving
 
 
 class Place(NamedTuple):

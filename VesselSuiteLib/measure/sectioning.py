@@ -2,11 +2,14 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 from itertools import pairwise, starmap
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from VesselSuiteLib.arguments import check_range, check_type
+from VesselSuiteLib.geometry import Integers
 from VesselSuiteLib.kernels import announcing_compilation
 from VesselSuiteLib.measure.contour_equations import (
     HIDDEN_SHARE,
@@ -21,16 +24,17 @@ from VesselSuiteLib.measure.contour_model import (
     outlines_mm,
 )
 from VesselSuiteLib.measure.contour_start import Planes
-from VesselSuiteLib.measure.frames import Frames, frames_along
+from VesselSuiteLib.measure.frames import Frames, check_plane_count, frames_along
+from VesselSuiteLib.measure.morphometry import with_measured_radii
+from VesselSuiteLib.measure.parameters import STEPS_MM
+from VesselSuiteLib.measure.scan_checks import check_measurable
 from VesselSuiteLib.measure.section_fitting import Fitted, fit_sections
 from VesselSuiteLib.measure.section_outlines import caliper_widths_mm, holds_another_axis
 from VesselSuiteLib.measure.section_places import Place, place_on_branch, place_on_curve
+from VesselSuiteLib.measure.section_scan import Scan
 from VesselSuiteLib.measure.sections import SectionFlag, Sections
 from VesselSuiteLib.network import Branch, Network
 from VesselSuiteLib.progress import Progress, no_progress
-from VesselSuiteLib.sampling import grid_of
-from VesselSuiteLib.units import check_millimetres
-from VesselSuiteLib.vectors import Integers
 from VesselSuiteLib.volume import Volume
 
 _CONTOUR_POINTS = 48
@@ -50,7 +54,7 @@ def measure_sections(
     volume : Volume
         An image with bright vessels, or a mask.
     network : Network
-        Its lines must lie in the lumens. Its radii are only a first guess, and may be 0.
+        Its lines must lie in the lumens. Its radii are only a first guess, and may be 0 or wrong.
     step_mm : float, optional
         The most that planes lie apart. By default, a voxel.
     progress : Progress, optional
@@ -60,8 +64,31 @@ def measure_sections(
     dict
         The `Sections` of each branch that has a length, by its id, from its start node on.
     """
-    places = _branch_places(volume, network, step_mm or volume.voxel_mm)
-    return dict(zip(places, _measure(volume, list(places.values()), progress), strict=True))
+    return measure_with_radii(volume, network, step_mm, progress)[1]
+
+
+def measure_with_radii(
+    volume: Volume, network: Network, step_mm: float | None, progress: Progress
+) -> tuple[Network, dict[int, Sections]]:
+    """Measure as `measure_sections` does. Also return the network, with radii that fit."""
+    check_measurable(volume)
+    check_type("network", network, Network)
+    step_mm = _checked_step_mm(volume, step_mm, network.length_mm)
+    places = _branch_places(volume, network, step_mm)
+    if not places:
+        return network, {}
+    with announcing_compilation(progress):
+        scan = Scan(volume, list(places.values()))
+        if not scan.fits_radii(list(places.values())):
+            blank = (replace(branch, radii_mm=0 * branch.radii_mm) for branch in network.branches)
+            network = replace(network, branches=tuple(blank))
+            places = _branch_places(volume, network, step_mm)
+        sections = dict(zip(places, _measure(scan, list(places.values()), progress), strict=True))
+        if (sized := with_measured_radii(network, sections)) is not network:
+            # Junctions and tips are told by the radii.
+            again = list(_branch_places(volume, sized, step_mm).values())
+            sections = dict(zip(places, _measure(scan, again, progress), strict=True))
+    return sized, sections
 
 
 def sections_along(
@@ -76,10 +103,26 @@ def sections_along(
 
     Takes what `measure_sections` takes. The network supplies first radii, junctions and gaps.
     """
-    step_mm = step_mm or volume.voxel_mm
+    check_measurable(volume)
+    check_type("network", network, Network, optional=True)
+    step_mm = _checked_step_mm(volume, step_mm, network.length_mm if network else 0.0)
     frames = frames_along(points_mm, step_mm, 2.0 * volume.voxel_mm)
     known = list(_branch_places(volume, network, step_mm).values()) if network else []
-    return _measure(volume, [place_on_curve(frames, known, volume.voxel_mm)], progress)[0]
+    place = place_on_curve(frames, known, volume.voxel_mm)
+    with announcing_compilation(progress):
+        scan = Scan(volume, [place])
+        if not scan.fits_radii([place]):
+            place = place._replace(radii_mm=0 * place.radii_mm)
+        return _measure(scan, [place], progress)[0]
+
+
+def _checked_step_mm(volume: Volume, step_mm: float | None, length_mm: float) -> float:
+    if step_mm is None:
+        step_mm = volume.voxel_mm
+    else:
+        check_range("step_mm", step_mm, *STEPS_MM)
+    check_plane_count(length_mm, step_mm)
+    return step_mm
 
 
 def _branch_places(volume: Volume, network: Network, step_mm: float) -> dict[int, Place]:
@@ -96,32 +139,25 @@ def _branch_places(volume: Volume, network: Network, step_mm: float) -> dict[int
     return places
 
 
-def _measure(volume: Volume, places: list[Place], progress: Progress) -> list[Sections]:
-    check_millimetres(volume)
-    if not places:
-        return []
-    frames = [place.frames for place in places]
+def _measure(scan: Scan, places: list[Place], progress: Progress) -> list[Sections]:
+    frames, planes = [place.frames for place in places], scan.planes(places)
     bounds = np.cumsum([0, *(len(each.arc_mm) for each in frames)], dtype=np.int64)
-    columns = ("centres_mm", "tangents", "normals", "binormals")
-    tables = (np.vstack([getattr(each, name) for each in frames]) for name in columns)
-    planes = Planes(volume.grey, grid_of(volume), *tables)
     flags = np.concatenate([place.flags for place in places])
     radii_mm = np.concatenate([place.radii_mm for place in places])
     steps_mm = np.repeat([each.arc_mm[1] for each in frames], np.diff(bounds))
-    with announcing_compilation(progress):
-        fitted = fit_sections(planes, radii_mm, flags, steps_mm, bounds, progress)
-    return _sections(volume, planes, frames, fitted, bounds)
+    fitted = fit_sections(planes, radii_mm, flags, steps_mm, bounds, progress)
+    return _sections(scan, planes, frames, fitted, bounds)
 
 
 def _sections(
-    volume: Volume,
+    scan: Scan,
     planes: Planes,
     frames: list[Frames],
     fitted: Fitted,
     bounds: Integers,
 ) -> list[Sections]:
     fit, shapes, errors_mm, flags = fitted
-    voxel_mm, quality = volume.voxel_mm, fit.quality
+    voxel_mm, quality = planes.grid.voxel_mm, fit.quality
     contours_mm = outlines_mm(shapes, _CONTOUR_POINTS)
     radii_mm = np.sqrt(((contours_mm - shapes[:, None, :2]) ** 2).sum(axis=2).mean(axis=1))
     least_mm, greatest_mm = caliper_widths_mm(contours_mm)
@@ -130,8 +166,7 @@ def _sections(
 
     seen = (flags & SectionFlag.GAP.value) == 0
     wall_mm = planes.centres_mm[:, None] + contours_mm[:, ::4] @ np.stack(planes[4:], axis=1)
-    ijk = volume.to_ijk(wall_mm) + 0.5
-    is_cut = ((ijk < 0) | (ijk > planes.grid.size)).any(axis=(1, 2))
+    is_cut = scan.cuts(wall_mm, bounds)
     is_faint = quality[:, PEAK] < 2.0 * quality[:, NOISE]
     is_adrift = np.hypot(shapes[:, X], shapes[:, Y]) > radii_mm + voxel_mm
     is_misfit = (quality[:, NOISE] > 0.25 * quality[:, PEAK]) & (2 * radii_mm > 2 * resolution_mm)

@@ -7,9 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from VesselSuiteLib.geometry import Floats
 from VesselSuiteLib.measure.frames import Frames
-
-_Floats = NDArray[np.float64]
 
 
 class SectionFlag(enum.IntFlag):
@@ -52,12 +51,12 @@ class Sections:
     """
 
     frames: Frames
-    contours_mm: _Floats
-    areas_mm2: _Floats
-    min_diameters_mm: _Floats
-    max_diameters_mm: _Floats
-    diameter_errors_mm: _Floats
-    brightness: _Floats
+    contours_mm: Floats
+    areas_mm2: Floats
+    min_diameters_mm: Floats
+    max_diameters_mm: Floats
+    diameter_errors_mm: Floats
+    brightness: Floats
     flags: NDArray[np.uint8]
     resolution_mm: float
 
@@ -65,7 +64,7 @@ class Sections:
         return len(self.areas_mm2)
 
     @cached_property
-    def equivalent_diameters_mm(self) -> _Floats:
+    def equivalent_diameters_mm(self) -> Floats:
         """The diameter of the circle with each section's area."""
         return np.asarray(2.0 * np.sqrt(self.areas_mm2 / np.pi))
 
@@ -73,6 +72,6 @@ class Sections:
         """Tell which sections carry any of `flags`."""
         return (self.flags & np.uint8(flags)) > 0
 
-    def contour_ras_mm(self, index: int) -> _Floats:
+    def contour_ras_mm(self, index: int) -> Floats:
         """Return one section's wall as (K, 3) RAS points."""
         return self.frames.to_ras(index, self.contours_mm[index])

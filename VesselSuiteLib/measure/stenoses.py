@@ -47,7 +47,7 @@ def find_findings(sections: Sections, parameters: MeasureParameters | None = Non
     findings: list[Finding] = []
     wide = sections.min_diameters_mm >= LEAST_REFERENCE * sections.resolution_mm
     wide &= references.sound_sections(sections)
-    for stretch in references.stretches(sections):
+    for stretch in references.stretches(sections) if wide.any() else ():
         if not wide[slice(*stretch)].any():
             continue
         # Widenings go first: the normal vessel between two of them is no stenosis.

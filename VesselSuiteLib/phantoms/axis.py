@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from VesselSuiteLib.geometry import dots, interpolated, normalised
 from VesselSuiteLib.network import Branch
 
 AXIS_STEP_MM = 0.1
@@ -36,9 +37,8 @@ class Axis:
         step_count = 2 * max(math.ceil(self.length_mm / (2 * step_mm)), 1)
         self.step_mm = self.length_mm / step_count
         arc_mm = np.linspace(0.0, self.length_mm, step_count + 1)
-        columns = (*branch.points_mm.T, branch.radii_mm)
-        *coordinates, radii_mm = (np.interp(arc_mm, branch.arc_mm, column) for column in columns)
-        positions_mm = np.column_stack(coordinates)
+        positions_mm = interpolated(arc_mm, branch.arc_mm, branch.points_mm)
+        radii_mm = np.interp(arc_mm, branch.arc_mm, branch.radii_mm)
         tangents = normalised(np.gradient(positions_mm, axis=0, edge_order=2))
         self.samples = AxisPoints(arc_mm, positions_mm, tangents, radii_mm)
         self._table = np.column_stack([positions_mm, tangents, radii_mm])
@@ -69,16 +69,6 @@ class Axis:
     @cached_property
     def _tree(self) -> KDTree:
         return KDTree(self.samples.positions_mm, leafsize=32)
-
-
-def dots(a: NDArray[np.float64], b: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Take scalar products along the last dimension."""
-    return np.asarray(np.einsum("...i,...i->...", a, b))
-
-
-def normalised(vectors: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Scale (..., 3) vectors to length one. Zero vectors stay zero."""
-    return np.asarray(vectors / np.maximum(np.sqrt(dots(vectors, vectors)), 1e-300)[..., None])
 
 
 def square_direction(tangent: NDArray[np.float64], rng: np.random.Generator) -> NDArray[np.float64]:

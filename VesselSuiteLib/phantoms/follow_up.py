@@ -4,16 +4,15 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from VesselSuiteLib.centerlines.mask import lumen_mask
-from VesselSuiteLib.editing import dissolved, rebuilt
+from VesselSuiteLib.geometry import Floats
 from VesselSuiteLib.matching.result import Match
 from VesselSuiteLib.network import Branch, Network, Node
+from VesselSuiteLib.rewiring import dissolved, rebuilt
 from VesselSuiteLib.volume import Volume
 
-_Floats = NDArray[np.float64]
 _VOLUME_A_TIP_MM3 = 8000.0
 
 
@@ -22,7 +21,7 @@ class FollowUp(NamedTuple):
 
     network: Network
     sources: dict[int, frozenset[int]]
-    transform: _Floats
+    transform: Floats
 
 
 class MatchScore(NamedTuple):
@@ -64,7 +63,7 @@ def changed_copy(
     turn = Rotation.from_rotvec(axis / np.linalg.norm(axis) * turn_deg, degrees=True)
     transform[:3] = np.column_stack([growth * turn.as_matrix(), rng.uniform(-move_mm, move_mm, 3)])
 
-    def moved(points_mm: _Floats) -> _Floats:
+    def moved(points_mm: Floats) -> Floats:
         bent_mm = points_mm + bend_mm * np.sin(points_mm @ waves + phases)
         shift_mm = transform[:3, 3] + rng.normal(0, jitter_mm, points_mm.shape)
         return np.asarray(bent_mm @ transform[:3, :3].T + shift_mm)

@@ -10,10 +10,10 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.geometry import Floats
 from VesselSuiteLib.phantoms.head_anatomy import (
     SEMI_AXES_MM,
     Field,
-    Floats,
     HeadAnatomy,
     HeadGrid,
     tube_shares,

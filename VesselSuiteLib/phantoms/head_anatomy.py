@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from VesselSuiteLib.geometry import Floats
+
 Field = NDArray[np.float32]
-Floats = NDArray[np.float64]
 
 SEMI_AXES_MM = np.array([76.0, 97.0, 88.0])
 FRONT_DEG, BACK_DEG = 12.0, 192.0

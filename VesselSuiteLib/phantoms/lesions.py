@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.geometry import Floats, dots
 from VesselSuiteLib.network import Branch
 from VesselSuiteLib.phantoms import imaging, shapes
-from VesselSuiteLib.phantoms.axis import Axis, dots
+from VesselSuiteLib.phantoms.axis import Axis
 from VesselSuiteLib.phantoms.phantom import Phantom, generator_for, seed_in
 from VesselSuiteLib.volume import Volume
 
 Shape = Literal["round", "eccentric", "oval", "flat"]
-_Floats = NDArray[np.float64]
 
 _RADIUS_MM, _BEND_MM = 3.0, 30.0
 _PLAQUE_ANGLE = math.radians(35.0)  # From the bend's plane, so that it lines up with nothing.
@@ -48,7 +48,7 @@ class Lesion:
         if self.shape not in (choices := get_args(Shape) if self.percent >= 0 else ("round",)):
             raise InputError(f"shape must be one of {', '.join(choices)}; got {self.shape!r}.")
 
-    def loss_at(self, arc_mm: _Floats) -> _Floats:
+    def loss_at(self, arc_mm: Floats) -> Floats:
         """Give the share of the least diameter that is lost at each place."""
         phase = np.clip((arc_mm - self.at_mm) / self.length_mm, -0.5, 0.5)
         return np.asarray(self.percent / 100 * np.cos(np.pi * phase) ** 2)
@@ -68,7 +68,7 @@ def diseased_vessel(
     end_diameter_mm: float = 2 * _RADIUS_MM,
     fork: Fork | None = None,
     random_seed: int = 0,
-) -> tuple[Phantom, _Floats]:
+) -> tuple[Phantom, Floats]:
     """Image a vessel that starts 6 mm wide and bends with a radius of 30 mm.
 
     Parameters
@@ -121,7 +121,7 @@ def _forked(vessel: Branch, fork: Fork) -> list[Branch]:
     ]
 
 
-_INSIDE: dict[Shape, Callable[[_Floats, _Floats, _Floats], NDArray[np.bool_]]] = {
+_INSIDE: dict[Shape, Callable[[Floats, Floats, Floats], NDArray[np.bool_]]] = {
     "eccentric": lambda x, y, loss: np.hypot(x + loss, y) <= 1 - loss,
     "oval": lambda x, y, loss: np.hypot(x / (1 - loss), y) <= 1,
     "flat": lambda x, y, loss: (np.hypot(x, y) <= 1) & (x <= 1 - 2 * loss),

@@ -10,8 +10,9 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.distance import cdist
 
 from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.geometry import normalised
 from VesselSuiteLib.network import Branch, Network
-from VesselSuiteLib.phantoms.axis import AXIS_STEP_MM, normalised, square_direction
+from VesselSuiteLib.phantoms.axis import AXIS_STEP_MM, square_direction
 from VesselSuiteLib.phantoms.shapes import network_of, tube
 
 _WALL_GAP_MM = 1.5

@@ -4,11 +4,10 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from VesselSuiteLib.atlas.orientation import UNDEFINED
+from VesselSuiteLib.geometry import Floats
 
-_Floats = NDArray[np.float64]
 _DENSITY_EDGES = (0, 0.1, 0.2, 0.3, 0.4, 0.5)
 _DIAMETER_EDGES_MM = (0, 1, 2, 3, 4, 5, 6)
 _ANGLE_EDGES = ("0", "π/6", "π/3", "π/2", "2π/3", "5π/6", "π")
@@ -21,7 +20,7 @@ class Distribution(NamedTuple):
     total: int
 
 
-def distributions(values: Mapping[str, _Floats], grid_voxels: int) -> dict[str, Distribution]:
+def distributions(values: Mapping[str, Floats], grid_voxels: int) -> dict[str, Distribution]:
     """Count `Atlas.values`: the density over the whole grid, and the rest where it is not 0."""
     vascular = len(values["density"])
     density = _classes(values["density"], _DENSITY_EDGES, "p")
@@ -40,7 +39,7 @@ def distributions(values: Mapping[str, _Floats], grid_voxels: int) -> dict[str, 
     }
 
 
-def _classes(values: _Floats, edges: tuple[float, ...], symbol: str) -> list[tuple[str, list[int]]]:
+def _classes(values: Floats, edges: tuple[float, ...], symbol: str) -> list[tuple[str, list[int]]]:
     counts = np.bincount(np.searchsorted(edges[1:], values), minlength=len(edges)).tolist()
     highs = [*(f" ≤ {edge:g}" for edge in edges[1:]), ""]
     return [

@@ -15,13 +15,13 @@ from numpy.typing import NDArray
 
 from VesselSuiteLib.atlas.fusion import Atlas
 from VesselSuiteLib.atlas.orientation import UNDEFINED
+from VesselSuiteLib.geometry import Floats
 from VesselSuiteLib.network import Network
-from VesselSuiteLib.report.page import Picture, inline_picture
-from VesselSuiteLib.report.preview import VIEWS
+from VesselSuiteLib.report.pictures import Picture, inline_picture
 from VesselSuiteLib.report.projection import Projection, maximum_projection
+from VesselSuiteLib.report.views import VIEWS
 from VesselSuiteLib.volume import Volume
 
-_Floats = NDArray[np.float64]
 _WIDTH_PX, _MOST_HEIGHT_PX, _KEY_PX, _DPI = 1800, 900, 90, 100
 _MARGIN_MM, _CLOSE_UP_MM = 6.0, 80.0
 _INK = "0.9"
@@ -37,7 +37,7 @@ class AtlasViews:
         `Atlas.values` of all its voxels.
     """
 
-    def __init__(self, atlas: Atlas, values: Mapping[str, _Floats]) -> None:
+    def __init__(self, atlas: Atlas, values: Mapping[str, Floats]) -> None:
         self._atlas, self._values, self._points_mm = atlas, values, atlas.positions_mm()
         # Among equally dense voxels, that of the wider vessel.
         self._order = np.lexsort((values["diameter"], values["density"]))
@@ -99,7 +99,7 @@ class AtlasViews:
             _draw_key(figure, key)
         return inline_picture(figure, description)
 
-    def _density(self, ranks: list[Projection], box_mm: _Floats, description: str) -> Picture:
+    def _density(self, ranks: list[Projection], box_mm: Floats, description: str) -> Picture:
         scale = ScalarMappable(Normalize(0, self._top), "inferno")
         figure = self._draw(ranks, box_mm, scale.to_rgba(self._values["density"])[:, :3])
         _draw_scale(figure, scale, "Share of the subjects with a vessel")
@@ -113,7 +113,7 @@ class AtlasViews:
         volume = Volume(ranks, reference.ijk_to_ras)
         return [maximum_projection(volume, view.screen_axes) for view in VIEWS]
 
-    def _draw(self, ranks: list[Projection], box_mm: _Floats, colours: _Floats) -> Figure:
+    def _draw(self, ranks: list[Projection], box_mm: Floats, colours: Floats) -> Figure:
         by_rank = np.vstack([np.zeros(3), colours[self._order]]).clip(0, 1)
         figure, panels = _lay_out(box_mm)
         for projection, panel in zip(ranks, panels, strict=True):
@@ -123,7 +123,7 @@ class AtlasViews:
         return figure
 
 
-def _lay_out(box_mm: _Floats) -> tuple[Figure, list[Axes]]:
+def _lay_out(box_mm: Floats) -> tuple[Figure, list[Axes]]:
     """Place the three views side by side at one scale."""
     corners_mm = np.array([box_mm @ view.screen_axes.T for view in VIEWS])
     middles_mm, sizes_mm = corners_mm.mean(axis=1), np.ptp(corners_mm, axis=1) + 2 * _MARGIN_MM

@@ -1,9 +1,9 @@
 """report.html of a match: both networks in matching colours, and what changed."""
 
-import numpy as np
-from scipy.spatial.transform import Rotation
+import math
 
 from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.geometry import turn_rad
 from VesselSuiteLib.io.files import PathLike
 from VesselSuiteLib.matching.changes import QUANTITIES, change_rows, median_change_percent
 from VesselSuiteLib.matching.result import LOW_CONFIDENCE, Absence, Match
@@ -47,7 +47,6 @@ def write_match_report(
     if not match.growth > 0:
         raise InputError("The match's transform mirrors or flattens. Match the networks again.")
     rows = change_rows(a, b, match)
-    turn = Rotation.from_matrix(match.transform[:3, :3] / match.growth)
     write_page(
         "match.html",
         path,
@@ -55,7 +54,7 @@ def write_match_report(
         networks=(a, b),
         match=match,
         is_doubtful=match.confidence < LOW_CONFIDENCE,
-        turn_deg=float(np.degrees(turn.magnitude())),
+        turn_deg=math.degrees(turn_rad(match.transform)),
         pairs=[row for row in rows if row.pair is not None],
         absent={status: [row for row in rows if row.status == status] for status in Absence},
         medians={quantity: median_change_percent(rows, quantity) for quantity in QUANTITIES},

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from VesselSuiteLib.editing import placed
 from VesselSuiteLib.matching.changes import ChangeRow
 from VesselSuiteLib.matching.result import Match
-from VesselSuiteLib.network import Branch, Network
-from VesselSuiteLib.report.preview import VIEWS, View
+from VesselSuiteLib.network import Network
+from VesselSuiteLib.report.views import VIEWS, View, thinned_mm
 
 _WIDTH = 1000  # Of a view, in SVG units.
 _MARGIN, _STEP = 60, 5
@@ -49,7 +49,7 @@ def match_views(a: Network, b: Network, match: Match, rows: Sequence[ChangeRow])
         drawn = []
         for row in rows:
             if branches := [network.branch(one) for one in (row.a, row.b)[side].ids]:
-                lines = [(_thinned_mm(one, _STEP / units_per_mm) - middle_mm) for one in branches]
+                lines = [(thinned_mm(one, _STEP / units_per_mm) - middle_mm) for one in branches]
                 radius_mm = np.concatenate([one.radii_mm for one in branches]).mean()
                 width = float(np.clip(radius_mm * units_per_mm, _THINNEST, _THICKEST))
                 drawn.append((row, lines, width, np.concatenate(lines).mean(axis=0)))
@@ -60,12 +60,6 @@ def match_views(a: Network, b: Network, match: Match, rows: Sequence[ChangeRow])
                 path = "".join(_path(one @ to_screen + (_WIDTH / 2, height / 2)) for one in lines)
                 shown.scans[side].append(Stroke(row, path, width))
     return views
-
-
-def _thinned_mm(branch: Branch, step_mm: float) -> NDArray[np.float64]:
-    """Keep a point a step, so that the page's size does not depend on the sampling."""
-    kept = np.unique(branch.arc_mm[:-1] // step_mm, return_index=True)[1]
-    return np.asarray(branch.points_mm[np.append(kept, -1)])
 
 
 def _path(places: NDArray[np.float64]) -> str:

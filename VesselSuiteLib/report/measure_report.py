@@ -18,7 +18,8 @@ from VesselSuiteLib.measure.vessels import follow_vessels
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.report import vessel_figures
 from VesselSuiteLib.report.network_maps import network_maps
-from VesselSuiteLib.report.page import Picture, inline_picture, write_page
+from VesselSuiteLib.report.page import write_page
+from VesselSuiteLib.report.pictures import Picture, inline_picture
 from VesselSuiteLib.report.preview import draw_preview, mark_point
 from VesselSuiteLib.report.vessel_figures import REFERENCE_COLOUR, Mark, Stretch
 from VesselSuiteLib.volume import Volume

@@ -3,12 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from VesselSuiteLib.geometry import Floats
 from VesselSuiteLib.network import Network
-from VesselSuiteLib.report.preview import VIEWS, View
-
-_Floats = NDArray[np.float64]
+from VesselSuiteLib.report.views import VIEWS, View, thinned_mm
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,10 +15,10 @@ class NetworkMap:
 
     network: Network
     view: View
-    middle_mm: _Floats
+    middle_mm: Floats
     side_mm: float
 
-    def place(self, points_mm: _Floats) -> _Floats:
+    def place(self, points_mm: Floats) -> Floats:
         """Turn (..., 3) RAS points into x to the right and y down."""
         shares = (points_mm - self.middle_mm) @ self.view.screen_axes.T / self.side_mm
         return np.asarray(50 + shares * (100, -100))
@@ -28,9 +26,9 @@ class NetworkMap:
     @property
     def path(self) -> str:
         """The lines as an SVG path."""
+        lines = (self.place(thinned_mm(one, self.side_mm / 100)) for one in self.network.branches)
         return "".join(
-            "M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in self.place(branch.points_mm))
-            for branch in self.network.branches
+            "M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in line.tolist()) for line in lines
         )
 
 

@@ -1,36 +1,22 @@
 """What every HTML report shares: one file that holds its style and pictures, and runs no script."""
 
-import base64
-import io
 import math
-from dataclasses import dataclass
+import re
 from typing import Any
 
 import jinja2
-from matplotlib.figure import Figure
 
 from VesselSuiteLib import __version__
 from VesselSuiteLib.io.files import PathLike, staged_file
 
-
-@dataclass(frozen=True)
-class Picture:
-    """A figure as a data address, its size in pixels, and the words that stand in for it."""
-
-    address: str
-    width_px: int
-    height_px: int
-    description: str
-
-
-def inline_picture(figure: Figure, description: str) -> Picture:
-    """Render a figure for the `picture` macro of templates/parts.html."""
-    file = io.BytesIO()
-    # Full colour resolution keeps thin lines sharp, at a third of the size of a PNG.
-    options = {"quality": 88, "subsampling": 0}
-    figure.savefig(file, format="jpeg", dpi=figure.dpi, pil_kwargs=options)
-    address = "data:image/jpeg;base64," + base64.b64encode(file.getvalue()).decode("ascii")
-    return Picture(address, int(figure.bbox.width), int(figure.bbox.height), description)
+_FOLDERS = re.compile(
+    r"""
+    (?<![^\s"'(]) (?:[A-Za-z]:)? [/\\]+  # The root of an absolute path.
+    (?: (?: (?!\.\w+\W?\s) [^/\\:\n] )+  # A name may hold spaces, but none after an extension,
+        (?<!\s) [/\\] )+                 # nor at its end.
+    """,
+    re.VERBOSE,
+)
 
 
 def write_page(template: str, path: PathLike, **values: Any) -> None:
@@ -43,6 +29,7 @@ def write_page(template: str, path: PathLike, **values: Any) -> None:
         lstrip_blocks=True,
     )
     environment.filters["fixed"] = _fixed
+    environment.filters["without_folders"] = _without_folders
     page = environment.get_template(template).render(version=__version__, **values)
     with staged_file(path) as scratch:
         # A file's name may hold bytes that are no text.
@@ -52,3 +39,8 @@ def write_page(template: str, path: PathLike, **values: Any) -> None:
 def _fixed(value: float | None, decimals: int = 1) -> str:
     known = value is not None and math.isfinite(value)
     return f"{value:z,.{decimals}f}" if known else "\N{EN DASH}"
+
+
+def _without_folders(message: str) -> str:
+    """Shorten paths to their last part. Reports travel, and folders are named after people."""
+    return _FOLDERS.sub("", message)

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,10 +14,12 @@ from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 from numpy.typing import NDArray
 
-from VesselSuiteLib.extraction.masks import vessel_voxels
-from VesselSuiteLib.io.files import PathLike, staged_file
+from VesselSuiteLib.io.files import PathLike
 from VesselSuiteLib.network import Network, PointFlag
-from VesselSuiteLib.report.projection import Projection, maximum_projection, nearness_of_points
+from VesselSuiteLib.report.pictures import save_png
+from VesselSuiteLib.report.projection import Projection, maximum_projection, nearness_of_mask
+from VesselSuiteLib.report.views import VIEWS, View
+from VesselSuiteLib.resampling import finite_voxels
 from VesselSuiteLib.tracking.parameters import Seed
 from VesselSuiteLib.volume import Volume
 
@@ -31,23 +32,6 @@ _BRIDGED_COLOUR, _SEED_COLOUR = "magenta", "white"
 _COLOURS = ListedColormap(colormaps["turbo"](np.linspace(0.1, 0.92, 32)))
 # Curved, to keep tissue dark; dimmer than white, so that lines stand out on any vessel.
 _GREYS = ListedColormap(colormaps["gray"](0.75 * np.linspace(0.0, 1.0, 256) ** 1.6))
-
-
-@dataclass(frozen=True, eq=False)
-class View:
-    """A direction to look from, square to the patient's axes."""
-
-    title: str
-    screen_axes: NDArray[np.float64]
-    sides: str
-    """The letters at the left, right, bottom and top."""
-
-
-VIEWS = (
-    View("Axial", np.array([[-1.0, 0, 0], [0, 1, 0]]), "RLPA"),
-    View("Coronal", np.array([[-1.0, 0, 0], [0, 0, 1]]), "RLIS"),
-    View("Sagittal", np.array([[0, -1.0, 0], [0, 0, 1]]), "APIS"),
-)
 
 
 def write_preview(
@@ -72,7 +56,7 @@ def write_preview(
     of_mask : bool
         Whether the volume is a mask. It is then shaded by depth, as its projection would be flat.
     """
-    _save(draw_preview(volume, network, seeds, of_mask=of_mask), path)
+    save_png(draw_preview(volume, network, seeds, of_mask=of_mask), path)
 
 
 def write_mask_preview(volume: Volume, mask: Volume, path: PathLike) -> None:
@@ -85,14 +69,7 @@ def write_mask_preview(volume: Volume, mask: Volume, path: PathLike) -> None:
         On the same grid, and not zero inside. May be empty.
     path : path-like
     """
-    _save(draw_mask_preview(volume, mask), path)
-
-
-def _save(figure: Figure, path: PathLike) -> None:
-    with staged_file(path) as scratch:
-        figure.savefig(
-            scratch, format="png", dpi=_DPI, facecolor="black", pil_kwargs={"compress_level": 2}
-        )
+    save_png(draw_mask_preview(volume, mask), path)
 
 
 def draw_preview(
@@ -101,14 +78,9 @@ def draw_preview(
     """Make the figure of `write_preview`. Its first three axes are the views, in millimetres."""
     figure, panels = _lay_out(volume)
     radius_scale = _radius_scale(network)
-    inside_mm = volume.to_ras(vessel_voxels(volume)) if of_mask else None
-    for view, panel in zip(VIEWS, panels, strict=True):
-        projection = maximum_projection(volume, view.screen_axes)
-        if inside_mm is None:
-            picture = _in_greys(projection)
-        else:
-            nearness = nearness_of_points(projection, inside_mm, view.screen_axes)
-            picture = np.asarray(_GREYS(np.nan_to_num(0.5 + 0.5 * nearness), bytes=True))
+    projections = [maximum_projection(volume, view.screen_axes) for view in VIEWS]
+    pictures = _shaded(volume, projections) if of_mask else map(_in_greys, projections)
+    for view, panel, projection, picture in zip(VIEWS, panels, projections, pictures, strict=True):
         _draw_picture(panel, projection, picture)
         _draw_lines(panel, view, network, radius_scale)
         _draw_seeds(panel, view, seeds)
@@ -126,18 +98,16 @@ def mark_point(figure: Figure, point_mm: NDArray[np.float64], label: str, colour
 def draw_mask_preview(volume: Volume, mask: Volume) -> Figure:
     """Make the figure of `write_mask_preview`, with the axes of `draw_preview`."""
     figure, panels = _lay_out(volume)
-    voxels = np.flatnonzero(mask.array.ravel() != 0)
-    points_mm = mask.to_ras(np.column_stack(np.unravel_index(voxels, mask.array.shape)[::-1]))
-    for view, panel in zip(VIEWS, panels, strict=True):
-        projection = maximum_projection(volume, view.screen_axes)
+    projections = [maximum_projection(volume, view.screen_axes) for view in VIEWS]
+    depths = nearness_of_mask(mask, 0, projections)
+    for view, panel, projection, nearness in zip(VIEWS, panels, projections, depths, strict=True):
         picture = _in_greys(projection)
-        nearness = nearness_of_points(projection, points_mm, view.screen_axes)
         inside = ~np.isnan(nearness)
         picture[inside] = _COLOURS(nearness[inside], bytes=True)
         _draw_picture(panel, projection, picture)
         _label_sides(panel, view)
-    volume_ml = len(voxels) * mask.voxel_mm**3 / 1000
-    key = "In colour, from blue (far) to red (near)" if len(voxels) else "No vessels"
+    volume_ml = np.count_nonzero(mask.array) * mask.voxel_mm**3 / 1000
+    key = "In colour, from blue (far) to red (near)" if volume_ml else "No vessels"
     _write_footer(figure, f"Mask {volume_ml:,.2f} ml. {key}")
     return figure
 
@@ -177,6 +147,14 @@ def _in_greys(projection: Projection) -> NDArray[np.uint8]:
         white = max(np.nanmax(projection.pixels), black + 1e-6 * (abs(black) or 1))
     shares = (np.nan_to_num(projection.pixels, nan=black) - black) / (white - black)
     return np.asarray(_GREYS(shares, bytes=True))
+
+
+def _shaded(mask: Volume, projections: Sequence[Projection]) -> list[NDArray[np.uint8]]:
+    """Shade a mask by depth. Its least value is the background, unless it has no other."""
+    least = float(finite_voxels(mask).min())
+    background = least if least < np.nanmax(projections[0].pixels) else 0.0
+    depths = nearness_of_mask(mask, background, projections)
+    return [np.asarray(_GREYS(np.nan_to_num(0.5 + 0.5 * one), bytes=True)) for one in depths]
 
 
 def _draw_picture(panel: Axes, projection: Projection, picture: NDArray[np.uint8]) -> None:
@@ -222,8 +200,10 @@ def _neighbours(per_branch: list[NDArray[Any]]) -> NDArray[Any]:
 
 
 def _draw_segments(panel: Axes, ends_mm: NDArray[np.float64], colour: Any, width_pt: float) -> None:
+    # Segments that follow each other are joined, so that matplotlib can simplify them.
     breaks = np.full((len(ends_mm), 1, 2), np.nan)
-    x, y = np.concatenate([ends_mm, breaks], axis=1).reshape(-1, 2).T
+    is_last = np.append((ends_mm[1:, 0] != ends_mm[:-1, 1]).any(axis=1), True)
+    x, y = np.concatenate([ends_mm, breaks], axis=1)[is_last[:, None] | [True, False, False]].T
     panel.plot(x, y, color=colour, linewidth=width_pt, solid_capstyle="round", snap=False)
 
 

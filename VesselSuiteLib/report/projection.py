@@ -1,13 +1,18 @@
 """Maximum intensity projections along the patient's axes, for a grid in any orientation."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from VesselSuiteLib.geometry import Floats
+from VesselSuiteLib.report.views import VIEWS
+from VesselSuiteLib.resampling import finite_voxels, voxel_centres_mm
 from VesselSuiteLib.volume import Volume
+
+_VOXELS_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +43,7 @@ def maximum_projection(volume: Volume, screen_axes: NDArray[np.float64]) -> Proj
     screen_axes : (2, 3) ndarray
         The RAS unit vectors that point right and up on the screen.
     """
-    voxels: NDArray[Any] = volume.grey if volume.array.dtype.kind == "f" else volume.array
+    voxels = finite_voxels(volume)
     kji_to_ras = volume.ijk_to_ras[:3, 2::-1]
     ray_kji = np.linalg.solve(kji_to_ras, np.cross(*screen_axes))
     depth = int(np.abs(ray_kji).argmax())
@@ -61,17 +66,28 @@ def maximum_projection(volume: Volume, screen_axes: NDArray[np.float64]) -> Proj
     return Projection(pixels, matrix)
 
 
-def nearness_of_points(
-    projection: Projection, points_mm: NDArray[np.float64], screen_axes: NDArray[np.float64]
-) -> NDArray[np.float64]:
-    """Give each pixel the nearest of (N, 3) voxel centres on its ray: 0 far, 1 near, NaN none."""
-    nearness = np.full(projection.pixels.shape, np.nan)
-    if len(points_mm):
-        to_pixel = np.linalg.inv(projection.pixel_to_screen)[:2]
-        places = points_mm @ (to_pixel[:, :2] @ screen_axes).T + to_pixel[:, 2]
-        rows_columns = tuple(np.rint(places).astype(int).T[::-1])
-        heights_mm = points_mm @ np.cross(*screen_axes)
-        shares = (heights_mm - heights_mm.min()) / (np.ptp(heights_mm) or 1.0)
-        pixels = np.ravel_multi_index(rows_columns, nearness.shape, mode="clip")
-        np.fmax.at(nearness.ravel(), pixels, shares)
-    return nearness
+def nearness_of_mask(
+    mask: Volume, background: float, projections: Sequence[Projection]
+) -> list[Floats]:
+    """Give each pixel of `VIEWS` the nearest vessel voxel on its ray: 0 far, 1 near, NaN none."""
+    voxels = finite_voxels(mask)
+    heights_mm = [np.full(projection.pixels.shape, -np.inf) for projection in projections]
+    lowest_mm = np.full(len(VIEWS), np.inf)
+    count = max(_VOXELS_AT_ONCE // voxels[0].size, 1)
+    for first in range(0, len(voxels), count):
+        inside = np.flatnonzero(voxels[first : first + count] != background)
+        points_mm = voxel_centres_mm(mask, inside + first * voxels[0].size)
+        for side, (view, projection) in enumerate(zip(VIEWS, projections, strict=True)):
+            to_pixel = np.linalg.inv(projection.pixel_to_screen)[1::-1]
+            places = to_pixel[:, :2] @ view.screen_axes @ points_mm.T + to_pixel[:, 2:]
+            rows_columns = tuple(np.rint(places).astype(int))
+            pixels = np.ravel_multi_index(rows_columns, projection.pixels.shape, mode="clip")
+            towards_mm = points_mm @ np.cross(*view.screen_axes)
+            np.maximum.at(heights_mm[side].ravel(), pixels, towards_mm)
+            lowest_mm[side] = towards_mm.min(initial=lowest_mm[side])
+    return [_as_shares(*pair) for pair in zip(heights_mm, lowest_mm, strict=True)]
+
+
+def _as_shares(heights_mm: Floats, lowest_mm: float) -> Floats:
+    span_mm = max(heights_mm.max() - lowest_mm, 1e-9)
+    return np.where(np.isfinite(heights_mm), (heights_mm - lowest_mm) / span_mm, np.nan)

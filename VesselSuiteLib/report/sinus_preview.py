@@ -6,12 +6,13 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from VesselSuiteLib.io.files import PathLike, staged_file
+from VesselSuiteLib.geometry import Floats, normalised
+from VesselSuiteLib.io.files import PathLike
 from VesselSuiteLib.network import PointFlag
+from VesselSuiteLib.report.pictures import save_png
+from VesselSuiteLib.resampling import values_at
 from VesselSuiteLib.sinus.result import Sinus
 from VesselSuiteLib.volume import Volume
-
-_Floats = NDArray[np.float64]
 
 SECTION_COUNT = 8
 _SECTION_MM, _SLAB_MM, _MARGIN_MM = 32.0, 8.0, 25.0
@@ -21,17 +22,14 @@ _WIDTH_IN, _TOP_ROW_IN, _SECTION_ROW_IN = 18.0, 6.0, 2.5
 
 def write_sinus_preview(found: Sinus, path: PathLike) -> None:
     """Outline the blood and the wall on the images, and save a PNG."""
-    with staged_file(path) as scratch:
-        draw_sinus_preview(found).savefig(
-            scratch, format="png", dpi=100, facecolor="black", pil_kwargs={"compress_level": 2}
-        )
+    save_png(draw_sinus_preview(found), path)
 
 
 def draw_sinus_preview(found: Sinus) -> Figure:
     """Make the figure. Its axes: midline, axial, coronal, areas, then each image's sections."""
     images = {"Angiogram": found.angiogram} | ({"Anatomy": found.anatomy} if found.anatomy else {})
     height_in = _TOP_ROW_IN + _SECTION_ROW_IN * len(images)
-    figure = Figure((_WIDTH_IN, height_in), facecolor="black")
+    figure = Figure((_WIDTH_IN, height_in), dpi=100, facecolor="black")
     split = 1 - _TOP_ROW_IN / height_in
     top = figure.add_gridspec(
         2, 3, width_ratios=(8, 3, 5), left=0.02, right=0.99, top=0.95, bottom=split + 0.06
@@ -69,7 +67,7 @@ def draw_sinus_preview(found: Sinus) -> Figure:
     tangents = np.gradient(ndimage.gaussian_filter1d(points_mm, 3, axis=0, mode="nearest"), axis=0)
     for row, (name, image) in enumerate(images.items()):
         for column, index in enumerate(chosen):
-            tangent = tangents[index] / np.linalg.norm(tangents[index])
+            tangent = normalised(tangents[index])
             across = _square_to(right, tangent)
             screen = np.array([-across, np.cross(tangent, across)])
             panel = figure.add_subplot(below[row, column])
@@ -87,9 +85,9 @@ class _View:
 
     def __init__(
         self,
-        centre_mm: _Floats,
-        screen_axes: _Floats,
-        size_mm: _Floats | tuple[float, float],
+        centre_mm: Floats,
+        screen_axes: Floats,
+        size_mm: Floats | tuple[float, float],
         pixel_mm: float,
         slab_mm: float = 0.0,
     ) -> None:
@@ -98,9 +96,9 @@ class _View:
         offsets_mm = np.stack(np.meshgrid(self.x_mm, self.y_mm, depths_mm), axis=-1)
         self.points_mm = centre_mm + offsets_mm @ np.vstack([screen_axes, np.cross(*screen_axes)])
 
-    def draw(self, panel: Axes, image: Volume, window: _Floats, found: Sinus) -> None:
+    def draw(self, panel: Axes, image: Volume, window: Floats, found: Sinus) -> None:
         panel.imshow(
-            _sampled(image, self.points_mm, window[0]).max(axis=-1),
+            values_at(image, self.points_mm, outside=window[0]).max(axis=-1),
             cmap="gray",
             vmin=window[0],
             vmax=window[1],
@@ -109,20 +107,18 @@ class _View:
         )
         panel.set(xticks=[], yticks=[])
         for mask, colour in ((found.sinus, _WALL), (found.blood, _BLOOD)):
-            if mask and (inside := _sampled(mask, self.points_mm).max(axis=-1)).max() > 0.5:
+            if mask is None:
+                continue
+            inside = values_at(mask, self.points_mm, outside=0.0).max(axis=-1)
+            if inside.max() > 0.5:
                 panel.contour(self.x_mm, self.y_mm, inside, [0.5], colors=colour, linewidths=1.1)
 
 
-def _sampled(volume: Volume, points_mm: _Floats, outside: float = 0.0) -> _Floats:
-    voxels = volume.grey if volume.array.dtype.kind == "f" else volume.array
-    kji = np.moveaxis(volume.to_ijk(points_mm), -1, 0)[::-1]
-    return np.asarray(ndimage.map_coordinates(voxels, kji, float, order=1, cval=outside))
-
-
-def _window(image: Volume, points_mm: _Floats) -> _Floats:
+def _window(image: Volume, points_mm: Floats) -> Floats:
     """Span the greys of the sinus and of what lies around it."""
     offsets_mm = np.random.default_rng(0).normal(0, _SLAB_MM, (40, 1, 3))
-    return np.asarray(np.nanpercentile(_sampled(image, points_mm + offsets_mm, np.nan), [1, 99.7]))
+    greys = values_at(image, points_mm + offsets_mm, outside=np.nan)
+    return np.asarray(np.nanpercentile(greys, [1, 99.7]), np.float64)
 
 
 def _draw_areas(panel: Axes, found: Sinus, chosen: NDArray[np.intp]) -> None:
@@ -150,6 +146,5 @@ def _title(panel: Axes, text: str) -> None:
     panel.set_title(text, color=_INK, size=12)
 
 
-def _square_to(vector: _Floats, unit: _Floats) -> _Floats:
-    vector = vector - unit * (vector @ unit)
-    return np.asarray(vector / np.linalg.norm(vector))
+def _square_to(vector: Floats, unit: Floats) -> Floats:
+    return normalised(vector - unit * (vector @ unit))

@@ -191,7 +191,13 @@ class Stretch:
     def _show_curved(
         self, panel: Axes, marks: Sequence[Mark], aspect: float, angle_deg: float = 0.0
     ) -> None:
-        cut = curved_reformat(self._volume, self._frames, 2 * self._width_mm, angle_deg=angle_deg)
+        # A long vessel has more voxels than the panel has pixels.
+        span_mm = float(np.linalg.norm(np.ptp(self._frames.centres_mm, axis=0)))
+        finest_mm = float(self._volume.spacing_mm.min())
+        pixel_mm = max(finest_mm / 2, self._width_mm / 100, span_mm / panel.bbox.width)
+        cut = curved_reformat(
+            self._volume, self._frames, 2 * self._width_mm, pixel_mm, angle_deg=angle_deg
+        )
         self._show(panel, cut)
         half_mm = max(np.ptp(cut.x_mm) / aspect, np.ptp(cut.y_mm) - self._width_mm) / 2
         x_mm, y_mm = cut.x_mm.mean(), cut.y_mm.mean()

@@ -9,10 +9,13 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.filters.scale_space import blurred
+from VesselSuiteLib.geometry import Floats, applied, similarity, turn_rad
 from VesselSuiteLib.progress import Progress, no_progress
+from VesselSuiteLib.resampling import coarsened, values_at
+from VesselSuiteLib.tissue_image import averaged_on, tissue_image
+from VesselSuiteLib.upright import upright
 from VesselSuiteLib.volume import Volume
-
-_Floats = NDArray[np.float64]
 
 AGREEMENT_MM = 0.5
 """Images agree if a registration would move the head by less, as a root mean square."""
@@ -48,7 +51,7 @@ def aligned_anatomy(
         If the anatomy shows no tissue, or matches the angiogram in no position.
     """
     progress(_STAGE, 0.0)
-    fixed, moving = _tissue(angiogram), _tissue(anatomy)
+    fixed, moving = (tissue_image(upright(one), _FINE_MM) for one in (angiogram, anatomy))
     if moving is None:
         raise InputError(
             "The anatomical image shows no head. Give a T1 of the same person, or leave it out."
@@ -76,7 +79,7 @@ def aligned_anatomy(
         )
     if pair.travel_mm(matrix) < AGREEMENT_MM:
         return anatomy
-    angle_deg = math.degrees(Rotation.from_matrix(matrix[:3, :3]).magnitude())
+    angle_deg = math.degrees(turn_rad(matrix))
     note = (
         "The anatomical image did not lie on the angiogram. It was registered rigidly, "
         f"which moved it by {pair.travel_mm(matrix):.1f} mm and turned it by {angle_deg:.1f}°."
@@ -91,7 +94,9 @@ def shows_only_vessels(volume: Volume) -> bool:
     """Tell a scan such as a speed image: a few bright voxels, and no tissue to find a head by."""
     low, middle, high, top = np.percentile(volume.grey[::2, ::2, ::2], [2, 50, 90, 99.9])
     is_wide = (volume.spacing_mm[::-1] * volume.array.shape).min() > _CAP_MM
-    return bool(is_wide and top - middle > 3 * (high - low) and _tissue(volume) is None)
+    return bool(
+        is_wide and top - middle > 3 * (high - low) and tissue_image(volume, _FINE_MM) is None
+    )
 
 
 class _Pair:
@@ -100,26 +105,26 @@ class _Pair:
     def __init__(self, fixed: Volume, moving: Volume, blur_mm: float) -> None:
         fixed, self.moving = (_blurred(image, blur_mm) for image in (fixed, moving))
         self.blur_mm = blur_mm
-        self.slopes = np.gradient(self.moving.array)[::-1]
+        self.slopes = [
+            Volume(slope, self.moving.ijk_to_ras) for slope in np.gradient(self.moving.array)[::-1]
+        ]
         # Without most of the air, which would match between any two heads.
         head = np.argwhere(ndimage.binary_dilation(_is_tissue(fixed)))[:, ::-1]
         rng, count = np.random.default_rng(0), round(_SAMPLES_AT_1_MM / blur_mm)
         # Off the grid, or whole-voxel shifts would differ from others in their noise.
-        ijk = rng.choice(head, count) + rng.uniform(-0.5, 0.5, (count, 3))
-        greys = _values(fixed.array, ijk)
-        self.points_mm, self.greys = fixed.to_ras(ijk[greys >= 0]), greys[greys >= 0]
+        points_mm = fixed.to_ras(rng.choice(head, count) + rng.uniform(-0.5, 0.5, (count, 3)))
+        self.points_mm, self.greys = points_mm, values_at(fixed, points_mm).astype(np.float64)
 
-    def improved(self, matrix: _Floats) -> _Floats:
+    def improved(self, matrix: Floats) -> Floats:
         """Take Gauss-Newton steps. A head is so round that gradient descent leaves it turned."""
         for _ in range(_MOST_STEPS):
-            points_mm = _moved_mm(matrix, self.points_mm)
-            ijk = self.moving.to_ijk(points_mm)
-            greys = _values(self.moving.array, ijk)
+            points_mm = applied(matrix, self.points_mm)
+            greys = self._moving_greys(points_mm)
             inside = greys >= 0
             if inside.mean() < _LEAST_OVERLAP:
                 break
             centre_mm = points_mm[inside].mean(axis=0)
-            slopes = np.column_stack([_values(slope, ijk[inside]) for slope in self.slopes])
+            slopes = np.column_stack([values_at(slope, points_mm[inside]) for slope in self.slopes])
             step = _step(
                 self.greys[inside],
                 greys[inside],
@@ -127,19 +132,19 @@ class _Pair:
                 (points_mm[inside] - centre_mm) / _HEAD_RADIUS_MM,
             )
             step /= max(np.linalg.norm(step) / (2 * self.blur_mm), 1)
-            turn = Rotation.from_rotvec(step[:3] / _HEAD_RADIUS_MM)
-            matrix = _rigid(turn, centre_mm, centre_mm + step[3:]) @ matrix
+            turn = Rotation.from_rotvec(step[:3] / _HEAD_RADIUS_MM).as_matrix()
+            matrix = similarity(turn, 1.0, centre_mm, centre_mm + step[3:]) @ matrix
             if np.linalg.norm(step) < _SETTLED_BLURS * self.blur_mm:
                 break
         return matrix
 
-    def travel_mm(self, matrix: _Floats) -> float:
-        steps_mm = _moved_mm(matrix, self.points_mm) - self.points_mm
+    def travel_mm(self, matrix: Floats) -> float:
+        steps_mm = applied(matrix, self.points_mm) - self.points_mm
         return float(np.sqrt((steps_mm**2).sum(axis=1).mean()))
 
-    def likeness(self, matrix: _Floats) -> float:
+    def likeness(self, matrix: Floats) -> float:
         """Measure the mutual information within the head, in nats. 0 if they hardly overlap."""
-        greys = _values(self.moving.array, self.moving.to_ijk(_moved_mm(matrix, self.points_mm)))
+        greys = self._moving_greys(applied(matrix, self.points_mm))
         inside = greys >= 0
         if inside.mean() < _LEAST_OVERLAP:
             return 0.0
@@ -147,8 +152,11 @@ class _Pair:
         apart = np.outer(joint.sum(axis=1), joint.sum(axis=0))
         return float(joint[joint > 0] @ np.log(joint[joint > 0] / apart[joint > 0]))
 
+    def _moving_greys(self, points_mm: Floats) -> Floats:
+        return values_at(self.moving, points_mm, outside=np.nan).astype(np.float64)
 
-def _step(wanted: _Floats, greys: _Floats, slopes: _Floats, arms: _Floats) -> _Floats:
+
+def _step(wanted: Floats, greys: Floats, slopes: Floats, arms: Floats) -> Floats:
     """Solve for a turn and a shift, in millimetres at the head's surface.
 
     The fixed image is taken as a cubic of the moving one's grey, times a smooth shading.
@@ -165,58 +173,22 @@ def _step(wanted: _Floats, greys: _Floats, slopes: _Floats, arms: _Floats) -> _F
     return np.asarray(np.linalg.lstsq(weighted @ design, weighted @ misfit)[0][:6], np.float64)
 
 
-def _values(array: NDArray[np.float32], ijk: _Floats) -> _Floats:
-    """Interpolate. NaN outside."""
-    return np.asarray(ndimage.map_coordinates(array, ijk.T[::-1], float, order=1, cval=np.nan))
-
-
-def _moved_mm(matrix: _Floats, points_mm: _Floats) -> _Floats:
-    return np.asarray(points_mm @ matrix[:3, :3].T + matrix[:3, 3])
-
-
-def _rigid(turn: Rotation, from_mm: _Floats, to_mm: _Floats) -> _Floats:
-    matrix = np.eye(4)
-    matrix[:3, :3], matrix[:3, 3] = turn.as_matrix(), to_mm - turn.as_matrix() @ from_mm
-    return matrix
-
-
 def _blurred(volume: Volume, blur_mm: float) -> Volume:
     volume = _shrunk(volume, blur_mm)
-    array = ndimage.gaussian_filter(volume.array, blur_mm / volume.spacing_mm[::-1], truncate=3)
-    return Volume(array, volume.ijk_to_ras)
-
-
-def _tissue(volume: Volume) -> Volume | None:
-    """Make a coarse copy from 0 to 1, with vessels toned down. None if it shows nothing else."""
-    low, high = np.quantile(volume.grey[::2, ::2, ::2], [0.02, 0.98]).tolist()
-    if not high > low:
-        return None
-    even = (np.clip(volume.grey, low, high) - low) / (high - low)
-    coarse = _shrunk(Volume(even, volume.ijk_to_ras), _FINE_MM)
-    bulk = ndimage.median_filter(_shrunk(coarse, 2 * _COARSE_MM).array, 3)
-    has_tissue = min(coarse.array.shape) >= 8 and np.ptp(np.quantile(bulk, [0.02, 0.95])) > 0.2
-    return coarse if has_tissue else None
+    return Volume(blurred(volume.grey, blur_mm / volume.spacing_mm), volume.ijk_to_ras)
 
 
 def _shrunk(volume: Volume, voxel_mm: float) -> Volume:
-    """Average blocks of voxels, to about this size."""
-    most = np.maximum(np.array(volume.array.shape[::-1]) // 8, 1)
-    factors = np.clip(np.rint(voxel_mm / volume.spacing_mm), 1, most).astype(int)
-    array = volume.array
-    for axis, factor in enumerate(factors[::-1].tolist()):
-        rows = np.moveaxis(array, axis, 0)
-        end = len(rows) // factor * factor
-        array = np.moveaxis(sum(rows[n:end:factor] for n in range(factor)) / factor, 0, axis)
-    to_finer = np.diag([*factors, 1.0])
-    to_finer[:3, 3] = (factors - 1) / 2
-    return Volume(np.ascontiguousarray(array), volume.ijk_to_ras @ to_finer)
+    """Coarsen an image to about this voxel size, if that is worth it."""
+    is_fine = voxel_mm > 1.5 * volume.spacing_mm.min()
+    return averaged_on(volume, coarsened(volume, voxel_mm)) if is_fine else volume
 
 
 def _is_tissue(volume: Volume) -> NDArray[np.bool_]:
     return np.asarray(volume.array > np.mean(np.quantile(volume.array, [0.05, 0.05, 0.9])))
 
 
-def _starts(fixed: Volume, moving: Volume) -> list[_Floats]:
+def _starts(fixed: Volume, moving: Volume) -> list[Floats]:
     """Lay the tops of the heads together, as the scans may reach down unequally far."""
     centres_mm = []
     for volume in (fixed, moving):
@@ -226,5 +198,5 @@ def _starts(fixed: Volume, moving: Volume) -> list[_Floats]:
         top_mm = np.quantile(points_mm[:, 2], 0.999)
         cap_mm = points_mm[points_mm[:, 2] > top_mm - _CAP_MM]
         centres_mm.append([*cap_mm[:, :2].mean(axis=0), top_mm - 2 * _CAP_MM])
-    turns = Rotation.from_rotvec(_START_TURNS_DEG, degrees=True)
-    return [_rigid(turn, *np.array(centres_mm)) for turn in turns]
+    turns = Rotation.from_rotvec(_START_TURNS_DEG, degrees=True).as_matrix()
+    return [similarity(turn, 1.0, *np.array(centres_mm)) for turn in turns]

@@ -4,19 +4,20 @@ import numpy as np
 from scipy import ndimage
 
 from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.geometry import Floats
 from VesselSuiteLib.network import Branch, PointFlag, runs
+from VesselSuiteLib.resampling import is_inside
 from VesselSuiteLib.sinus.course import Course
 from VesselSuiteLib.sinus.head import Head, no_top_of_head
 from VesselSuiteLib.sinus.outlines import Outlines
 from VesselSuiteLib.sinus.parameters import Midplane, SinusParameters
 from VesselSuiteLib.sinus.stacks import Stacks
-from VesselSuiteLib.vectors import Floats
 from VesselSuiteLib.volume import Volume
 
 # Sizes are for an adult.
 _UNBROKEN_MM, _SHORTEST_MM, _WHOLE_MM = 30.0, 60.0, 220.0
 _LEAST_AREA_MM2 = 6.0
-_LEAST_STEADINESS = 0.7
+_LEAST_STEADINESS, _MOST_CROWDING = 0.7, 0.09
 _LEAST_SHARE, _FAINT_SHARE = 0.2, 0.4  # Contrast, as a share of the brain's level.
 _TAIL_SHARE = 0.45
 _FARTHEST_PLANE_MM = 20.0
@@ -40,7 +41,7 @@ def check_course(
     skin = course.skin
     is_top = skin.inward[:, 2] < -0.9
     depth_mm = np.median(course.places_mm[is_top, 0]) if course.is_seen.any() else 15 * scale
-    if not all(map(angiogram.contains, (skin.origins_mm + depth_mm * skin.inward)[is_top])):
+    if not is_inside(angiogram, (skin.origins_mm + depth_mm * skin.inward)[is_top]).all():
         raise no_top_of_head("angiogram", "the vault lies outside its view")
     seen_mm = course.is_seen.sum() * skin.step_mm
     if seen_mm < _SHORTEST_MM * scale:
@@ -54,6 +55,8 @@ def check_course(
         raise no_sinus("nothing under the midline is clearly brighter than the brain", parameters)
     if not _looks_like_a_sinus(course):
         raise no_sinus("what is bright under the midline is tissue, not a vessel", parameters)
+    if course.crowding > _MOST_CROWDING:
+        raise no_sinus("as much is bright all through the head as under its midline", parameters)
 
 
 def _looks_like_a_sinus(course: Course) -> bool:

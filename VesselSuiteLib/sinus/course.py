@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, signal
 
+from VesselSuiteLib.geometry import Floats, Integers, interpolated
 from VesselSuiteLib.network import arc_lengths_mm
+from VesselSuiteLib.resampling import is_inside, values_at
 from VesselSuiteLib.sinus.ends import before_confluence, seen_stretch
 from VesselSuiteLib.sinus.head import Head
 from VesselSuiteLib.sinus.midplane import midline_mm
+from VesselSuiteLib.sinus.morphology import Masks, Stack
 from VesselSuiteLib.sinus.parameters import Midplane
-from VesselSuiteLib.sinus.slices import Frames, Masks, Stack, frames_along, interpolated, values_at
-from VesselSuiteLib.vectors import Floats, Integers
+from VesselSuiteLib.sinus.slices import Frames, frames_along
 from VesselSuiteLib.volume import Volume
 
 # Lengths are in pixels of the search, which are 1 mm in an adult.
@@ -40,6 +42,8 @@ class Course:
         False in drop-outs, and beyond the ends.
     steadiness : float
         The share of the contrast that is left on the path without its swerves.
+    crowding : float
+        The share of the brain under the path that is at least half as bright as the path.
     tissue, noise : float
         The brain's level above the darkest tissue, and the spread of contrasts within the brain.
     """
@@ -51,6 +55,7 @@ class Course:
     patches: Stack
     is_seen: Masks
     steadiness: float
+    crowding: float
     tissue: float
     noise: float
 
@@ -88,9 +93,7 @@ def find_course(angiogram: Volume, head: Head, plane: Midplane) -> Course:
     deep = (stack - ndimage.uniform_filter1d(stack, _FLANK, axis=2))[on_vault, -12:]
     noise = 1.48 * float(np.median(np.abs(deep)))
 
-    in_view = np.isfinite(
-        values_at(angiogram, grid_mm[:, :_DEEPEST, [len(sides_mm) // 2]], outside=np.nan)
-    )
+    in_view = is_inside(angiogram, grid_mm[:, :_DEEPEST, [len(sides_mm) // 2]])
     scores = np.maximum(contrasts, 0) * in_view
     layers = values_at(head.image, grid_mm[:, :, ::3])
     scores[:, : _skull_row(layers[on_vault])] = 0
@@ -121,7 +124,11 @@ def find_course(angiogram: Volume, head: Head, plane: Midplane) -> Course:
     on_calm = ndimage.map_coordinates(scores, [np.arange(count), *calm.T], order=1)
     steadiness = float(on_calm[is_seen].sum() / max(along[is_seen].sum(), 1e-20))
     tissue = float(np.median(brain[on_vault]))
-    return Course(plane, skin, places_mm, along, patches, is_seen, steadiness, tissue, noise)
+    half = np.median(patches[is_seen, _FLANK, _FLANK]) / 2 if is_seen.any() else np.inf
+    crowding = float((stack[on_vault, -18:] > tissue + half).mean())
+    return Course(
+        plane, skin, places_mm, along, patches, is_seen, steadiness, crowding, tissue, noise
+    )
 
 
 def _skin_drops_mm(head: Head, skin: Frames, sides_mm: Floats) -> Floats:
@@ -152,16 +159,15 @@ def _patches(stack: Stack, rows: Integers, columns: Integers) -> Stack:
 
 def _skull_row(stack: Stack) -> int:
     """Find the first dark layer under the scalp. A scan stripped of its skull has none."""
-    profile = np.median(np.nan_to_num(stack), axis=(0, 2))[: _DEEPEST * 2 // 3]
+    profile = np.median(stack, axis=(0, 2))[: _DEEPEST * 2 // 3]
     valleys, _ = signal.find_peaks(-profile, prominence=0.08 * np.ptp(profile))
     return round(0.8 * valleys[0]) if len(valleys) else 0
 
 
 def _over_brain(stack: Stack, on_vault: Masks) -> Masks:
     """Mark the slices from the vertex to the skull's dark base, beyond which the nose is bright."""
-    in_view = np.isfinite(stack)
-    stack = np.nan_to_num(stack - np.min(stack, where=in_view, initial=np.inf))
-    is_dark = in_view[:, -16:] & (stack[:, -16:] < 0.45 * np.median(stack[on_vault, -16:]))
+    deep = stack[:, -16:] - stack.min()
+    is_dark = deep < 0.45 * np.median(deep[on_vault])
     shares = is_dark.mean(axis=(1, 2))
     is_base = ~on_vault & (shares > np.median(shares[on_vault]) + 0.3)
     labels, _ = ndimage.label(~is_base)

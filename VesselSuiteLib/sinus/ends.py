@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
+from VesselSuiteLib.geometry import Floats
 from VesselSuiteLib.network import runs
-from VesselSuiteLib.sinus.slices import Masks, Stack
-from VesselSuiteLib.vectors import Floats
+from VesselSuiteLib.sinus.morphology import Masks, Stack
 
 # Lengths are in slices of the search, which lie 2 mm apart in an adult.
 _LONGEST_DROPOUT = 25

@@ -4,6 +4,7 @@ from dataclasses import asdict
 
 import numpy as np
 
+from VesselSuiteLib.arguments import check_type
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.field_of_view import field_of_view_record
 from VesselSuiteLib.kernels import announcing_compilation
@@ -18,7 +19,7 @@ from VesselSuiteLib.sinus.checks import (
     slices_before_tail,
 )
 from VesselSuiteLib.sinus.course import Course, find_course
-from VesselSuiteLib.sinus.head import Head, find_head, on_grid
+from VesselSuiteLib.sinus.head import Head, check_scan, find_head
 from VesselSuiteLib.sinus.midplane import brightest_plane, mirror_plane
 from VesselSuiteLib.sinus.outlines import Outlines, find_outlines
 from VesselSuiteLib.sinus.parameters import Midplane, SinusParameters
@@ -26,6 +27,8 @@ from VesselSuiteLib.sinus.phase import is_phase_image, speed_image
 from VesselSuiteLib.sinus.result import Sinus
 from VesselSuiteLib.sinus.stacks import Stacks, cut_stacks
 from VesselSuiteLib.sinus.voxels import axis_mm, on_image_grid
+from VesselSuiteLib.tissue_image import averaged_on
+from VesselSuiteLib.upright import upright
 from VesselSuiteLib.volume import Volume
 
 _MOST_STRAY_DEG = 12.0
@@ -52,23 +55,30 @@ def segment_sinus(
     Raises
     ------
     InputError
-        If a scan lacks the top of the head, or the angiogram shows no sinus.
+        If a scan is too large or lacks the top of the head, or the angiogram shows no sinus.
     """
+    check_type("angiogram", angiogram, Volume)
+    check_type("anatomy", anatomy, Volume, optional=True)
+    check_type("parameters", parameters, SinusParameters, optional=True)
+    check_scan(angiogram, "angiogram")
+    if anatomy is not None:
+        check_scan(anatomy, "anatomical image")
     parameters = parameters or SinusParameters()
     with announcing_compilation(progress):
         angiogram, anatomy, head, notes = _prepared(angiogram, anatomy, parameters, progress)
-        course = _course(angiogram, head, parameters, progress, is_own_head=anatomy is None)
+        flow, tissue = upright(angiogram), None if anatomy is None else upright(anatomy)
+        course = _course(flow, head, parameters, progress, is_own_head=anatomy is None)
         try:
-            check_course(course, angiogram, head.scale, parameters)
+            check_course(course, flow, head.scale, parameters)
         except InputError:
-            if anatomy is not None and _shows_sinus(anatomy, head, course.plane, parameters):
+            if tissue is not None and _shows_sinus(tissue, head, course.plane, parameters):
                 raise InputError(
                     "The angiogram shows no superior sagittal sinus, but the anatomical image "
                     "does. The two may be swapped: give the one with bright blood as the angiogram."
                 ) from None
             raise
         progress("Cutting the slices", None)
-        stacks = cut_stacks(angiogram, anatomy, course, head.scale, parameters)
+        stacks = cut_stacks(flow, tissue, course, head.scale, parameters)
         outlines = find_outlines(stacks, parameters.iterations, progress)
         progress("Going back to the image's grid", None)
         return _assembled(angiogram, anatomy, course, stacks, outlines, parameters, notes)
@@ -93,11 +103,12 @@ def _prepared(
     elif parameters.register:
         given, anatomy = anatomy, aligned_anatomy(angiogram, anatomy, progress=progress)
         if not np.array_equal(given.ijk_to_ras, anatomy.ijk_to_ras):
-            head = find_head(anatomy, "anatomical image")
+            head = find_head(upright(anatomy), "anatomical image")
     return angiogram, anatomy, head, [*angiogram.notes, *anatomy.notes, *notes]
 
 
 def _head(volume: Volume, name: str, remedy_if_only_vessels: str) -> Head:
+    volume = upright(volume)
     try:
         return find_head(volume, name)
     except InputError:
@@ -129,11 +140,7 @@ def _course(
     if parameters.midplane is not None:
         check_midplane(parameters.midplane, head)
         return find_course(angiogram, head, parameters.midplane)
-    coarse = (
-        head.image
-        if is_own_head
-        else on_grid(angiogram, head.image.ijk_to_ras, head.image.array.shape)
-    )
+    coarse = head.image if is_own_head else averaged_on(angiogram, head.image, outside=np.nan)
     brightest = brightest_plane(head, coarse, parameters.max_turn_deg)
     mirror = mirror_plane(head, brightest, parameters.max_turn_deg)
     progress("Following the sinus", None)

@@ -9,15 +9,17 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.sinus.slices import values_at
-from VesselSuiteLib.vectors import Floats
+from VesselSuiteLib.geometry import Floats
+from VesselSuiteLib.resampling import blank_grid
+from VesselSuiteLib.tissue_image import averaged_on
+from VesselSuiteLib.units import check_millimetres
 from VesselSuiteLib.volume import Volume
 
 STEP_MM = 2.0
 _ADULT_SECTION_MM2 = 23_000.0  # The widest axial section of the vault, skin included.
 _VAULT_MM = 90.0
 _LEAST_SCALE, _MOST_SCALE = 0.4, 1.6
-_LARGEST_VIEW_MM = 700.0
+_LARGEST_VIEW_MM, _MOST_VOXELS = 700.0, 300_000_000
 _MOST_CUT_SHARE = 0.3  # Of the widest section: the scan may graze the scalp, and no more.
 
 
@@ -43,9 +45,24 @@ class Head:
     scale: float
 
 
+def check_scan(volume: Volume, name: str) -> None:
+    """Raise `InputError`, without reading a voxel, if a scan is too large or not in millimetres."""
+    check_millimetres(volume)
+    if volume.array.size > _MOST_VOXELS:
+        raise InputError(
+            f"The {name} has {volume.array.size / 1e6:,.0f} million voxels, and the sinus is "
+            f"sought in at most {_MOST_VOXELS / 1e6:,.0f} million. Crop it to the head."
+        )
+    if (extent_mm := np.ptp(_corners_mm(volume), axis=0).max()) > _LARGEST_VIEW_MM:
+        raise InputError(
+            f"The {name} spans {extent_mm:,.0f} mm, and the sinus is sought in at most "
+            f"{_LARGEST_VIEW_MM:g} mm. Crop it to the head, or check its voxel size."
+        )
+
+
 def find_head(volume: Volume, name: str) -> Head:
     """Find the head by Otsu's threshold and the largest piece. Messages call the scan `name`."""
-    image = upright(volume, name)
+    image = _along_ras(volume, name)
     in_view = np.isfinite(image.array)
     air, tissue = air_and_tissue(image.array[in_view])
     # Otsu's own level can lie above a dim scalp.
@@ -76,25 +93,22 @@ def no_top_of_head(name: str, cause: str) -> InputError:
     )
 
 
-def upright(volume: Volume, name: str) -> Volume:
+def _along_ras(volume: Volume, name: str) -> Volume:
     """Resample a scan along R, A and S at `STEP_MM`, with a margin of NaN."""
-    corners_mm = volume.to_ras(list(product(*((0, n - 1) for n in volume.array.shape[::-1]))))
+    corners_mm = _corners_mm(volume)
     extent_mm = np.ptp(corners_mm, axis=0)
-    if extent_mm.max() > _LARGEST_VIEW_MM or extent_mm.min() < 10 * STEP_MM:
+    if extent_mm.min() < 10 * STEP_MM:
         raise no_top_of_head(
             name, "its view is " + " x ".join(f"{n:.3g}" for n in extent_mm) + " mm"
         )
     matrix = np.diag([STEP_MM, STEP_MM, STEP_MM, 1.0])
     matrix[:3, 3] = corners_mm.min(axis=0) - 2 * STEP_MM
-    return on_grid(volume, matrix, tuple((extent_mm[::-1] / STEP_MM).astype(int) + 5))
+    grid = blank_grid(tuple((extent_mm[::-1] / STEP_MM).astype(int) + 5), matrix)
+    return averaged_on(volume, grid, outside=np.nan)
 
 
-def on_grid(volume: Volume, matrix: Floats, shape: tuple[int, ...]) -> Volume:
-    """Average a scan over the voxels of a coarse grid, with NaN outside its view."""
-    sizes = np.maximum(np.round(STEP_MM / volume.spacing_mm[::-1]).astype(int), 1) | 1
-    smooth = Volume(ndimage.uniform_filter(volume.grey, sizes), volume.ijk_to_ras)
-    ijk = np.moveaxis(np.indices(shape, np.float32)[::-1], 0, -1)
-    return Volume(values_at(smooth, ijk * STEP_MM + matrix[:3, 3], outside=np.nan), matrix)
+def _corners_mm(volume: Volume) -> Floats:
+    return volume.to_ras(list(product(*((0, n - 1) for n in volume.array.shape[::-1]))))
 
 
 def air_and_tissue(values: NDArray[np.float32]) -> tuple[float, float]:

@@ -6,10 +6,11 @@ import numpy as np
 from scipy import ndimage, optimize
 
 from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.geometry import Floats
+from VesselSuiteLib.resampling import values_at
 from VesselSuiteLib.sinus.head import STEP_MM, Head
 from VesselSuiteLib.sinus.parameters import Midplane
-from VesselSuiteLib.sinus.slices import values_at
-from VesselSuiteLib.vectors import Floats, as_vector
+from VesselSuiteLib.vectors import as_vector
 from VesselSuiteLib.volume import Volume
 
 _ANGLE_STEP_DEG = 2.0

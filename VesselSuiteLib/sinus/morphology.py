@@ -8,9 +8,12 @@ from numpy.typing import NDArray
 from VesselSuiteLib.extraction.thinning import is_simple, neighbourhood
 from VesselSuiteLib.filters.distance import NEIGHBOURS, strides_of
 from VesselSuiteLib.kernels import kernel
-from VesselSuiteLib.sinus.slices import Masks, Stack
 from VesselSuiteLib.vectors import Integers
 
+Stack = NDArray[np.float32]
+"""Slices from front to back, indexed [slice, row, column]. Rows run inward, columns rightward."""
+
+Masks = NDArray[np.bool_]
 Labels = NDArray[np.uint8]
 
 _LEVELS = 256

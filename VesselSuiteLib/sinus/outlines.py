@@ -6,8 +6,14 @@ import numpy as np
 from scipy import ndimage
 
 from VesselSuiteLib.progress import Progress
-from VesselSuiteLib.sinus.morphology import Labels, reduced, signed_distances, watershed
-from VesselSuiteLib.sinus.slices import Masks, Stack
+from VesselSuiteLib.sinus.morphology import (
+    Labels,
+    Masks,
+    Stack,
+    reduced,
+    signed_distances,
+    watershed,
+)
 from VesselSuiteLib.sinus.stacks import Stacks
 
 _VESSEL, _FLUID, _TISSUE = 1, 2, 3

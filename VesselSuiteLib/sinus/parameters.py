@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from VesselSuiteLib.arguments import check_ranges
 from VesselSuiteLib.errors import InputError
 
 
@@ -22,7 +23,10 @@ class Midplane:
     normal: tuple[float, float, float]
 
     def __post_init__(self) -> None:
-        point, normal = (tuple(map(float, values)) for values in (self.point_mm, self.normal))
+        try:
+            point, normal = (tuple(map(float, values)) for values in (self.point_mm, self.normal))
+        except (TypeError, ValueError):
+            point = normal = ()
         if len(point) != 3 or len(normal) != 3 or not all(map(math.isfinite, point + normal)):
             raise InputError("The midplane needs a point and a normal, three finite numbers each.")
         length = math.hypot(*normal)
@@ -75,10 +79,7 @@ class SinusParameters:
     def __post_init__(self) -> None:
         if not isinstance(self.midplane, Midplane | None):
             raise InputError("midplane must be a Midplane(point_mm, normal), or None to find it.")
-        for name, (least, most) in _RANGES.items():
-            value = getattr(self, name)
-            if not (name == "depth_mm" and value is None) and not least <= value <= most:
-                raise InputError(f"{name} must be from {least:g} to {most:g}; got {value:g}.")
+        check_ranges(self, _RANGES)
         for name in ("slice_count", "iterations"):
             if (value := getattr(self, name)) != int(value):
                 raise InputError(f"{name} must be a whole number; got {value:g}.")

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from VesselSuiteLib.resampling import values_at
 from VesselSuiteLib.sinus.head import Head, air_and_tissue
-from VesselSuiteLib.sinus.slices import Stack, values_at
+from VesselSuiteLib.sinus.morphology import Stack
 from VesselSuiteLib.volume import Volume
 
 _SAMPLES = 50_000

@@ -5,19 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from VesselSuiteLib.geometry import Floats, interpolated
 from VesselSuiteLib.network import runs
+from VesselSuiteLib.resampling import values_at
 from VesselSuiteLib.sinus.course import Course
+from VesselSuiteLib.sinus.morphology import Masks, Stack
 from VesselSuiteLib.sinus.parameters import SinusParameters
-from VesselSuiteLib.sinus.slices import (
-    Frames,
-    Masks,
-    Stack,
-    centred_mm,
-    frames_along,
-    interpolated,
-    values_at,
-)
-from VesselSuiteLib.vectors import Floats
+from VesselSuiteLib.sinus.slices import Frames, centred_mm, frames_along
 from VesselSuiteLib.volume import Volume
 
 _PIXEL_MM = 0.42

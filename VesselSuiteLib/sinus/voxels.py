@@ -4,10 +4,10 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
+from VesselSuiteLib.geometry import Floats, Integers, interpolated
 from VesselSuiteLib.sinus.head import largest_piece
-from VesselSuiteLib.sinus.morphology import grown, signed_distances
-from VesselSuiteLib.sinus.slices import Frames, Masks, interpolated
-from VesselSuiteLib.vectors import Floats, Integers
+from VesselSuiteLib.sinus.morphology import Masks, grown, signed_distances
+from VesselSuiteLib.sinus.slices import Frames
 from VesselSuiteLib.volume import Volume
 
 
