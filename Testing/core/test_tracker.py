@@ -83,6 +83,17 @@ def test_a_seed_beside_a_vessel_snaps_to_it_and_says_so():
     assert "outside a vessel" in network.notes[0]
 
 
+@pytest.mark.parametrize("limb_mm", [10, 16, 24])
+def test_in_a_ct_a_vessel_is_told_from_the_limb_around_it(limb_mm):
+    across_mm = np.hypot(*(np.indices((120, 120)) * 0.6 - 35.8))[..., None] * np.ones(70)
+    beside_mm = np.hypot(*(np.indices((120, 120)) * 0.6 - 37.0))[..., None]
+    ct = scanned(5.2 * (across_mm < limb_mm) + (beside_mm < 1.5), (0.6, 0.6, 0.6))
+    ct = Volume(ct.array - 1060, ct.ijk_to_ras)
+    (branch,) = track(ct, [Seed((20.0, 37.2, 37.2))]).branches
+    assert np.median(branch.radii_mm) == pytest.approx(1.5, abs=0.1)
+    assert branch.length_mm > 40
+
+
 def test_a_direction_is_only_a_hint_unless_one_way_is_asked_for():
     volume, seed = scanned(ALONG_X), Seed((40.0, 15.1, 14.8), (-1, 0.3, 0))
     assert track(volume, [seed]).length_mm == pytest.approx(60, abs=0.5)

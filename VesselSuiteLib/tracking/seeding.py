@@ -21,6 +21,7 @@ SNAP_MM = 3.0
 _SHELL = even_directions(120)
 _SHELL_RADII_MM = np.array([0.0, 0.7, 1.4, 2.1, 2.8, 3.6, 4.5, 5.5, 7.0, 9.0, 12.0])
 _TRIES_A_SHELL = 4
+_AORTA_MM = 8.0
 
 
 class Snap(NamedTuple):
@@ -33,7 +34,7 @@ class Snap(NamedTuple):
 
 def snaps_for(field: Field, rules: Rules, seed: Seed) -> list[Snap]:
     """List the vessels at a seed, the likeliest first, each pointing the way that the seed does."""
-    snaps = _snaps_near(field, rules, as_vector(seed.position_mm))
+    snaps = _innermost_snaps(field, rules, as_vector(seed.position_mm))
     if seed.direction is not None:
         wanted = np.divide(seed.direction, np.linalg.norm(seed.direction))
         for index, snap in enumerate(snaps):
@@ -45,12 +46,30 @@ def snaps_for(field: Field, rules: Rules, seed: Seed) -> list[Snap]:
     return sorted(snaps, key=lambda snap: -snap.merit)
 
 
+def _innermost_snaps(field: Field, rules: Rules, seed_mm: Vector) -> list[Snap]:
+    """Prefer a vessel that holds the seed to the limb around it, which is a tube in air."""
+    voxel_mm = field.grid.voxel_mm
+    snaps = _snaps_near(field, rules, seed_mm, _AORTA_MM)
+    sections = [snap.foothold.section for snap in snaps]
+    widest_mm = min((section.radius_mm for section in sections), default=math.inf) / 3.0
+    if widest_mm < voxel_mm:
+        return snaps
+    inner = [
+        snap
+        for snap in _snaps_near(field, rules, seed_mm, voxel_mm)
+        if snap.outside_mm == 0.0 and snap.foothold.section.radius_mm < widest_mm
+    ]
+    return inner or snaps
+
+
 @kernel
-def _snaps_near(field: Field, rules: Rules, seed_mm: Vector) -> list[Snap]:
+def _snaps_near(field: Field, rules: Rules, seed_mm: Vector, radius_mm: float) -> list[Snap]:
     voxel_mm = field.grid.voxel_mm
     greys = np.empty(len(_SHELL))
-    # The vessel may be as wide as the aorta, so the tissue is the darker of two scales.
-    floor = min(surroundings(field, seed_mm, voxel_mm)[0], surroundings(field, seed_mm, 8.0)[0])
+    # The vessel may be as wide as `radius_mm`, so the tissue is the darker of two scales.
+    floor = min(
+        surroundings(field, seed_mm, voxel_mm)[0], surroundings(field, seed_mm, radius_mm)[0]
+    )
     found = []
     for shell_mm in _SHELL_RADII_MM:
         for index in range(len(_SHELL)):

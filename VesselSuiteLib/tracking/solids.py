@@ -31,10 +31,12 @@ def is_solid(volume: Volume, graph: Graph, piece: list[Edge]) -> bool:
 
 
 def is_amid_bright(volume: Volume, point_mm: tuple[float, ...]) -> bool:
-    """Tell whether all voxels around a point are in the brighter half of the image's range."""
+    """Tell whether the voxels around a point are the image's brightest, but for their noise."""
     kji = np.clip(np.rint(volume.to_ijk(point_mm))[::-1], 0, np.array(volume.array.shape) - 1)
     around = volume.grey[tuple(slice(max(at - 2, 0), at + 3) for at in kji.astype(int))]
-    return bool(around.min() > volume.grey.min() / 2 + volume.grey.max() / 2)
+    darkest, brightest = float(volume.grey.min()), float(volume.grey.max())
+    is_even = around.min() > (darkest + brightest) / 2
+    return bool(is_even and brightest - around.mean() <= 7.0 * around.std() + 1e-5 * abs(brightest))
 
 
 def _open_share(volume: Volume, rows: Floats, chords_mm: Floats) -> float:

@@ -202,7 +202,8 @@ def _check_for_solids(volume: Volume, graph: Graph, seeds: dict[str, Seed]) -> N
         if is_solid(volume, graph, piece):
             points_mm = np.vstack([edge.line[:, :3] for edge in piece])
             away_mm = cdist([seed.position_mm for seed in seeds.values()], points_mm).min(axis=1)
-            raise _solid_error(*list(seeds.items())[away_mm.argmin()])
+            name = list(seeds)[int(away_mm.argmin())]
+            raise _solid_error(name, seeds[name])
 
 
 def _solid_error(name: str, seed: Seed) -> SeedError:
