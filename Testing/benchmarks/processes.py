@@ -22,11 +22,19 @@ def in_own_process(function, *arguments):
 
 
 def peak_bytes() -> float:
-    """Give the most memory that this process has held; NaN where the system keeps no peak."""
-    # Not getrusage, whose peak includes that of the parent.
+    """Give the most memory that this process has held; NaN where the system does not say."""
+    return _status_bytes("VmHWM")  # Not getrusage, whose peak includes that of the parent.
+
+
+def resident_bytes() -> float:
+    """Give the memory that this process holds now; NaN where the system does not say."""
+    return _status_bytes("VmRSS")
+
+
+def _status_bytes(name):
     status = Path("/proc/self/status")
-    peak = re.search(r"VmHWM:\s*(\d+) kB", status.read_text()) if status.exists() else None
-    return int(peak[1]) * 1024 if peak else math.nan
+    line = re.search(rf"{name}:\s*(\d+) kB", status.read_text()) if status.exists() else None
+    return int(line[1]) * 1024 if line else math.nan
 
 
 def _pool(size):

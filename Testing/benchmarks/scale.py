@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from Testing.benchmarks.measuring import Timing, timed
-from Testing.benchmarks.processes import in_own_process, peak_bytes
+from Testing.benchmarks.processes import in_own_process, peak_bytes, resident_bytes
 from Testing.benchmarks.real_scans import HEAD, read_head
 from Testing.benchmarks.tables import Table
 from VesselSuiteLib import (
@@ -89,8 +89,11 @@ def growth_row(name: str, voxels, usual: Cost, large: Cost) -> tuple[tuple, list
 def scale_table(settings):
     """Run each step on head_tof and on ten of it, and the sinus on a phantom with finer voxels."""
     head, label = read_head(settings.data)
-    greys = [_around_seed(head), head, (large := tiled(head, HEAD.seeds, COPIES))[0]]
-    masks = [_around_seed(label), label, tiled(label, [], COPIES)[0]]
+    heads, all_seeds = tiled(head, HEAD.seeds, COPIES)
+    greys = [_around_seed(head), head, heads]
+    # Work on a mask follows the box around its vessels, which margins would grow over tenfold.
+    tight = _cropped(label, ndimage.find_objects((label.array > 0).view(np.uint8))[0])
+    masks = [_around_seed(label), tight, tiled(tight, [], COPIES)[0]]
     rows, targets = [], []
 
     def add(name, step, *columns):
@@ -103,7 +106,7 @@ def scale_table(settings):
         targets.extend(figures)
         return [found, *(cost.found for cost in costs)]
 
-    networks = add("`track`", track, greys, [HEAD.seeds[:1], HEAD.seeds, large[1]])
+    networks = add("`track`", track, greys, [HEAD.seeds[:1], HEAD.seeds, all_seeds])
     add("`measure`", _measure, greys, networks)
     add("`segment`", _segment, greys)
     add("`centerlines`, grey", find_centerlines, greys)
@@ -130,9 +133,12 @@ def _sinus(angiogram, anatomy):
 
 def _around_seed(volume):
     first = np.maximum(volume.to_ijk(HEAD.seeds_mm[0]).astype(int) - _TINY_REACH_VOXELS, 0)
-    box = tuple(slice(start, start + 2 * _TINY_REACH_VOXELS) for start in first[::-1])
+    return _cropped(volume, tuple(slice(n, n + 2 * _TINY_REACH_VOXELS) for n in first[::-1]))
+
+
+def _cropped(volume, box):
     matrix = volume.ijk_to_ras.copy()
-    matrix[:3, 3] = volume.to_ras(first)
+    matrix[:3, 3] = volume.to_ras([side.start for side in box[::-1]])
     return Volume(volume.array[box].copy(), matrix)
 
 
@@ -147,7 +153,8 @@ def _cost(step, tiny, arguments, repeats):
 
 def _run_step(step, tiny, path, repeats):
     step(*tiny)
-    baseline_bytes = peak_bytes()
+    # Not its peak: that would hide a larger part of the usual job than of the large one.
+    baseline_bytes = resident_bytes()
     with path.open("rb") as file:
         arguments = pickle.load(file)
     found, first = timed(step, *arguments, repeats=1)
