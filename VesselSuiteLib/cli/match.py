@@ -62,7 +62,7 @@ def match(
             for path, system, unit_mm in zip((network_a, network_b), systems, units_mm, strict=True)
         )
         result = VesselSuiteLib.match(a, b, parameters, progress=progress)
-        from VesselSuiteLib.report.match_report import write_match_report  # Loads matplotlib.
+        from VesselSuiteLib.report.match_report import write_match_report  # Loads Jinja.
 
         with results.staged() as folder:
             json_path, table_path, report_path = (folder / name for name in MATCH_NAMES)
