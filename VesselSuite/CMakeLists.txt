@@ -49,6 +49,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteSlicer/scene/inputs.py
     VesselSuiteSlicer/scene/networks.py
     VesselSuiteSlicer/scene/ownership.py
+    VesselSuiteSlicer/scene/palettes.py
     VesselSuiteSlicer/scene/privacy.py
     VesselSuiteSlicer/scene/results.py
     VesselSuiteSlicer/scene/roles.py

@@ -69,3 +69,12 @@ def add_warp(centre_mm, shift_mm=(3.0, 0.0, -2.0), bulge_mm=0.0):
     transform = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLTransformNode")
     transform.SetAndObserveTransformToParent(warp)
     return transform
+
+
+def point_colours(model):
+    """Give the (N, 3) bytes in which a model's points are shown."""
+    display, table = model.GetDisplayNode(), vtk.vtkLookupTable()
+    table.DeepCopy(display.GetColorNode().GetLookupTable())
+    table.SetRange(display.GetScalarRange())
+    values = model.GetPolyData().GetPointData().GetArray(display.GetActiveScalarName())
+    return vtk_to_numpy(table.MapScalars(values, vtk.VTK_COLOR_MODE_MAP_SCALARS, 0))[:, :3].copy()

@@ -10,7 +10,7 @@ import slicer
 import slicer.util
 
 from Testing.scene.examples import run_example
-from Testing.scene.nodes import TURN, moved, put_under_transform, scene_state
+from Testing.scene.nodes import TURN, moved, point_colours, put_under_transform, scene_state
 from Testing.scene.user import PanelUser
 from VesselSuiteLib import InputError, Volume
 from VesselSuiteLib.io.atlas_folder import read_atlas
@@ -57,7 +57,7 @@ def shown_mm(role):
 
 def colour_at(role, world_mm):
     nearest = np.linalg.norm(shown_mm(role) - world_mm, axis=1).argmin()
-    return slicer.util.arrayFromModelPointData(node(role), "Colours")[nearest].astype(int)
+    return point_colours(node(role))[nearest].astype(int)
 
 
 def gap_mm(role, world_mm):
@@ -180,9 +180,7 @@ def test_a_widened_branch_stands_out_and_is_named(built, tmp_path):
     red, green, blue = colour_at("branches", POINT_MM)
     assert min(red, blue) > green
     built.pick(built.ui.branchColourBox, "Label")
-    assert (
-        len(np.unique(slicer.util.arrayFromModelPointData(node("branches"), "Colours"), axis=0)) > 1
-    )
+    assert len(np.unique(point_colours(node("branches")), axis=0)) > 1
     assert bytes(colour_at("branches", POINT_MM).tolist()).hex() in built.ui.branchKey.text
 
     table = built.ui.branchTable

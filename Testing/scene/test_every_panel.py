@@ -3,6 +3,9 @@
 import importlib
 import logging
 import re
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -256,6 +259,9 @@ def test_no_file_and_no_log_names_the_patient(desktop, tmp_path, caplog):
     atlas.wait()
     atlas.save_atlas(tmp_path)
     atlas.wait()
+    atlas.save_atlas(tmp_path / "grades.html" / "atlas")
+    with pytest.raises(InputError, match="Cannot write"):
+        atlas.wait()
     assert {one.name for one in atlas.atlas.subjects} == set(map(public_name, volumes))
 
     for patient in patients:
@@ -273,3 +279,40 @@ def test_no_file_and_no_log_names_the_patient(desktop, tmp_path, caplog):
         text = re.sub(r"base64,[^\"]+", "", text)
         assert "Scan " in text and not IDENTIFIERS.search(text), name
     assert not IDENTIFIERS.search(caplog.text)
+
+
+def test_the_panels_need_no_package_that_slicer_lacks(desktop):
+    script = """
+import sys, tempfile
+from Testing.desktop import Desktop
+with Desktop() as desktop:
+    for name in list(sys.modules):
+        if name.partition(".")[0] == "matplotlib":  # Importing vtk brings it, where it exists.
+            del sys.modules[name]
+    sys.modules.update(dict.fromkeys("numba nibabel matplotlib click rich skimage".split()))
+    logic = desktop.open_module("VesselTracker").logic
+    import slicer.util
+    from Testing import samples
+    image = samples.fork_angiogram()
+    logic.select_volume(slicer.util.addVolumeFromArray(image.array, image.ijk_to_ras))
+    session = logic.session
+    session.add_seed(samples.SEED_MM)
+    logic.wait()
+    session.add_route(*samples.TIPS_MM[:2])
+    session.delete_beyond(session.branch_at(samples.TIPS_MM[1]))
+    logic.wait()
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ("a.swc", "a.vtp", "a.mrk.json", "a.json"):
+            logic.save_network(f"{folder}/{name}")
+            logic.wait()
+            logic.load_network(f"{folder}/{name}")
+    volume_node, logic = logic.volume_node, desktop.open_module("VesselSegmenter").logic
+    logic.select_volume(volume_node)
+    logic.segment()
+    logic.wait()
+    logic.set_parameters(sensitivity=1.4)
+    logic.make_corrected()
+    logic.wait()
+    assert slicer.util.arrayFromVolume(logic.make_mask()).any()
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[2], check=True)

@@ -8,7 +8,14 @@ import slicer
 import slicer.util
 
 from Testing.scene.examples import run_example
-from Testing.scene.nodes import TURN, labels_of, moved, put_under_transform, scene_state
+from Testing.scene.nodes import (
+    TURN,
+    labels_of,
+    moved,
+    point_colours,
+    put_under_transform,
+    scene_state,
+)
 from Testing.scene.user import PanelUser
 from VesselSuiteLib import InputError, write_network
 from VesselSuiteLib.editing import delete_branch
@@ -43,7 +50,7 @@ def middle_mm(side, branch_id):
 def colour_of(side, branch_id):
     tubes = node(f"tubes {side}")
     cell = slicer.util.arrayFromModelCellData(tubes, "BranchId").tolist().index(branch_id)
-    colours = slicer.util.arrayFromModelPointData(tubes, "Colours")
+    colours = point_colours(tubes)
     return tuple(colours[tubes.GetPolyData().GetCell(cell).GetPointId(0)].tolist())
 
 
@@ -112,6 +119,13 @@ def test_partners_share_a_colour_and_changes_have_a_legend(user):
     lost = next(row for row in user.logic.rows if row.status == "lost")
     assert bytes(colour_of("A", lost.a.ids[0])).hex() in user.ui.legendLabel.text
     assert colour_of("A", lost.a.ids[0]) != colour_of("A", ID_A)
+
+
+def test_the_slices_cut_the_colours_without_an_error_and_no_palette_is_left(user, capfd):
+    user.desktop.red.hover(shown_mm("B", middle_mm("B", ID_B))[0])
+    assert "ERR|" not in capfd.readouterr().err
+    user.logic.select_network("A", None)
+    assert not slicer.util.getNodes("Vessel colours*")
 
 
 def test_a_branch_chosen_in_a_view_or_the_table_shows_its_partner(user):

@@ -11,7 +11,7 @@ import slicer.util
 
 from Testing.samples import FORK_MM, TIPS_MM
 from Testing.scene import tracker_user
-from Testing.scene.nodes import TURN, moved, segment_array
+from Testing.scene.nodes import TURN, moved, point_colours, segment_array
 from Testing.scene.user import PanelUser
 
 SCENES = sorted(Path(__file__).with_name("fixtures").glob("scene_v*.mrb"))
@@ -27,7 +27,7 @@ def opened(desktop, module):
 
 def data_nodes():
     nodes = slicer.util.getNodesByClass("vtkMRMLStorableNode")
-    return {node for node in nodes if node.GetSaveWithScene()}
+    return {node for node in nodes if node.GetSaveWithScene() and not node.GetHideFromEditors()}
 
 
 def edit_the_network(desktop):
@@ -114,6 +114,7 @@ def test_a_scene_is_small_and_names_no_folder_of_its_maker(path):
 def test_every_module_takes_up_its_result_and_goes_on(desktop, path):
     desktop.load_scene(path)
     saved = data_nodes()
+    assert len(np.unique(point_colours(slicer.util.getNode("Matched network A")), axis=0)) == 3
     works = {
         "VesselSegmenter": move_the_sensitivity,
         "VesselMeasure": regrade,

@@ -1,9 +1,6 @@
 """VesselSegmenter, used through its panel."""
 
 import dataclasses
-import subprocess
-import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,8 +16,6 @@ from Testing.scene.user import PanelUser
 from VesselSuiteLib import InputError, SegmentationParameters, Volume
 from VesselSuiteSlicer import install, jobs
 from VesselSuiteSlicer.segmenter.found_vessels import FoundVessels
-
-ROOT = Path(__file__).resolve().parents[2]
 
 
 class User(PanelUser):
@@ -147,6 +142,16 @@ def test_each_volume_keeps_its_result_and_sensitivity(segmented, volume_node):
     user.choose(first)
     assert user.ui.sensitivitySlider.value == 0.6
     np.testing.assert_array_equal(user.mask(), mask)
+
+
+def test_the_slider_leaves_a_clone_alone(segmented):
+    hierarchy, node = slicer.mrmlScene.GetSubjectHierarchyNode(), segmented.logic.nodes.segmentation
+    logic, before = slicer.vtkSlicerSubjectHierarchyModuleLogic, segmented.mask()
+    item = logic.CloneSubjectHierarchyItem(hierarchy, hierarchy.GetItemByDataNode(node))
+    segmented.slide(0.5)
+    clone, volume_node = hierarchy.GetItemDataNode(item), segmented.logic.volume_node
+    assert segment_array(node, volume_node).sum() < before.sum()
+    np.testing.assert_array_equal(segment_array(clone, volume_node), before)
 
 
 def test_a_deleted_segmentation_comes_back_with_the_slider(segmented):
@@ -284,27 +289,6 @@ def test_the_sample_is_segmented(user):
     user.press("sample")
     assert user.ui.volumeSelector.currentNode().GetName().startswith("Sample")
     assert user.surface().GetNumberOfPoints() > 1000
-
-
-def test_a_script_segments_without_numba_on_its_side(desktop):
-    script = """
-import sys
-from Testing.desktop import Desktop
-with Desktop() as desktop:
-    sys.modules.update(dict.fromkeys("numba nibabel click rich skimage".split()))
-    logic = desktop.open_module("VesselSegmenter").logic
-    import slicer.util
-    from Testing import samples
-    image = samples.fork_angiogram()
-    logic.select_volume(slicer.util.addVolumeFromArray(image.array, image.ijk_to_ras))
-    logic.segment()
-    logic.wait()
-    logic.set_parameters(sensitivity=1.4)
-    logic.make_corrected()
-    logic.wait()
-    assert slicer.util.arrayFromVolume(logic.make_mask()).any()
-"""
-    subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
 
 
 def test_the_slider_leaves_other_segments_alone(segmented):

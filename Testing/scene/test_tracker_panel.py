@@ -1,9 +1,5 @@
 """VesselTracker, used with the mouse as in the application."""
 
-import subprocess
-import sys
-from pathlib import Path
-
 import numpy as np
 import pytest
 import slicer
@@ -25,7 +21,6 @@ from Testing.scene.tracker_user import User, lasting_state
 from VesselSuiteLib import InputError, PointFlag, SeedError, TrackingParameters, read_volume
 from VesselSuiteSlicer import install, jobs
 
-ROOT = Path(__file__).resolve().parents[2]
 CAROTID_MM = np.array([-88.8, -78.8, 31.2])
 ARM_MM, OTHER_ARM_MM = (FORK_MM + TIPS_MM[1:]) / 2
 LONE_MM = LONE_TUBE_MM.mean(axis=0)
@@ -444,35 +439,6 @@ def test_the_sample_button_gives_a_result(user):
     assert user.ui.volumeSelector.currentNode() is user.session.volume_node
     assert user.network.loop_count >= 1 and not user.ui.seedButton.checked
     user.assert_nodes_show_the_network()
-
-
-def test_the_panel_needs_no_package_that_slicer_lacks(desktop):
-    script = """
-import sys, tempfile
-from Testing.desktop import Desktop
-with Desktop() as desktop:
-    for name in list(sys.modules):
-        if name.partition(".")[0] == "matplotlib":  # Importing vtk brings it, where it exists.
-            del sys.modules[name]
-    sys.modules.update(dict.fromkeys("numba nibabel matplotlib click rich skimage".split()))
-    logic = desktop.open_module("VesselTracker").logic
-    import slicer.util
-    from Testing import samples
-    image = samples.fork_angiogram()
-    logic.select_volume(slicer.util.addVolumeFromArray(image.array, image.ijk_to_ras))
-    session = logic.session
-    session.add_seed(samples.SEED_MM)
-    logic.wait()
-    session.add_route(*samples.TIPS_MM[:2])
-    session.delete_beyond(session.branch_at(samples.TIPS_MM[1]))
-    logic.wait()
-    with tempfile.TemporaryDirectory() as folder:
-        for name in ("a.swc", "a.vtp", "a.mrk.json", "a.json"):
-            logic.save_network(f"{folder}/{name}")
-            logic.wait()
-            logic.load_network(f"{folder}/{name}")
-"""
-    subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
 
 
 def test_the_scripts_in_the_docs_run(desktop, volume_node):

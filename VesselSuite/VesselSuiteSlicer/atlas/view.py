@@ -27,6 +27,7 @@ from VesselSuiteSlicer.scene import colouring, drawing
 from VesselSuiteSlicer.scene.ownership import has_noted_grid, note_grid
 
 _MOST_GLYPHS = 20_000
+_COLOUR_STEPS = 10
 _GLYPH_LENGTH, _GLYPH_RADIUS = 0.85, 0.11  # As shares of their spacing.
 _WHITE = (1.0, 1.0, 1.0)
 
@@ -158,6 +159,7 @@ class AtlasView:
         )
         if colour_by == "orientation":
             colours = np.abs(directions) / np.abs(directions).max(axis=1, keepdims=True)
+            colours = np.rint(colours * _COLOUR_STEPS) / _COLOUR_STEPS  # A small palette.
         else:
             colours = ramp(values[colour_by][is_defined] / self._top(colour_by))
         half_mm = directions * spacing_mm * _GLYPH_LENGTH / 2

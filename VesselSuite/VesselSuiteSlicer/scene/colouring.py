@@ -11,8 +11,9 @@ from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from VesselSuiteLib import Branch, Network
 from VesselSuiteLib.io.polydata import network_polydata
 from VesselSuiteSlicer.scene.drawing import Colour, sleeves, style_sleeves, tubes
+from VesselSuiteSlicer.scene.palettes import add_palette, remove_unused_palettes
 
-_COLOURS = "Colours"
+_COLOURS = "Colour"
 _LEAST_RADIUS_MM = 0.3  # A network without radii would not be seen.
 
 
@@ -31,14 +32,20 @@ def fill_coloured_tubes(
 def fill_coloured_lines(
     node: slicer.vtkMRMLModelNode, lines: vtk.vtkPolyData, colours: ArrayLike
 ) -> None:
-    """Draw lines that have a `Radius` as tubes, with (N, 3) colours for their points."""
-    array = numpy_to_vtk(np.multiply(colours, 255).round().astype(np.uint8), deep=True)
+    """Draw lines that have a `Radius` as tubes, with (N, 3) colours that differ only by line."""
+    levels = np.multiply(colours, 255).round().astype(np.uint8)
+    palette, indices = np.unique(levels, axis=0, return_inverse=True)
+    palette = palette if len(palette) else np.zeros((1, 3), np.uint8)
+    array = numpy_to_vtk(indices.ravel().astype(np.int32), deep=True)
     array.SetName(_COLOURS)
     lines.GetPointData().AddArray(array)
     node.SetAndObservePolyData(tubes(lines))
     display = node.GetDisplayNode()
     display.SetActiveScalar(_COLOURS, vtk.vtkAssignAttribute.POINT_DATA)
-    display.SetScalarRangeFlag(display.UseDirectMapping)
+    display.SetAndObserveColorNodeID(add_palette(palette).GetID())
+    display.SetScalarRangeFlag(display.UseManualScalarRange)
+    display.SetScalarRange(-0.5, len(palette) - 0.5)
+    remove_unused_palettes()
     display.SetScalarVisibility(True)
     style_sleeves(display, (1.0, 1.0, 1.0))
 

@@ -6,6 +6,7 @@ from typing import Any
 import slicer
 
 from VesselSuiteSlicer.scene.ownership import ROLE_ATTRIBUTE, remove_node
+from VesselSuiteSlicer.scene.palettes import remove_unused_palettes
 
 _REGISTER_TAG = "VesselSuiteNodes"
 
@@ -50,8 +51,10 @@ class RoleNodes:
 
     def remove(self, roles: Iterable[str] | None = None) -> None:
         """Remove the nodes of some roles, or of all."""
-        for role in self._keys if roles is None else roles:
-            remove_node(self.find(role))
+        if nodes := list(filter(None, map(self.find, self._keys if roles is None else roles))):
+            for node in nodes:
+                remove_node(node)
+            remove_unused_palettes()
 
     def put_under(self, roles: Iterable[str], transform_id: str | None) -> None:
         """Give the nodes of some roles a parent transform, or none."""

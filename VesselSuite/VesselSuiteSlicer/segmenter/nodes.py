@@ -32,12 +32,12 @@ class SegmenterNodes:
     @property
     def segmentation(self) -> Any:
         """The segmentation node, or None."""
-        return self._newest(_SEGMENTATION)
+        return self._first(_SEGMENTATION)
 
     @property
     def record(self) -> Any:
         """The text node, or None."""
-        return self._newest(_RECORD)
+        return self._first(_RECORD)
 
     @property
     def drawn_sensitivity(self) -> float | None:
@@ -105,8 +105,8 @@ class SegmenterNodes:
         node.SetAndObserveTransformNodeID(transform_id)
         return node
 
-    def _newest(self, role: str) -> Any:
-        return next(reversed(owned_nodes(self.volume_node, role)), None)
+    def _first(self, role: str) -> Any:
+        return next(iter(owned_nodes(self.volume_node, role)), None)  # A later one is a clone.
 
     def _add(self, kind: str, pattern: str, role: str) -> Any:
         name = slicer.mrmlScene.GenerateUniqueName(
