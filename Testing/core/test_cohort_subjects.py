@@ -116,8 +116,11 @@ def test_names_are_unique_and_stay_inside_the_results():
     ("given", "content", "data"),
     [
         ("a.mhd", b"NDims = 3\r\nElementDataFile = voxels.raw\r\n", "voxels.raw"),
-        ("a.nhdr", b"NRRD0004\ndata file: s%03d.raw 1 9 1\n", "s002.raw"),
+        ("a.nhdr", b"NRRD0004\ndata file: s%03d.raw 2 2 1\n", "s002.raw"),
+        ("a.mha", b"NDims = 3\nElementDataFile = C:\\old\\VOXELS.RAW\n", "voxels.raw"),
         ("a.hdr", b"x", "a.img"),
+        ("a.hdr", b"x", "A.IMG.gz"),
+        ("DICOMDIR", DICOM, "series/2"),
         ("1.dcm", DICOM, "2.dcm"),
     ],
 )

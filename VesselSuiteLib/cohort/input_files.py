@@ -10,9 +10,11 @@ from pathlib import Path
 
 from VesselSuiteLib.errors import InputError
 
-# These name no other file, which spares loading pydicom to tell.
-_SELF_CONTAINED = (".nii", ".gz", ".mha", ".nrrd", ".zip", ".json", ".vtp", ".swc", ".csv", ".fcsv")
-_DATA_FILE = re.compile(rb"^(?:ElementDataFile *=|data ?file:)(.*)", re.I | re.M | re.S)
+_TEXT_HEADER = re.compile(rb"NRRD000|(ObjectType|NDims) *=")
+_DATA_FILE = re.compile(r"(?:ElementDataFile|data ?file)\s*[=:]\s*(.+)", re.I)
+_HALF_OF_A_PAIR = re.compile(r"(.*)\.(?:hdr|img)(?:\.gz)?", re.I)
+# These are not DICOM, which spares loading pydicom to tell.
+_OTHER_KINDS = (".nii", ".gz", ".zip", ".json", ".vtp", ".swc", ".csv", ".fcsv")
 
 
 class ProtectedInputs:
@@ -61,20 +63,32 @@ def digest_of_input(path: Path) -> str:
 
 
 def _files_of(path: Path) -> list[Path]:
-    suffix = path.suffix.lower()
-    if path.is_dir():  # Not every file: results may be written into the folder.
+    others: Iterable[Path] = ()
+    if path.is_dir() or path.name.upper() == "DICOMDIR":
         from VesselSuiteLib.io.atlas_folder import INDEX_NAME, SUMS_NAME
 
-        others = [path / INDEX_NAME, path / SUMS_NAME, *filter(_is_dicom, path.rglob("*"))]
-    elif suffix in (".mhd", ".nhdr"):
+        folder = path if path.is_dir() else path.parent
+        # Not every file: results may be written into the folder.
+        others = [folder / INDEX_NAME, folder / SUMS_NAME, *filter(_is_dicom, folder.rglob("*"))]
+    elif stem := _stem_of_pair(path):
+        others = (file for file in path.parent.iterdir() if _stem_of_pair(file) == stem)
+    elif _is_text_header(path):
         others = _data_files(path)
-    elif suffix in (".hdr", ".img"):
-        others = [file for file in path.parent.iterdir() if file.stem == path.stem]
-    elif suffix not in _SELF_CONTAINED and _is_dicom(path):
-        others = list(filter(_is_dicom, path.parent.iterdir()))
-    else:
-        others = []
+    elif path.suffix.lower() not in _OTHER_KINDS and _is_dicom(path):
+        others = filter(_is_dicom, path.parent.iterdir())
     return sorted(file for file in {path, *others} if file.is_file())
+
+
+def _stem_of_pair(path: Path) -> str | None:
+    half = _HALF_OF_A_PAIR.fullmatch(path.name)
+    return half[1].casefold() if half else None
+
+
+def _is_text_header(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return path.suffix.lower() in (".mhd", ".nhdr") or bool(_TEXT_HEADER.match(file.read(32)))
 
 
 def _is_dicom(path: Path) -> bool:
@@ -84,16 +98,12 @@ def _is_dicom(path: Path) -> bool:
 
 
 def _data_files(header: Path) -> list[Path]:
-    """Find what a detached header names: one file, a list, or a pattern such as slice%03d.raw."""
-    entry = _DATA_FILE.search(header.read_bytes())
-    names = (
-        [line.strip() for line in entry[1].decode(errors="replace").split("\n")] if entry else []
-    )
-    if names and (numbered := re.match(r"(.*?)%\d*d(\S*)", names[0])):
-        start = header.parent / f"{numbered[1]}0"
-        return [
-            file
-            for file in start.parent.iterdir()
-            if file.match(f"{start.name[:-1]}*{numbered[2]}")
-        ]
-    return [header.parent / name for name in names if "\0" not in name and len(name) < 250]
+    from VesselSuiteLib.io.headers import data_files, header_lines  # Loads numpy.
+
+    with header.open("rb") as file, contextlib.suppress(ValueError):  # Its reader names the fault.
+        for line in (lines := header_lines(file)):
+            if entry := _DATA_FILE.fullmatch(line):
+                return [] if entry[1].upper() == "LOCAL" else data_files(header, entry[1], lines)
+            if "\0" in line:  # The voxels have begun.
+                break
+    return []
