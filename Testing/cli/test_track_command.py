@@ -53,6 +53,17 @@ def test_one_seed_gives_the_fork_in_every_file(run):
     assert image.array[mask.array > 0].mean() > 200
 
 
+def test_the_quick_start_gives_the_radii_of_a_taper(run):
+    z_mm, y_mm, x_mm = np.indices((80, 40, 40)) * 0.5
+    lumen = np.clip(3.0 - z_mm / 20 - np.hypot(y_mm - 9.8, x_mm - 10.1) + 0.5, 0, 1)
+    write_volume(Volume(50 + 200 * lumen, np.diag([0.5, 0.5, 0.5, 1])), "tof.nii.gz")
+    assert run("track tof.nii.gz --seed 10 10 15 -o result")[0] == 0
+    for name in ("network.json", "network.vtp"):
+        (branch,) = read_network(f"result/{name}").branches
+        assert branch.length_mm > 38
+        assert branch.radii_mm == pytest.approx(3.0 - branch.points_mm[:, 2] / 20, abs=0.15)
+
+
 def test_to_gives_only_the_route(run):
     target_mm = (samples.FORK_MM + samples.TIPS_MM[1]) / 2
     assert run(f"track fork.nii {SEED} --to {ras(target_mm)} -o out")[0] == 0
