@@ -36,13 +36,14 @@ def lines_are_sponge(lines: Iterable[NDArray[np.float64]]) -> bool:
     steps_mm = np.concatenate([np.diff(arc_lengths_mm(line[:, :3]), prepend=0) for line in lines])
     radii_mm = rows[:, 3]
     box_mm3 = float(np.prod(np.ptp(rows[:, :3], axis=0) + 2.0 * radii_mm.max()))
-    shadow_mm2 = math.pi / 2 * steps_mm @ radii_mm
-    return _is_sponge(math.pi * steps_mm @ radii_mm**2 / box_mm3, shadow_mm2 / box_mm3 ** (2 / 3))
+    lumen_mm3 = math.pi * float(steps_mm @ radii_mm**2)
+    shadow_mm2 = math.pi / 2 * float(steps_mm @ radii_mm)
+    return _is_sponge(lumen_mm3 / box_mm3, shadow_mm2 / box_mm3 ** (2 / 3))
 
 
 def voxels_are_sponge(voxels: NDArray[np.int64], shape: tuple[int, ...]) -> bool:
     """Judge the rising flat indices of a mask."""
-    runs = np.count_nonzero(np.diff(voxels) != 1)
+    runs = int(np.count_nonzero(np.diff(voxels) != 1))
     return _is_sponge(len(voxels) / math.prod(shape), runs / (shape[0] * shape[1]))
 
 

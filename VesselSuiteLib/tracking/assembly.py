@@ -18,7 +18,7 @@ def assemble(explorer: Explorer) -> Graph:
     claims = explorer.field.claims[: explorer.traces[-1].after]
     links = undo_crossings(claims, explorer.links, explorer.field.grid.voxel_mm)
     pieces = pieces_of(claims, links)
-    kept = set().union(*(pieces.subset(index) for index in explorer.seed_traces))
+    kept = set(np.flatnonzero(np.isin(pieces, pieces[explorer.seed_traces])).tolist())
     links = [link for link in links if explorer.trace_of(link[0]) in kept]
 
     bridged = (claims[:, STATE] == BRIDGED) * PointFlag.BRIDGED.value

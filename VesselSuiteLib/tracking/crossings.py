@@ -5,11 +5,11 @@ line between them passes beside the other's axis.
 """
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
+from scipy.sparse import csgraph, csr_array
 from scipy.spatial import KDTree
 
 from VesselSuiteLib.tracking.field import RADIUS, TANGENT, TRACE
-from VesselSuiteLib.vectors import Floats
+from VesselSuiteLib.vectors import Floats, Integers
 
 Link = tuple[int, int]
 """A row of one trace, and the row of another that it is joined to."""
@@ -34,7 +34,8 @@ def undo_crossings(claims: Floats, links: list[Link], voxel_mm: float) -> list[L
         if miss_radii < 0.3 or not set(pair) <= set(links):
             continue
         changed = [link for link in links if link not in pair] + [(pair[0][0], pair[1][0])]
-        if _piece_count(claims, changed) == _piece_count(claims, links):
+        pieces = pieces_of(claims, changed)[claims[pair[0], TRACE].astype(int)]
+        if pieces[0] == pieces[1]:  # The two ends still reach their host another way.
             links = changed
     return links
 
@@ -61,15 +62,9 @@ def _miss_radii(claims: Floats, one: Link, other: Link) -> float:
     return float(np.min(misses_mm / crossed[:, RADIUS]))
 
 
-def pieces_of(claims: Floats, links: list[Link]) -> DisjointSet:
-    """Group the traces that the links join."""
-    pieces = DisjointSet(range(int(claims[:, TRACE].max()) + 1))
-    for one, other in (
-        claims[:, TRACE][np.array(links, dtype=int).reshape(-1, 2)].astype(int).tolist()
-    ):
-        pieces.merge(one, other)
-    return pieces
-
-
-def _piece_count(claims: Floats, links: list[Link]) -> int:
-    return int(pieces_of(claims, links).n_subsets)
+def pieces_of(claims: Floats, links: list[Link]) -> Integers:
+    """Give each trace the number of the piece that the links put it in."""
+    count = int(claims[-1, TRACE]) + 1
+    one, other = claims[np.array(links, dtype=int).reshape(-1, 2).T, TRACE].astype(int)
+    joins = csr_array((np.ones(len(one)), (one, other)), shape=(count, count))
+    return np.asarray(csgraph.connected_components(joins, directed=False)[1])

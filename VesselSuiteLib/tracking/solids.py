@@ -1,5 +1,7 @@
 """Tell lines in a solid body, whose edges and corners pass for tubes, from vessels."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from VesselSuiteLib.centerlines.graph import Edge, Graph
@@ -30,7 +32,7 @@ def is_solid(volume: Volume, graph: Graph, piece: list[Edge]) -> bool:
     return _open_share(volume, rows[::step], chords_mm[::step]) > _MOST_OPEN_SHARE
 
 
-def is_amid_bright(volume: Volume, point_mm: tuple[float, ...]) -> bool:
+def is_amid_bright(volume: Volume, point_mm: Sequence[float]) -> bool:
     """Tell whether the voxels around a point are the image's brightest, but for their noise."""
     kji = np.clip(np.rint(volume.to_ijk(point_mm))[::-1], 0, np.array(volume.array.shape) - 1)
     around = volume.grey[tuple(slice(max(at - 2, 0), at + 3) for at in kji.astype(int))]
