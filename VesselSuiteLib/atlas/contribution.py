@@ -98,7 +98,7 @@ def contribute(
 
 def _covered(cells: Volume, scan: Volume, affine: Floats) -> NDArray[np.bool_]:
     """Mark the cells that a scan covers. The bend is left out: at the faces nothing settles it."""
-    k, j, i = np.indices(cells.array.shape, np.float32, sparse=True)
+    k, j, i = np.ix_(*(np.arange(size, dtype=np.float32) for size in cells.array.shape))
     to_scan = (scan.ras_to_ijk @ affine @ cells.ijk_to_ras).astype(np.float32)
     covered = np.ones(cells.array.shape, bool)
     for (a, b, c, d), size in zip(to_scan[:3], scan.array.shape[::-1], strict=True):

@@ -10,6 +10,7 @@ from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.measure.findings import Finding, Kind
 from VesselSuiteLib.measure.parameters import REFERENCE_NAMES, Reference, check_reference
 from VesselSuiteLib.measure.references import (
+    Stretch,
     find_references,
     reference_window,
     sound_sections,
@@ -78,8 +79,14 @@ def grade_between(
     proximal_index: int | None,
     distal_index: int | None,
     kind: Kind,
+    stretch: Stretch | None = None,
 ) -> Finding:
-    """Grade as `grade` does, but take None to mean that a side has no reference."""
+    """Grade as `grade` does, but take None to mean that a side has no reference.
+
+    `stretch` is the one around `index`, where the caller has it.
+    """
+    if stretch is None or not stretch[0] <= index < stretch[1]:
+        stretch = stretch_around(sections, index)
     diameters_mm = sections.min_diameters_mm if kind == "stenosis" else sections.max_diameters_mm
     sides: dict[Reference, int] = {
         name: at
@@ -110,7 +117,7 @@ def grade_between(
     equivalent_ratio = float(sections.equivalent_diameters_mm[index]) / normal.equivalent_mm
     error_mm = math.hypot(_error_mm(sections, index), ratio * normal.error_mm)
     scale = 100.0 if kind == "stenosis" else -100.0
-    first_index, last_index = _extent(sections, diameters_mm, index, list(sides.values()))
+    first_index, last_index = _extent(sections, diameters_mm, index, list(sides.values()), stretch)
     return Finding(
         kind=kind,
         sections=sections,
@@ -160,7 +167,11 @@ def _normal_at(
 
 
 def _extent(
-    sections: Sections, diameters_mm: NDArray[np.float64], index: int, places: list[int]
+    sections: Sections,
+    diameters_mm: NDArray[np.float64],
+    index: int,
+    places: list[int],
+    stretch: Stretch,
 ) -> tuple[int, int]:
     """Find the run around `index` that departs from normal by over a tenth of its depth."""
     if not places:
@@ -169,7 +180,7 @@ def _extent(
     normals_mm = [np.median(diameters_mm[reference_window(sections, at)]) for at in places]
     departures_mm = np.nan_to_num(diameters_mm) - np.interp(arc_mm, arc_mm[places], normals_mm)
     within = departures_mm * departures_mm[index] > 0.1 * departures_mm[index] ** 2
-    start, stop = stretch_around(sections, index)
+    start, stop = stretch
     within[:start] = within[stop:] = within[places] = False
     outside = np.flatnonzero(~within)
     first = outside[outside < index].max(initial=-1) + 1

@@ -113,7 +113,7 @@ def _stenoses(
             sides = references.widest_beside(sections, stretch, first, last, usable)
             notes.append("The vessel is too short to show parallel walls. The grade may be higher.")
         index = _narrowest_through_junction(sections, index)
-        finding = grade_between(sections, index, parameters.reference, *sides, "stenosis")
+        finding = grade_between(sections, index, parameters.reference, *sides, "stenosis", stretch)
         if not _stands_out(finding, parameters.min_percent):
             continue
         narrower_mm = _narrower_side_mm(finding, stretch, usable, first, last)
@@ -177,7 +177,9 @@ def _widenings(
         )
         if gain < least_gain or least_width_gain < least_gain**0.5:
             continue
-        finding = grade_between(sections, index, parameters.reference, proximal, distal, "widening")
+        finding = grade_between(
+            sections, index, parameters.reference, proximal, distal, "widening", stretch
+        )
         if _stands_out(finding, parameters.min_widening_percent):
             yield finding
 
@@ -190,7 +192,9 @@ def _gaps(
         middle = (first + last) // 2
         if stretch[0] <= middle < stretch[1] and usable[:first].any() and usable[last:].any():
             sides = references.find_references(sections, stretch, first, last, usable)
-            finding = grade_between(sections, middle, parameters.reference, *sides, "stenosis")
+            finding = grade_between(
+                sections, middle, parameters.reference, *sides, "stenosis", stretch
+            )
             # One section alone is a failed fit, unless the lumen narrows into it.
             beside_mm = sections.min_diameters_mm[[first - 1, last + 1]]
             is_lost = last > first or beside_mm.max() < 0.6 * finding.reference_diameter_mm

@@ -161,7 +161,9 @@ def _assembled(
     notes: list[str],
 ) -> Sinus:
     masks = [mask for mask in (outlines.blood, outlines.sinus) if mask is not None]
-    areas_mm2 = [mask.sum(axis=(1, 2)) * stacks.pixel_mm**2 for mask in masks]
+    areas_mm2 = [
+        np.asarray(mask.sum(axis=(1, 2)) * stacks.pixel_mm**2, np.float64) for mask in masks
+    ]
     count = slices_before_tail(areas_mm2[0], stacks)
     check_size(areas_mm2[0][:count], stacks, parameters)
     frames = stacks.frames.first(count)

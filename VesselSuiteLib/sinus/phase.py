@@ -16,9 +16,8 @@ def is_phase_image(angiogram: Volume, magnitude: Volume, head: Head) -> bool:
     is_dark, bright = weights < 0.2, phases[weights == 1]
     if min(is_dark.sum(), len(bright)) < 100:
         return False
-    is_wild = np.median(jumps[is_dark]) > max(
-        3 * np.median(jumps[weights == 1]), 0.1 * np.ptp(phases)
-    )
+    calm = max(3 * float(np.median(jumps[weights == 1])), 0.1 * float(np.ptp(phases)))
+    is_wild = np.median(jumps[is_dark]) > calm
     # Where the scanner has blanked the noise, only the two signs of flow tell.
     is_signed = phases.min() < -0.3 * np.ptp(phases) and abs(np.median(bright)) < _spread(bright)
     return bool(is_wild or is_signed)
