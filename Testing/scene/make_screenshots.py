@@ -72,7 +72,7 @@ def segmenter(user):
 def measure(user):
     user.panel()
     user.red()
-    user.three_d(towards=(0, -1, -1))
+    user.three_d(towards=(0, -1, -1), zoom=2.6)
     user.press("fly")
     user.ui.positionSlider.value = (
         user.logic.line.sections.frames.arc_mm[user.logic.line.marks[1]] - 8
