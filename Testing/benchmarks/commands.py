@@ -27,7 +27,7 @@ def help_time(settings):
 
 
 def command_times(settings):
-    """Time every command that takes a scan. Later ones read what earlier ones wrote."""
+    """Time one run of every command that takes a scan. Later ones read what earlier ones wrote."""
     head, label = HEAD.path(settings.data), data_file(settings.data, HEAD_LABEL)
     *masks, new_mask = data_files(settings.data, "masks/*.nii.gz")[:3]
     seeds = itertools.chain(*(("--seed", *seed_mm) for seed_mm in HEAD.seeds_mm))
@@ -49,8 +49,7 @@ def command_times(settings):
         }
         for name, (command, given, *arguments) in runs.items():
             try:
-                repeats = min(settings.repeats, 2)
-                cost = command_cost([*command.split(), *arguments], repeats, folder / name)
+                cost = command_cost([*command.split(), *arguments], 1, folder / name)
                 rows.append(_cells(command, given, cost))
             except NotMeasured as error:
                 yield error

@@ -53,7 +53,7 @@ def topology_faults(mask) -> int:
     """Count the pieces beyond one, the cavities and the tunnels."""
     if not mask.any():
         return 1
-    mask = np.pad(mask[ndimage.find_objects(mask.astype(np.uint8))[0]], 1)
+    mask = np.pad(mask[_box_around(mask, 0)], 1)
     pieces, cavities = ndimage.label(mask, np.ones((3, 3, 3)))[1], ndimage.label(~mask)[1] - 1
     tunnels = pieces + cavities - euler_number(mask, connectivity=3)
     return int(pieces - 1 + cavities + tunnels)
@@ -61,18 +61,27 @@ def topology_faults(mask) -> int:
 
 def veins_taken(mask, phantom: HeadPhantom) -> float:
     """Give the mask's share of the entering veins, from 2 to 6 voxels outside the true wall."""
-    inner, outer = (ndimage.binary_dilation(phantom.sinus.array, iterations=n) for n in (2, 6))
-    return float(mask[phantom.veins.array & outer & ~inner].mean())
+    box = _box_around(phantom.sinus.array, 6)
+    inner, outer = (ndimage.binary_dilation(phantom.sinus.array[box], iterations=n) for n in (2, 6))
+    return float(mask[box][phantom.veins.array[box] & outer & ~inner].mean())
 
 
 def grown_region(phantom: HeadPhantom):
     """Grow a region at its best: seeded in all the true blood, at the best of nine thresholds."""
     grey, truth = phantom.angiogram.array, phantom.blood.array
-    regions = []
+    level, regions = np.median(grey[truth]), []
     for share in np.linspace(0.55, 0.95, 9):
-        labels = ndimage.label(grey > share * np.median(grey[truth]))[0]
-        regions.append(np.isin(labels, np.setdiff1d(labels[truth], 0), kind="table"))
+        bright = grey > share * level
+        labels = ndimage.label(bright)[0]
+        region = np.zeros_like(bright)
+        region[bright] = np.isin(labels[bright], labels[truth])
+        regions.append(region)
     return max(regions, key=lambda region: dice(region, truth))
+
+
+def _box_around(mask, margin: int):
+    (box,) = ndimage.find_objects(mask.astype(np.uint8))
+    return tuple(slice(max(side.start - margin, 0), side.stop + margin) for side in box)
 
 
 def phantom_targets(phantom: HeadPhantom, found: Sinus) -> list[Figure]:
@@ -99,7 +108,9 @@ def head_targets(volume: Volume, label: Volume, found: Sinus) -> list[Figure]:
         Figure(
             "share of the labelled top covered", float(blood[_labelled_top(label)].mean()), "≥", 0.8
         ),
-        Figure("pieces", ndimage.label(blood, np.ones((3, 3, 3)))[1], "≤", 1),
+        Figure(
+            "pieces", ndimage.label(blood[_box_around(blood, 0)], np.ones((3, 3, 3)))[1], "≤", 1
+        ),
         Figure("volume, mL", found.blood_ml, "≤", 20),
         Figure("farthest from the midline, mm", float(aside_mm.max()), "≤", 15),
         Figure("least depth under the skin, mm", _least_depth_mm(volume, blood), "≥", _SCALP_MM),
