@@ -15,6 +15,16 @@ if not missing_for_widgets():
     install()  # Before the tests are collected, so that they may import qt.
 
 
+class _NeedsWidgets(pytest.Module):
+    def collect(self):
+        pytest.skip(missing_for_widgets(), allow_module_level=True)
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    """Skip whole files where there is no stand-in, as the glue cannot even be imported."""
+    return _NeedsWidgets.from_parent(parent, path=module_path) if missing_for_widgets() else None
+
+
 @pytest.fixture(scope="session")
 def application():
     return application_logic()

@@ -52,6 +52,13 @@ def test_a_seed_gives_nodes_on_the_vessel_as_it_is_displayed(scene, volume_node,
     assert slicer.util.arrayFromVolume(volume_node)[inside].mean() > 200
 
 
+def test_a_cts_padding_is_read_as_from_a_file_and_stays_in_the_scene(volume_node):
+    slicer.util.arrayFromVolume(volume_node)[:, :6, :6] = -3024
+    volume = volume_from_node(volume_node)
+    assert volume.array.min() > 0 and "padding of -3024" in volume.notes[0]
+    assert slicer.util.arrayFromVolume(volume_node).min() == -3024
+
+
 def test_seeds_are_placed_points_and_lines_in_the_volumes_own_space(volume_node):
     put_under_transform(volume_node, TURN)
     points = add_markup("Fiducial", samples.SEED_MM, [0, 0, 0], [1, 1, 1])

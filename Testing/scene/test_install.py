@@ -157,7 +157,7 @@ def test_nibabel_is_offered_when_needed_and_reaches_the_worker(desktop, wheels, 
 
 
 AS_ON_MACOS = """
-import importlib.util, json, os, sys
+import importlib.util, json, sys
 import numpy as np
 from VesselSuiteSlicer import install, jobs
 from Testing.samples import *
@@ -167,10 +167,7 @@ assert importlib.util.find_spec("numba") is None and not install.is_installed()
 install.install_packages([*install.REQUIREMENTS, "numba==0.62.1"])
 assert install.is_installed()
 volume = fork_angiogram()
-os.environ["NUMBA_DISABLE_JIT"] = "0" if os.environ.get("VESSELSUITE_COMPILE_ALL") else "1"
 network = jobs.run_job("track", volume, [Seed(SEED_MM)], None)
-jobs.shut_down()
-del os.environ["NUMBA_DISABLE_JIT"]
 print(json.dumps({
     "branches": len(network.branches),
     "error_mm": np.median(distances_to_fork_mm(all_points_mm(network))),
@@ -183,11 +180,7 @@ print(json.dumps({
 
 
 def test_a_python_without_numba_tracks_with_the_packages_that_macos_gets(tmp_path):
-    """Downloads the last numba for x86_64 macOS, with its older numpy, and works with it.
-
-    That numba compiles and caches the lumen's kernels. The tracker's run as plain Python, unless
-    VESSELSUITE_COMPILE_ALL is set: compiling them all again takes over a minute.
-    """
+    """Downloads the last numba for x86_64 macOS, with its older numpy, and compiles with it."""
     base = tmp_path / "base"
     venv.create(base, symlinks=True)
     bundled = Path(sysconfig.get_path("purelib", vars={"base": base}))

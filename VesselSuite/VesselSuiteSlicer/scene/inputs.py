@@ -13,6 +13,7 @@ import vtk
 from numpy.typing import NDArray
 
 from VesselSuiteLib import InputError, Seed, SeedError, Volume
+from VesselSuiteLib.io.grey_values import replace_padding
 from VesselSuiteLib.io.seeds import seeds_from_points
 from VesselSuiteLib.units import check_millimetres
 
@@ -50,7 +51,8 @@ def volume_from_node(node: slicer.vtkMRMLVolumeNode | None) -> Volume:
         raise InputError(f"{name} has several values a voxel. Choose a grey-value volume.")
     if min(image.GetDimensions()) < 2:
         raise InputError(f"{name} is a single slice. Choose a 3D volume, or load the whole series.")
-    volume = Volume(slicer.util.arrayFromVolume(node).copy(), ijk_to_ras(node))
+    array = slicer.util.arrayFromVolume(node).copy()
+    volume = Volume(array, ijk_to_ras(node), replace_padding(array))
     try:
         check_millimetres(volume)
     except InputError as error:
