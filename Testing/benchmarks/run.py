@@ -114,6 +114,8 @@ def main(only, vmtk_python, tubetk_python, **options):
     """Run the benchmarks. Exit 1 if a target is missed, or a figure could not be measured."""
     settings = Settings(peer_pythons={"vmtk": vmtk_python, "tubetk": tubetk_python}, **options)
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    if settings.previews:
+        settings.previews.mkdir(parents=True, exist_ok=True)
     faults, first_start = [], time.perf_counter()
     for part in only or PARTS:
         (heading, *steps), start = PARTS[part], time.perf_counter()
