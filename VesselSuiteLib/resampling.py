@@ -22,7 +22,8 @@ def values_at(
 ) -> NDArray[np.float32]:
     """Interpolate at (..., 3) points. Beyond the image give `outside`, or else its faces'."""
     matrix = volume.ras_to_ijk[2::-1]
-    kji = matrix[:, :3] @ points_mm.reshape(-1, 3).T + matrix[:, 3:]
+    r, a, s = points_mm.reshape(-1, 3).T
+    kji = np.array([x * r + y * a + z * s + shift for x, y, z, shift in matrix])  # BLAS would spin.
     values = ndimage.map_coordinates(
         finite_voxels(volume), kji, np.float32, order=1, mode="nearest"
     )

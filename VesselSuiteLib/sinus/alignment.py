@@ -25,6 +25,7 @@ _FINE_MM, _COARSE_MM, _CAP_MM = 2.0, 4.0, 45.0
 _COARSE_BLURS_MM, _FINE_BLUR_MM, _HEAD_RADIUS_MM = (5.0, 2.5), 1.2, 80.0
 _SAMPLES_AT_1_MM, _BINS, _MOST_STEPS, _SETTLED_BLURS = 20_000, 24, 25, 0.015
 _LEAST_OVERLAP, _LEAST_LIKENESS, _GOOD_LIKENESS = 0.15, 0.1, 0.3
+_ROWS_AT_ONCE = 500
 _START_TURNS_DEG = ((0, 0, 0), (18, 0, 0), (-18, 0, 0), (0, 18, 0), (0, -18, 0))
 
 
@@ -161,16 +162,24 @@ def _step(wanted: Floats, greys: Floats, slopes: Floats, arms: Floats) -> Floats
 
     The fixed image is taken as a cubic of the moving one's grey, times a smooth shading.
     """
-    powers = np.polynomial.polynomial.polyvander(greys, 3)
-    curve = np.linalg.lstsq(powers.T @ powers, powers.T @ wanted)[0]
+    powers = np.asarray(np.polynomial.polynomial.polyvander(greys, 3), np.float64)
+    curve = _least_squares(powers, wanted, np.ones(len(wanted)))
     expected = powers @ curve
     slopes = slopes * (powers[:, :3] @ (curve[1:] * [1, 2, 3]))[:, None]
     shading = np.hstack([arms, arms**2, arms * np.roll(arms, 1, axis=1)]) * expected[:, None]
     design = np.hstack([np.cross(arms, slopes), slopes, powers, shading])
     misfit = wanted - expected
     # Vessels, and fat that only one image suppresses, fit no curve and must not pull.
-    weighted = design.T / (1 + (misfit / (3 * np.median(np.abs(misfit)) + 1e-9)) ** 2)
-    return np.asarray(np.linalg.lstsq(weighted @ design, weighted @ misfit)[0][:6], np.float64)
+    weights = 1 / (1 + (misfit / (3 * np.median(np.abs(misfit)) + 1e-9)) ** 2)
+    return _least_squares(design, misfit, weights)[:6]
+
+
+def _least_squares(design: Floats, wanted: Floats, weights: Floats) -> Floats:
+    rows = np.column_stack([design, wanted]) * np.sqrt(weights)[:, None]
+    # BLAS spreads a larger product over threads, which take 50 times as long on busy cores.
+    parts = np.array_split(rows, len(rows) // _ROWS_AT_ONCE + 1)
+    sums = np.sum([part[:, :-1].T @ part for part in parts], axis=0)
+    return np.asarray(np.linalg.lstsq(sums[:, :-1], sums[:, -1])[0], np.float64)
 
 
 def _blurred(volume: Volume, blur_mm: float) -> Volume:

@@ -14,7 +14,7 @@ def is_phase_image(angiogram: Volume, magnitude: Volume, head: Head) -> bool:
     """Tell a phase image: tissue is level in it, and it is wild where there is no signal."""
     phases, jumps, weights = _sampled(angiogram, magnitude, head)
     is_dark, bright = weights < 0.2, phases[weights == 1]
-    if min(is_dark.sum(), len(bright)) < 100:
+    if min(int(is_dark.sum()), len(bright)) < 100:
         return False
     calm = max(3 * float(np.median(jumps[weights == 1])), 0.1 * float(np.ptp(phases)))
     is_wild = np.median(jumps[is_dark]) > calm
