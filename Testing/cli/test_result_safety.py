@@ -13,6 +13,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import click
 import psutil
 import pytest
 
@@ -171,7 +172,8 @@ def test_no_file_is_replaced_until_the_last_is_written(run, monkeypatch, line, n
 
 
 @pytest.mark.parametrize("suffix", ["mrk.json", "swc", "vtp", "stl", "json"])
-def test_a_write_that_really_fails_midway_leaves_nothing(run, suffix):
+def test_a_write_that_really_fails_midway_leaves_nothing(run, monkeypatch, suffix):
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)  # Python would keep a cut .pyc.
     before = contents()
     with no_file_above(1000):
         code, _, err = run(f"export a.json -f {suffix} -o new/out")
@@ -224,6 +226,15 @@ def test_a_fault_of_the_computer_is_one_plain_line(run, monkeypatch, fault, caus
     monkeypatch.setitem(vars(VesselSuiteLib), "read_volume", fail)
     code, _, err = run("segment fork.nii -o out")
     assert (code, err.count("\n")) == (2, 1) and cause in err and not Path("out").exists()
+
+
+def test_a_bug_is_not_taken_for_an_interruption(run, monkeypatch):
+    def fail(*_):
+        raise EOFError
+
+    monkeypatch.setitem(vars(VesselSuiteLib), "read_volume", fail)
+    with pytest.raises(click.Abort):
+        run("segment fork.nii -o out")
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])

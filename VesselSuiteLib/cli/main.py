@@ -78,7 +78,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         try:
             exit_code = vesselsuite.main(arguments, "vesselsuite", standalone_mode=False) or 0
         except (Exception, KeyboardInterrupt) as error:
-            if signals or isinstance(error, click.Abort | KeyboardInterrupt):
+            # Click wraps Ctrl-C, but also any EOFError, in its Abort.
+            cause = error.__cause__ if isinstance(error, click.Abort) else error
+            if signals or isinstance(cause, KeyboardInterrupt):
                 exit_code = _SIGNALLED + (signals[0] if signals else signal.SIGINT)
                 say("Interrupted.", err=True)
             elif message := _message_for(error):
