@@ -1,7 +1,7 @@
 """Checks of what a caller passes: its type, and the range of a setting."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 
 import numpy as np
@@ -28,6 +28,12 @@ def check_range(name: str, value: object, least: float, most: float) -> None:
     if not (isinstance(value, Real) and least <= float(value) <= most):
         shown = f"{float(value):g}" if isinstance(value, Real) else repr(value)
         raise InputError(f"{name} must be from {least:g} to {most:g}; got {shown}.")
+
+
+def check_choice(name: str, value: object, choices: Sequence[str]) -> None:
+    """Raise `InputError` unless a setting is one of `choices`."""
+    if value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}; got {value!r}.")
 
 
 def check_ranges(settings: object, ranges: Mapping[str, tuple[float, float]]) -> None:

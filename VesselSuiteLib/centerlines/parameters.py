@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from VesselSuiteLib.arguments import check_ranges
 from VesselSuiteLib.errors import InputError
 
 
@@ -26,5 +27,4 @@ class RefinementParameters:
     def __post_init__(self) -> None:
         if self.iterations not in range(3, 51):
             raise InputError(f"iterations must be from 3 to 50; got {self.iterations}.")
-        if self.blur_voxels is not None and not 0.2 <= self.blur_voxels <= 3.0:
-            raise InputError(f"blur_voxels must be from 0.2 to 3; got {self.blur_voxels:g}.")
+        check_ranges(self, {"blur_voxels": (0.2, 3.0)})

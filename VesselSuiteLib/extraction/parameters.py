@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.arguments import check_choice, check_range, check_ranges
 from VesselSuiteLib.segmentation.result import check_sensitivity
 
 METHODS = ("auto", "skeleton", "ridges", "multiscale", "traversal")
@@ -55,21 +55,21 @@ class CenterlineParameters:
     ridge_tolerance: float = 1e-4
 
     def __post_init__(self) -> None:
-        if self.method not in METHODS:
-            raise InputError(f"method must be one of {', '.join(METHODS)}; got {self.method!r}.")
+        check_choice("method", self.method, METHODS)
         check_sensitivity(self.sensitivity)
         object.__setattr__(self, "labels", tuple(self.labels))
         object.__setattr__(self, "scales_mm", tuple(sorted(set(self.scales_mm))))
-        ranges = [
-            ("prune_below_mm", self.prune_below_mm, 0.0, 1000.0),
-            ("max_gap_mm", self.max_gap_mm, 0.0, 50.0),
-            ("max_gap_angle_deg", self.max_gap_angle_deg, 0.0, 90.0),
-            ("offset_ratio", self.offset_ratio, 0.5, 4.0),
-            ("circle_points", self.circle_points, 4, 64),
-            ("max_roughness", self.max_roughness, 0.01, 100.0),
-            ("ridge_tolerance", self.ridge_tolerance, 1e-9, 1.0),
-            *(("scales_mm", scale_mm, 0.01, 50.0) for scale_mm in self.scales_mm),
-        ]
-        for name, value, least, most in ranges:
-            if value is not None and not least <= value <= most:
-                raise InputError(f"{name} must be from {least:g} to {most:g}; got {value:g}.")
+        check_ranges(self, _RANGES)
+        for scale_mm in self.scales_mm:
+            check_range("scales_mm", scale_mm, 0.01, 50.0)
+
+
+_RANGES = {
+    "prune_below_mm": (0.0, 1000.0),
+    "max_gap_mm": (0.0, 50.0),
+    "max_gap_angle_deg": (0.0, 90.0),
+    "offset_ratio": (0.5, 4.0),
+    "circle_points": (4, 64),
+    "max_roughness": (0.01, 100.0),
+    "ridge_tolerance": (1e-9, 1.0),
+}

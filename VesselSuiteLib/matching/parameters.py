@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from VesselSuiteLib.arguments import check_range
+from VesselSuiteLib.arguments import check_choice, check_range
 from VesselSuiteLib.errors import InputError
 
 METHODS = ("auto", "xue")
@@ -46,8 +46,7 @@ class MatchParameters:
     broken: tuple[tuple[BranchIds, BranchIds], ...] = ()
 
     def __post_init__(self) -> None:
-        if self.method not in METHODS:
-            raise InputError(f"method must be one of {', '.join(METHODS)}; got {self.method!r}.")
+        check_choice("method", self.method, METHODS)
         if self.depth not in range(1, 6):
             raise InputError(f"depth must be from 1 to 5; got {self.depth}.")
         object.__setattr__(self, "depth", int(self.depth))

@@ -6,7 +6,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from VesselSuiteLib.arguments import check_ranges
+from VesselSuiteLib.arguments import check_choice, check_ranges
 from VesselSuiteLib.errors import InputError
 
 Reference = Literal["nascet", "wasid", "interpolated"]
@@ -60,8 +60,7 @@ class MeasureParameters:
 
 def check_reference(reference: str) -> None:
     """Raise `InputError` unless `reference` names a way to grade."""
-    if reference not in (choices := get_args(Reference)):
-        raise InputError(f"reference must be one of {', '.join(choices)}; got {reference!r}.")
+    check_choice("reference", reference, get_args(Reference))
 
 
 _RANGES = {

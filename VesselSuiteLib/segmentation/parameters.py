@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, get_args
 
+from VesselSuiteLib.arguments import check_choice, check_ranges
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.segmentation.result import check_sensitivity
 
@@ -60,13 +61,8 @@ class SegmentationParameters:
 
     def __post_init__(self) -> None:
         check_sensitivity(self.sensitivity)
-        if self.method not in get_args(Method):
-            choices = ", ".join(get_args(Method))
-            raise InputError(f"method must be one of {choices}; got {self.method!r}.")
-        for name, (least, most) in _RANGES.items():
-            value = getattr(self, name)
-            if not least <= value <= most:
-                raise InputError(f"{name} must be from {least:g} to {most:g}; got {value:g}.")
+        check_choice("method", self.method, get_args(Method))
+        check_ranges(self, _RANGES)
         for name in ("max_iterations", "border_neighbours", "min_region_voxels"):
             if (value := getattr(self, name)) != int(value):
                 raise InputError(f"{name} must be a whole number; got {value:g}.")

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from VesselSuiteLib.arguments import check_range
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.volume import Volume
 
@@ -55,8 +56,4 @@ class Segmentation:
 
 def check_sensitivity(sensitivity: float) -> None:
     """Raise `InputError` unless a segmentation can have this sensitivity."""
-    if not LEAST_SENSITIVITY <= sensitivity <= MOST_SENSITIVITY:
-        raise InputError(
-            f"sensitivity must be from {LEAST_SENSITIVITY:g} to {MOST_SENSITIVITY:g}; "
-            f"got {sensitivity:g}."
-        )
+    check_range("sensitivity", sensitivity, LEAST_SENSITIVITY, MOST_SENSITIVITY)

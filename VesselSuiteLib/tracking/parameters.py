@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from VesselSuiteLib.errors import InputError, SeedError
+from VesselSuiteLib.arguments import check_choice, check_ranges
+from VesselSuiteLib.errors import SeedError
 
 Method = Literal["refined", "flasque"]
 Weighting = Literal["binary", "intensity", "exponential"]
@@ -70,13 +71,9 @@ class TrackingParameters:
     horizon_radii: float = 2.5
 
     def __post_init__(self) -> None:
-        for name, (least, most) in _RANGES.items():
-            value = getattr(self, name)
-            if not least <= value <= most:
-                raise InputError(f"{name} must be from {least:g} to {most:g}; got {value:g}.")
-        for name, choices in (("method", get_args(Method)), ("weighting", get_args(Weighting))):
-            if (value := getattr(self, name)) not in choices:
-                raise InputError(f"{name} must be one of {', '.join(choices)}; got {value!r}.")
+        check_ranges(self, _RANGES)
+        check_choice("method", self.method, get_args(Method))
+        check_choice("weighting", self.weighting, get_args(Weighting))
 
 
 _RANGES = {
