@@ -4,8 +4,6 @@ import os
 from collections.abc import Mapping, Sequence
 from numbers import Real
 
-import numpy as np
-
 from VesselSuiteLib.errors import InputError
 
 _READERS = {"Volume": "read_volume", "Network": "read_network", "Atlas": "read_atlas"}
@@ -18,7 +16,7 @@ def check_type(name: str, value: object, kind: type, *, optional: bool = False) 
     wanted, remedy = kind.__name__, ""
     if isinstance(value, str | os.PathLike) and wanted in _READERS:
         remedy = f" Read the file with {_READERS[wanted]}."
-    elif isinstance(value, np.ndarray) and wanted == "Volume":
+    elif hasattr(value, "__array__") and wanted == "Volume":
         remedy = " Wrap it: Volume(array, ijk_to_ras)."
     raise InputError(f"{name} must be of type {wanted}; got {type(value).__name__}.{remedy}")
 

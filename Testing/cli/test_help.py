@@ -40,10 +40,10 @@ def test_a_misspelt_command_is_guessed(run):
     assert "Did you mean 'centerlines'?" in run("centrelines fork.nii -o out")[2]
 
 
-def test_no_help_imports_more_than_numpy():
+def test_no_help_imports_more_than_click():
     shown, imported = shown_and_imported(*(f"{words} --help" for words in COMMANDS))
     assert shown.count("Usage: ") == len(COMMANDS)
-    assert imported <= {"VesselSuiteLib", "click", "numpy"}
+    assert imported == {"VesselSuiteLib", "click"}
 
 
 @pytest.mark.parametrize("words", [w for w in COMMANDS if w and not w.startswith("batch ")])

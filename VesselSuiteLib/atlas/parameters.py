@@ -1,10 +1,13 @@
 """An atlas's subjects and settings. Imports no numba, so that panels can use it."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from VesselSuiteLib.arguments import check_range, check_type
-from VesselSuiteLib.segmentation.result import check_sensitivity
-from VesselSuiteLib.volume import Volume
+from VesselSuiteLib.segmentation.parameters import check_sensitivity
+
+if TYPE_CHECKING:
+    from VesselSuiteLib.volume import Volume
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,11 +26,13 @@ class Subject:
     """
 
     name: str
-    volume: Volume
-    anatomy: Volume | None = None
-    mask: Volume | None = None
+    volume: "Volume"
+    anatomy: "Volume | None" = None
+    mask: "Volume | None" = None
 
     def __post_init__(self) -> None:
+        from VesselSuiteLib.volume import Volume  # Loads numpy, which --help does without.
+
         check_type("A subject's name", self.name, str)
         check_type("A subject's volume", self.volume, Volume)
         check_type("A subject's anatomy", self.anatomy, Volume, optional=True)

@@ -16,8 +16,8 @@ from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.network import Network
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.resampling import voxel_centres_mm
-from VesselSuiteLib.segmentation.parameters import SegmentationParameters
-from VesselSuiteLib.segmentation.result import MOST_SENSITIVITY, Segmentation
+from VesselSuiteLib.segmentation.parameters import MOST_SENSITIVITY, SegmentationParameters
+from VesselSuiteLib.segmentation.result import Segmentation
 from VesselSuiteLib.segmentation.segmenter import segment
 
 _FEW_SUBJECTS = 10

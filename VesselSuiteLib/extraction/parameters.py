@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from VesselSuiteLib.arguments import check_choice, check_range, check_ranges
-from VesselSuiteLib.segmentation.result import check_sensitivity
+from VesselSuiteLib.segmentation.parameters import check_sensitivity
 
 METHODS = ("auto", "skeleton", "ridges", "multiscale", "traversal")
 

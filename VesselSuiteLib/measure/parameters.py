@@ -1,10 +1,9 @@
 """Settings of `measure_network`. Imports no numba, so that panels can use it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
-
-import numpy as np
 
 from VesselSuiteLib.arguments import check_choice, check_ranges
 from VesselSuiteLib.errors import InputError
@@ -51,7 +50,7 @@ class MeasureParameters:
             inlets = tuple(tuple(float(value) for value in point) for point in self.inlets_mm)
         except (TypeError, ValueError):
             inlets = ((),)
-        if any(len(point) != 3 or not np.isfinite(point).all() for point in inlets):
+        if any(len(point) != 3 or not all(map(math.isfinite, point)) for point in inlets):
             raise InputError(
                 f"Each inlet must be three finite numbers, R A S; got {self.inlets_mm!r}."
             )

@@ -6,7 +6,7 @@ from scipy.sparse import csgraph, csr_array
 from scipy.spatial import KDTree
 
 from VesselSuiteLib.segmentation.lumens import CONVICTION, DOUBTFUL, RADIUS
-from VesselSuiteLib.segmentation.result import LEAST_SENSITIVITY, MOST_SENSITIVITY
+from VesselSuiteLib.segmentation.parameters import LEAST_SENSITIVITY, MOST_SENSITIVITY
 from VesselSuiteLib.segmentation.ridges import AXIS
 from VesselSuiteLib.vectors import Floats, Integers
 

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from VesselSuiteLib.arguments import check_choice, check_ranges
+from VesselSuiteLib.arguments import check_choice, check_range, check_ranges
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.segmentation.result import check_sensitivity
 
 Method = Literal["tubes", "flasque"]
+LEAST_SENSITIVITY, MOST_SENSITIVITY = 0.5, 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,3 +90,8 @@ _RANGES = {
     "border_neighbours": (0, 26),
     "min_region_voxels": (1, 1_000_000),
 }
+
+
+def check_sensitivity(sensitivity: float) -> None:
+    """Raise `InputError` unless a segmentation can have this sensitivity."""
+    check_range("sensitivity", sensitivity, LEAST_SENSITIVITY, MOST_SENSITIVITY)

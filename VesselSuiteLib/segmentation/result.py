@@ -6,11 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from VesselSuiteLib.arguments import check_range
 from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.segmentation.parameters import check_sensitivity
 from VesselSuiteLib.volume import Volume
-
-LEAST_SENSITIVITY, MOST_SENSITIVITY = 0.5, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +50,3 @@ class Segmentation:
         mask = np.zeros(self.corrected.array.shape, np.uint8)
         mask.ravel()[self.voxels[self.least_sensitivities <= np.float32(sensitivity)]] = 1
         return Volume(mask, self.corrected.ijk_to_ras)
-
-
-def check_sensitivity(sensitivity: float) -> None:
-    """Raise `InputError` unless a segmentation can have this sensitivity."""
-    check_range("sensitivity", sensitivity, LEAST_SENSITIVITY, MOST_SENSITIVITY)
