@@ -189,6 +189,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/io/voxel_data.py
     VesselSuiteLib/io/vtk_xml.py
     VesselSuiteLib/io/vtp_reading.py
+    VesselSuiteLib/kernel_linking.py
     VesselSuiteLib/kernels.py
     VesselSuiteLib/matching/__init__.py
     VesselSuiteLib/matching/alignment.py

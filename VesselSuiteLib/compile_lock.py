@@ -1,7 +1,4 @@
-"""Processes take turns at each kernel, so that one compiles it and the others load it.
-
-That saves time, and two compilations of one kernel can round differently.
-"""
+"""Processes take turns at each kernel, so that one compiles it and the others load it."""
 
 import contextlib
 import sqlite3

@@ -18,6 +18,7 @@ from numba.core import event
 from numpy.typing import NDArray
 
 from VesselSuiteLib.compile_lock import compile_in_turn
+from VesselSuiteLib.kernel_linking import SelfContainedCompiler
 from VesselSuiteLib.progress import COMPILING, Progress
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -33,7 +34,7 @@ _LEAST_SHARE = 300  # Less work than this is not worth a thread.
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls."""
-    return _compile(function)
+    return _compile(function, pipeline_class=SelfContainedCompiler)
 
 
 def inner_kernel(function: _Function) -> _Function:
@@ -49,7 +50,7 @@ def inline_kernel(function: _Function) -> _Function:
     return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
-def _compile(function: _Function, **options: bool) -> _Function:
+def _compile(function: _Function, **options: Any) -> _Function:
     # Numba notices a change in a kernel's own file only, and would keep stale copies of the
     # kernels that it calls. So the folder's name depends on every file that it imports.
     chosen = numba.config.CACHE_DIR

@@ -7,7 +7,6 @@ It needs git, a package index, and Python 3.11 and 3.12. Each case compiles the 
 
 import argparse
 import contextlib
-import json
 import os
 import shutil
 import subprocess
@@ -23,8 +22,6 @@ ROOT = Path(__file__).resolve().parents[2]
 BUNDLED = ("numpy", "scipy", "vtk", "SimpleITK", "pydicom", "pillow")
 SLICER_5_10 = ("2.0.2", "1.13.1", "9.5.2", "2.5.2", "2.4.4", "11.2.1")
 SLICER_5_12 = ("2.4.6", "1.17.1", "9.6.2", "2.5.5", "3.0.2", "12.2.0")
-# Processes that share the compiling can round the last of the five written decimals differently.
-ROUNDING_MM = 1e-4
 UV = shutil.which("uv")
 
 
@@ -118,12 +115,6 @@ def finish(process):
     return out, COMPILING in err
 
 
-def numbers_in(network_path):
-    branches = json.loads(network_path.read_bytes())["branches"]
-    rows = (row for b in branches for row in ((b["start"], b["end"]), b["radii"], *b["points"]))
-    return [number for row in rows for number in row]
-
-
 def check(case, python, clone, folder):
     programs = install(case, python, clone, folder)
     user = User(programs, folder)
@@ -145,11 +136,8 @@ def check(case, python, clone, folder):
     require(any(compiled for _, compiled in printed), "The first run did not say that it compiles.")
     found = next(line for line in printed[0][0].splitlines() if line.startswith("Found")).split()[1]
     require(float(found.removesuffix("%")) > 95, f"The demo found only {found}.")
-    first, *others = map(numbers_in, sorted(user.work.glob("demo*/network.json")))
-    for other in others:
-        require(len(other) == len(first), "Two first runs gave different branches.")
-        apart_mm = max(abs(a - b) for a, b in zip(first, other, strict=True))
-        require(apart_mm <= ROUNDING_MM, f"Two first runs differ by {apart_mm} mm.")
+    networks = {path.read_bytes() for path in user.work.glob("demo*/network.json")}
+    require(len(networks) == 1, "Two first runs gave different networks.")
     if case.has_cache:
         require(not user.run("vesselsuite", "demo")[1], "The second run compiled again.")
 

@@ -34,8 +34,7 @@ from VesselSuiteLib.volume import Volume
 
 _ROUNDS_OUTSIDE_JUNCTIONS = 2
 _BLUR_ROUNDS = (1, 2, 3, 4)
-# The last bits of a kernel's result depend on the order in which a process loaded its kernels.
-_DECIMALS = 7
+_DECIMALS = 7  # Finer digits mean nothing, and could make files differ that should be equal.
 _FWHM = 2.355  # Of a Gaussian, in standard deviations.
 
 
