@@ -7,7 +7,6 @@ compiled would give other digits than the runs after it.
 
 from typing import Any
 
-from llvmlite.binding import Linkage
 from numba.core.compiler import Compiler
 
 
@@ -31,7 +30,7 @@ def _keep_callees_private(library: Any) -> None:
     def optimise_and_hide() -> None:
         optimise()
         for callee in library._final_module.functions:
-            if callee.linkage == Linkage.linkonce_odr and callee.name.startswith("_ZN"):
-                callee.linkage = Linkage.internal
+            if callee.linkage.name == "linkonce_odr" and callee.name.startswith("_ZN"):
+                callee.linkage = "internal"
 
     library._optimize_final_module = optimise_and_hide
