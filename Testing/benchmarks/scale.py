@@ -100,7 +100,7 @@ def scale_table(settings):
         """Each column holds one argument: for the tiny image, the usual and the large."""
         tiny, *jobs = zip(*columns, strict=True)
         found = step(*tiny)  # Any compiling happens here, where its memory is not counted.
-        costs = [_cost(step, tiny, *job) for job in zip(jobs, (settings.repeats, 1), strict=True)]
+        costs = [_cost(step, tiny, job, settings.repeats) for job in jobs]
         cells, figures = growth_row(name, [job[0].array.size for job in jobs], *costs)
         rows.append(cells)
         targets.extend(figures)
@@ -159,5 +159,6 @@ def _run_step(step, tiny, path, repeats):
         arguments = pickle.load(file)
     found, first = timed(step, *arguments, repeats=1)
     added_bytes = peak_bytes() - baseline_bytes  # Of one run, at either size.
-    later_s = timed(step, *arguments, repeats=repeats - 1)[1].runs_s if repeats > 1 else ()
+    # As many runs at either size, however long: only the first pays for memory that is new.
+    later_s = tuple(timed(step, *arguments, repeats=1)[1].median_s for _ in range(repeats - 1))
     return Cost(Timing(first.runs_s + later_s), baseline_bytes, added_bytes, found)
