@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from Testing.meshes import enclosed_mm3, read_stl, shells_and_handles
 from Testing.networks import L_MM, counts, line, network_of, ring_with_stems
 from Testing.samples import all_points_mm, fork_network
-from VesselSuiteLib import Cancelled, InputError, Network, PointFlag, read_network
+from VesselSuiteLib import Branch, Cancelled, InputError, Network, Node, PointFlag, read_network
 from VesselSuiteLib.io import tube_voxels
 from VesselSuiteLib.io.export import export_network
 
@@ -66,6 +66,14 @@ def test_swc_is_a_forest_that_says_where_it_was_cut(tmp_path):
     path.write_text(re.sub("# Loop.*", "", path.read_text()))
     assert read_network(path).loop_count == 0
     assert read_network(path).length_mm == pytest.approx(network.length_mm, abs=1e-3)
+
+
+def test_many_cuts_share_one_note(tmp_path):
+    ends = [Node(0, (0, 0, 0)), Node(1, (20, 0, 0))]
+    arcs = [Branch(n, 0, 1, [(0, 0, 0), (10, 5 * n, 0), (20, 0, 0)], [1] * 3) for n in range(13)]
+    (note,) = export_network(Network(ends, arcs), path := tmp_path / "a.swc")
+    assert "12 loops were cut" in note
+    assert path.read_text().count("Loop cut") == 12
 
 
 def test_swc_cuts_a_bridged_gap_before_a_narrow_lumen(tmp_path):

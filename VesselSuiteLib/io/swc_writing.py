@@ -15,6 +15,7 @@ COLUMNS = "id type x y z radius parent"
 
 _Vertex = int | tuple[int, int]
 """A node's id, or a cut branch's id and a side of the cut."""
+_MOST_NOTES = 10
 
 
 def write_swc(network: Network, path: PathLike, system: str = "RAS") -> tuple[str, ...]:
@@ -35,6 +36,8 @@ def write_swc(network: Network, path: PathLike, system: str = "RAS") -> tuple[st
         # The header names one system only: that of its own positions.
         place = describe_point(rows[first - 1, :3] * signs_to_ras(system))
         head.append(f"Loop cut between points {first} and {second}, at {place}")
+    if len(notes) > _MOST_NOTES:
+        notes = [f"SWC holds only trees, so {len(cuts)} loops were cut. Its header says where."]
     for flag, key in STRETCH_KEYS.items():
         flagged = runs(rows[:, 4].astype(np.uint8) & np.uint8(flag) > 0)
         head += [f"{key}: points {first + 1} to {last + 1}" for first, last in flagged]
