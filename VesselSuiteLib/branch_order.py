@@ -3,7 +3,7 @@
 import dataclasses
 
 from VesselSuiteLib.network import Branch, Network
-from VesselSuiteLib.rewiring import part_of
+from VesselSuiteLib.rewiring import reversed_branch
 
 
 def place_of(branch: Branch) -> list[list[float]]:
@@ -14,9 +14,7 @@ def place_of(branch: Branch) -> list[list[float]]:
 def in_order_of_place(network: Network) -> Network:
     """Sort and direct the branches by where they lie. Their ids stay."""
     branches = (
-        branch
-        if place_of(branch) == _first_steps(branch)[0]
-        else part_of(branch, slice(None, None, -1), start=branch.end, end=branch.start)
+        branch if place_of(branch) == _first_steps(branch)[0] else reversed_branch(branch)
         for branch in network.branches
     )
     return dataclasses.replace(network, branches=tuple(sorted(branches, key=place_of)))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from VesselSuiteLib.geometry import applied
 from VesselSuiteLib.network import Network
 from VesselSuiteLib.volume import Volume
 
@@ -29,7 +30,5 @@ def field_of_view(network: Network) -> NDArray[np.float64] | None:
         matrix = np.asarray(np.linalg.inv(matrix), np.float64)
     except (KeyError, TypeError, ValueError):
         return None
-    places = (
-        np.array([node.position_mm for node in network.nodes]) @ matrix[:3, :3].T + matrix[:3, 3]
-    )
+    places = applied(matrix, np.array([node.position_mm for node in network.nodes]))
     return matrix if (np.abs(places - 0.5) < 0.52).all() else None

@@ -24,8 +24,11 @@ def branches_at(network: Network, node_id: int) -> list[Branch]:
 
 def leaving(branch: Branch, node_id: int) -> Branch:
     """Turn a branch so that it starts at one of its nodes."""
-    if branch.start == node_id:
-        return branch
+    return branch if branch.start == node_id else reversed_branch(branch)
+
+
+def reversed_branch(branch: Branch) -> Branch:
+    """Turn a branch to run from its end to its start."""
     return part_of(branch, slice(None, None, -1), start=branch.end, end=branch.start)
 
 
@@ -137,6 +140,6 @@ def dissolved(network: Network, node_ids: Iterable[int]) -> Network:
             main.name,
         )
         if main.start == node_id:
-            whole = part_of(whole, slice(None, None, -1), start=whole.end, end=whole.start)
+            whole = reversed_branch(whole)
         network = rebuilt(network, without={main.id, other.id}, added=[whole])
     return network

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from VesselSuiteLib.axes import turn_to_ras
+from VesselSuiteLib.resampling import voxel_centres_mm
 from VesselSuiteLib.volume import Volume
 
 _Box = tuple[slice, ...]
@@ -56,9 +57,8 @@ class Upright:
 
     def stored_voxels(self, voxels: NDArray[np.int64]) -> NDArray[np.int64]:
         """Turn flat indices of the upright view into those of the stored array."""
-        upright = self.volume()
-        ijk = np.column_stack(np.unravel_index(voxels, upright.array.shape)[::-1])
-        stored_ijk = np.rint(self.stored.to_ijk(upright.to_ras(ijk))).astype(np.int64)
+        centres_mm = voxel_centres_mm(self.volume(), voxels)
+        stored_ijk = np.rint(self.stored.to_ijk(centres_mm)).astype(np.int64)
         return np.asarray(np.ravel_multi_index(tuple(stored_ijk.T[::-1]), self.stored.array.shape))
 
     @property

@@ -25,6 +25,7 @@ from VesselSuiteLib import (
 )
 from VesselSuiteLib.phantoms.head import head_phantom
 from VesselSuiteLib.phantoms.table import Figure
+from VesselSuiteLib.resampling import cropped
 
 COPIES = (1, 2, 5)
 """Of the head, along k, j and i. Side by side, the copies keep their slabs."""
@@ -92,7 +93,7 @@ def scale_table(settings):
     heads, all_seeds = tiled(head, HEAD.seeds, COPIES)
     greys = [_around_seed(head), head, heads]
     # Work on a mask follows the box around its vessels, which margins would grow over tenfold.
-    tight = _cropped(label, ndimage.find_objects((label.array > 0).view(np.uint8))[0])
+    tight = cropped(label, ndimage.find_objects((label.array > 0).view(np.uint8))[0])
     masks = [_around_seed(label), tight, tiled(tight, [], COPIES)[0]]
     rows, targets = [], []
 
@@ -133,13 +134,7 @@ def _sinus(angiogram, anatomy):
 
 def _around_seed(volume):
     first = np.maximum(volume.to_ijk(HEAD.seeds_mm[0]).astype(int) - _TINY_REACH_VOXELS, 0)
-    return _cropped(volume, tuple(slice(n, n + 2 * _TINY_REACH_VOXELS) for n in first[::-1]))
-
-
-def _cropped(volume, box):
-    matrix = volume.ijk_to_ras.copy()
-    matrix[:3, 3] = volume.to_ras([side.start for side in box[::-1]])
-    return Volume(volume.array[box].copy(), matrix)
+    return cropped(volume, tuple(slice(n, n + 2 * _TINY_REACH_VOXELS) for n in first[::-1]))
 
 
 def _cost(step, tiny, arguments, repeats):

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from VesselSuiteLib.centerlines.graph import Edge, Graph, Line
 from VesselSuiteLib.centerlines.narrow_forks import unzip_narrow_forks
+from VesselSuiteLib.geometry import interpolated
 from VesselSuiteLib.network import arc_lengths_mm
 
 
@@ -74,7 +75,7 @@ def _filled_in(edge: Edge, voxel_mm: float) -> Line:
     step_mm = max(float(edge.line[:, 3].mean()), voxel_mm)
     arc_mm = np.linspace(0.0, edge.length_mm, math.ceil(edge.length_mm / step_mm) + 1)
     old_arc_mm = arc_lengths_mm(edge.line[:, :3])
-    return np.column_stack([np.interp(arc_mm, old_arc_mm, column) for column in edge.line.T[:4]])
+    return interpolated(arc_mm, old_arc_mm, edge.line[:, :4])
 
 
 def _open_little_loops(graph: Graph, voxel_mm: float) -> bool:

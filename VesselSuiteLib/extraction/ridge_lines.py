@@ -20,6 +20,7 @@ from VesselSuiteLib.extraction.linking import (
     link_ends,
 )
 from VesselSuiteLib.extraction.parameters import CenterlineParameters
+from VesselSuiteLib.geometry import interpolated
 from VesselSuiteLib.network import arc_lengths_mm, runs
 from VesselSuiteLib.segmentation.linking import least_sensitivities
 from VesselSuiteLib.segmentation.lumens import RADIUS, lumens_and_rows
@@ -119,7 +120,7 @@ def _split_at_gaps(
         # A gap's own margins are dim, so it is judged from a little farther out.
         rows = known[max(hole - 2, 0) : hole + 4]
         even_mm = np.linspace(arc_mm[rows[0]], arc_mm[rows[-1]], 24)
-        path_mm = np.column_stack([np.interp(even_mm, arc_mm, axis) for axis in points.T[:3]])
+        path_mm = interpolated(even_mm, arc_mm, points[:, :3])
         shares = light_along(volume, path_mm, radii_mm[rows[0]])
         if shares.min() < DARK_SHARE:
             breaks[hole] = True

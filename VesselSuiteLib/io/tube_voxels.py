@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.geometry import interpolated
 from VesselSuiteLib.network import Branch, Network
 
 # From half a voxel's diagonal up, a tube holds every voxel that its axis crosses: it cannot break.
@@ -107,7 +108,7 @@ def _knots(branch: Branch, thinnest_mm: float) -> NDArray[np.float64]:
             count = math.ceil(length_mm / (longest * radius_mm))
             places += [n - 1 + k / count for k in range(1, count)] + [n]
             last = n
-    return np.column_stack([np.interp(places, np.arange(len(rows)), one) for one in rows.T])
+    return interpolated(places, np.arange(len(rows)), rows)
 
 
 @dataclass(frozen=True, eq=False)

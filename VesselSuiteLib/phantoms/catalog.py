@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from VesselSuiteLib.arguments import check_choice
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.network import PointFlag
 from VesselSuiteLib.phantoms import head_artefacts, imaging, shapes
@@ -132,8 +133,7 @@ def bad_seed(
     trial: str, diameter_mm: float = 4.0, *, kind: Kind = "paper", random_seed: int = 0
 ) -> Phantom:
     """Make a straight tube with the seed of one of `BAD_SEED_TRIALS`."""
-    if trial not in BAD_SEED_TRIALS:
-        raise InputError(f"trial must be one of {', '.join(BAD_SEED_TRIALS)}; got {trial!r}.")
+    check_choice("trial", trial, list(BAD_SEED_TRIALS))
     off_axis_radii, error_deg = BAD_SEED_TRIALS[trial]
     phantom = straight_tube("x", diameter_mm, kind=kind, random_seed=random_seed)
     name = f"bad seed, {trial}"

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.arguments import check_choice
 from VesselSuiteLib.network import Branch, Network, PointFlag
 from VesselSuiteLib.phantoms.axis import AXIS_STEP_MM, Axis, AxisPoints
 from VesselSuiteLib.volume import Volume
@@ -41,8 +41,7 @@ def render(truth: Network, kind: Kind, rng: np.random.Generator) -> Volume:
 
 def check_kind(kind: Kind) -> None:
     """Raise `InputError` unless `kind` names a kind of phantom."""
-    if kind not in SPACING_MM:
-        raise InputError(f"kind must be one of {', '.join(SPACING_MM)}; got {kind!r}.")
+    check_choice("kind", kind, list(SPACING_MM))
 
 
 def render_paper(truth: Network, rng: np.random.Generator) -> Volume:

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 from numpy.typing import NDArray
 
+from VesselSuiteLib.arguments import check_choice
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.geometry import Floats, dots
 from VesselSuiteLib.network import Branch
@@ -45,8 +46,7 @@ class Lesion:
     def __post_init__(self) -> None:
         if not (self.percent < 100 and self.length_mm > 0):
             raise InputError("A lesion needs a length, and must take less than 100% of the lumen.")
-        if self.shape not in (choices := get_args(Shape) if self.percent >= 0 else ("round",)):
-            raise InputError(f"shape must be one of {', '.join(choices)}; got {self.shape!r}.")
+        check_choice("shape", self.shape, get_args(Shape) if self.percent >= 0 else ("round",))
 
     def loss_at(self, arc_mm: Floats) -> Floats:
         """Give the share of the least diameter that is lost at each place."""

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from slicer.i18n import tr as _
 
 from VesselSuiteLib import Network
+from VesselSuiteLib.geometry import applied
 from VesselSuiteLib.matching.changes import QUANTITIES, ChangeRow
 from VesselSuiteLib.matching.parameters import Point
 from VesselSuiteLib.matching.result import Match
@@ -165,7 +166,7 @@ def _beside(
     networks: tuple[Network, Network], source_b: slicer.vtkMRMLModelNode, a_to_b: NDArray[Any]
 ) -> NDArray[np.float64]:
     """Shift A to the patient's right of B, which is the left in a view from the front."""
-    a_mm, b_mm = _points_mm(networks[0]) @ a_to_b[:3, :3].T + a_to_b[:3, 3], _points_mm(networks[1])
+    a_mm, b_mm = applied(a_to_b, _points_mm(networks[0])), _points_mm(networks[1])
     centre_mm = b_mm.mean(axis=0)
     world_mm = carried(centre_mm[None], source_b, None) + np.array([1.0, 0.0, 0.0])
     right = carried(world_mm, None, source_b)[0] - centre_mm
