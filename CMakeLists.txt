@@ -20,45 +20,74 @@ slicerMacroBuildScriptedModule(
   SCRIPTS
     VesselSuiteLib/__init__.py
     VesselSuiteLib/__main__.py
-    VesselSuiteLib/arguments.py
-    VesselSuiteLib/atlas/__init__.py
-    VesselSuiteLib/atlas/comparison.py
-    VesselSuiteLib/atlas/contribution.py
-    VesselSuiteLib/atlas/deformation.py
-    VesselSuiteLib/atlas/fusion.py
-    VesselSuiteLib/atlas/itk_registration.py
-    VesselSuiteLib/atlas/nearby.py
-    VesselSuiteLib/atlas/on_anatomy.py
-    VesselSuiteLib/atlas/on_vessels.py
-    VesselSuiteLib/atlas/orientation.py
-    VesselSuiteLib/atlas/parameters.py
-    VesselSuiteLib/atlas/records.py
-    VesselSuiteLib/atlas/registration.py
-    VesselSuiteLib/atlas/uses.py
-    VesselSuiteLib/atlas/verdicts.py
-    VesselSuiteLib/axes.py
-    VesselSuiteLib/branch_order.py
+    VesselSuiteLib/_numba/__init__.py
+    VesselSuiteLib/_numba/compile_lock.py
+    VesselSuiteLib/_numba/kernels.py
+    VesselSuiteLib/_numba/linking.py
+    VesselSuiteLib/_numba/sampling.py
+    VesselSuiteLib/_numba/vectors.py
+    VesselSuiteLib/anatomy/__init__.py
+    VesselSuiteLib/anatomy/atlas/__init__.py
+    VesselSuiteLib/anatomy/atlas/comparison.py
+    VesselSuiteLib/anatomy/atlas/contribution.py
+    VesselSuiteLib/anatomy/atlas/deformation.py
+    VesselSuiteLib/anatomy/atlas/fusion.py
+    VesselSuiteLib/anatomy/atlas/itk_registration.py
+    VesselSuiteLib/anatomy/atlas/nearby.py
+    VesselSuiteLib/anatomy/atlas/on_anatomy.py
+    VesselSuiteLib/anatomy/atlas/on_vessels.py
+    VesselSuiteLib/anatomy/atlas/orientation.py
+    VesselSuiteLib/anatomy/atlas/parameters.py
+    VesselSuiteLib/anatomy/atlas/records.py
+    VesselSuiteLib/anatomy/atlas/registration.py
+    VesselSuiteLib/anatomy/atlas/uses.py
+    VesselSuiteLib/anatomy/atlas/verdicts.py
+    VesselSuiteLib/anatomy/sinus/__init__.py
+    VesselSuiteLib/anatomy/sinus/alignment.py
+    VesselSuiteLib/anatomy/sinus/checks.py
+    VesselSuiteLib/anatomy/sinus/course.py
+    VesselSuiteLib/anatomy/sinus/ends.py
+    VesselSuiteLib/anatomy/sinus/finder.py
+    VesselSuiteLib/anatomy/sinus/head.py
+    VesselSuiteLib/anatomy/sinus/midplane.py
+    VesselSuiteLib/anatomy/sinus/morphology.py
+    VesselSuiteLib/anatomy/sinus/outlines.py
+    VesselSuiteLib/anatomy/sinus/parameters.py
+    VesselSuiteLib/anatomy/sinus/phase.py
+    VesselSuiteLib/anatomy/sinus/result.py
+    VesselSuiteLib/anatomy/sinus/slices.py
+    VesselSuiteLib/anatomy/sinus/stacks.py
+    VesselSuiteLib/anatomy/sinus/voxels.py
     VesselSuiteLib/centerlines/__init__.py
-    VesselSuiteLib/centerlines/banded.py
-    VesselSuiteLib/centerlines/blur.py
-    VesselSuiteLib/centerlines/cleanup.py
-    VesselSuiteLib/centerlines/evidence.py
-    VesselSuiteLib/centerlines/graph.py
-    VesselSuiteLib/centerlines/junctions.py
-    VesselSuiteLib/centerlines/marks.py
-    VesselSuiteLib/centerlines/mask.py
-    VesselSuiteLib/centerlines/narrow_forks.py
-    VesselSuiteLib/centerlines/neighbours.py
+    VesselSuiteLib/centerlines/auto.py
+    VesselSuiteLib/centerlines/communicating.py
+    VesselSuiteLib/centerlines/finder.py
+    VesselSuiteLib/centerlines/linking.py
     VesselSuiteLib/centerlines/parameters.py
-    VesselSuiteLib/centerlines/profile.py
-    VesselSuiteLib/centerlines/refinement.py
-    VesselSuiteLib/centerlines/route.py
-    VesselSuiteLib/centerlines/smoothing.py
-    VesselSuiteLib/centerlines/sponges.py
-    VesselSuiteLib/centerlines/start.py
-    VesselSuiteLib/centerlines/stations.py
-    VesselSuiteLib/centerlines/stepping.py
-    VesselSuiteLib/centerlines/weighing.py
+    VesselSuiteLib/centerlines/pieces.py
+    VesselSuiteLib/centerlines/ridges/__init__.py
+    VesselSuiteLib/centerlines/ridges/candidates.py
+    VesselSuiteLib/centerlines/ridges/chains.py
+    VesselSuiteLib/centerlines/ridges/lines.py
+    VesselSuiteLib/centerlines/ridges/multiscale.py
+    VesselSuiteLib/centerlines/ridges/zero_crossings.py
+    VesselSuiteLib/centerlines/skeleton/__init__.py
+    VesselSuiteLib/centerlines/skeleton/flux.py
+    VesselSuiteLib/centerlines/skeleton/kissing.py
+    VesselSuiteLib/centerlines/skeleton/kissing_in_masks.py
+    VesselSuiteLib/centerlines/skeleton/kissing_readings.py
+    VesselSuiteLib/centerlines/skeleton/region.py
+    VesselSuiteLib/centerlines/skeleton/spurs.py
+    VesselSuiteLib/centerlines/skeleton/thinning.py
+    VesselSuiteLib/centerlines/skeleton/tips.py
+    VesselSuiteLib/centerlines/skeleton/voxel_graph.py
+    VesselSuiteLib/centerlines/traversal/__init__.py
+    VesselSuiteLib/centerlines/traversal/composition.py
+    VesselSuiteLib/centerlines/traversal/method.py
+    VesselSuiteLib/centerlines/traversal/ridge_walk.py
+    VesselSuiteLib/centerlines/traversal/ridgeness.py
+    VesselSuiteLib/centerlines/traversal/twigs.py
+    VesselSuiteLib/centerlines/traversal/zbs.py
     VesselSuiteLib/cli/__init__.py
     VesselSuiteLib/cli/atlas.py
     VesselSuiteLib/cli/atlas_build.py
@@ -98,99 +127,93 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/cohort/outcomes.py
     VesselSuiteLib/cohort/runner.py
     VesselSuiteLib/cohort/subjects.py
-    VesselSuiteLib/compile_lock.py
-    VesselSuiteLib/editing.py
+    VesselSuiteLib/core/__init__.py
+    VesselSuiteLib/core/arguments.py
+    VesselSuiteLib/core/axes.py
+    VesselSuiteLib/core/branch_order.py
+    VesselSuiteLib/core/editing.py
+    VesselSuiteLib/core/faults.py
+    VesselSuiteLib/core/field_of_view.py
+    VesselSuiteLib/core/flow_direction.py
+    VesselSuiteLib/core/geometry.py
+    VesselSuiteLib/core/network.py
+    VesselSuiteLib/core/resampling.py
+    VesselSuiteLib/core/rewiring.py
+    VesselSuiteLib/core/units.py
+    VesselSuiteLib/core/upright.py
+    VesselSuiteLib/core/volume.py
     VesselSuiteLib/errors.py
-    VesselSuiteLib/extraction/__init__.py
-    VesselSuiteLib/extraction/auto.py
-    VesselSuiteLib/extraction/candidates.py
-    VesselSuiteLib/extraction/chains.py
-    VesselSuiteLib/extraction/composition.py
-    VesselSuiteLib/extraction/contacts.py
-    VesselSuiteLib/extraction/finder.py
-    VesselSuiteLib/extraction/fins.py
-    VesselSuiteLib/extraction/graph_points.py
-    VesselSuiteLib/extraction/linking.py
-    VesselSuiteLib/extraction/masks.py
-    VesselSuiteLib/extraction/multiscale.py
-    VesselSuiteLib/extraction/necks.py
-    VesselSuiteLib/extraction/parameters.py
-    VesselSuiteLib/extraction/passings.py
-    VesselSuiteLib/extraction/pieces.py
-    VesselSuiteLib/extraction/region.py
-    VesselSuiteLib/extraction/ridge_lines.py
-    VesselSuiteLib/extraction/ridge_walk.py
-    VesselSuiteLib/extraction/ridgeness.py
-    VesselSuiteLib/extraction/rungs.py
-    VesselSuiteLib/extraction/skeleton.py
-    VesselSuiteLib/extraction/thinning.py
-    VesselSuiteLib/extraction/tips.py
-    VesselSuiteLib/extraction/traversal.py
-    VesselSuiteLib/extraction/twigs.py
-    VesselSuiteLib/extraction/voxel_graph.py
-    VesselSuiteLib/extraction/zbs.py
-    VesselSuiteLib/extraction/zero_crossings.py
-    VesselSuiteLib/faults.py
-    VesselSuiteLib/field_of_view.py
-    VesselSuiteLib/filters/__init__.py
-    VesselSuiteLib/filters/derivatives.py
-    VesselSuiteLib/filters/distance.py
-    VesselSuiteLib/filters/scale_space.py
-    VesselSuiteLib/geometry.py
+    VesselSuiteLib/image/__init__.py
+    VesselSuiteLib/image/derivatives.py
+    VesselSuiteLib/image/distance.py
+    VesselSuiteLib/image/masks.py
+    VesselSuiteLib/image/scale_space.py
+    VesselSuiteLib/image/scan_levels.py
+    VesselSuiteLib/image/tissue.py
+    VesselSuiteLib/image/tissue_image.py
     VesselSuiteLib/io/__init__.py
-    VesselSuiteLib/io/atlas_folder.py
-    VesselSuiteLib/io/atlas_json.py
-    VesselSuiteLib/io/atlas_sums.py
-    VesselSuiteLib/io/atlas_table.py
-    VesselSuiteLib/io/branch_table.py
     VesselSuiteLib/io/cells.py
-    VesselSuiteLib/io/change_table.py
     VesselSuiteLib/io/cohort_table.py
-    VesselSuiteLib/io/curves.py
-    VesselSuiteLib/io/dicom.py
-    VesselSuiteLib/io/dicom_codecs.py
-    VesselSuiteLib/io/dicom_files.py
-    VesselSuiteLib/io/dicom_pixels.py
-    VesselSuiteLib/io/dicom_privacy.py
-    VesselSuiteLib/io/dicom_series.py
-    VesselSuiteLib/io/export.py
+    VesselSuiteLib/io/dicom/__init__.py
+    VesselSuiteLib/io/dicom/codecs.py
+    VesselSuiteLib/io/dicom/folders.py
+    VesselSuiteLib/io/dicom/headers.py
+    VesselSuiteLib/io/dicom/pixels.py
+    VesselSuiteLib/io/dicom/privacy.py
+    VesselSuiteLib/io/dicom/series.py
+    VesselSuiteLib/io/dicom/stacking.py
     VesselSuiteLib/io/files.py
-    VesselSuiteLib/io/grey_values.py
     VesselSuiteLib/io/grids.py
-    VesselSuiteLib/io/headers.py
-    VesselSuiteLib/io/images.py
+    VesselSuiteLib/io/images/__init__.py
+    VesselSuiteLib/io/images/grey_values.py
+    VesselSuiteLib/io/images/headers.py
+    VesselSuiteLib/io/images/metaimage.py
+    VesselSuiteLib/io/images/nifti.py
+    VesselSuiteLib/io/images/nrrd.py
+    VesselSuiteLib/io/images/skew.py
+    VesselSuiteLib/io/images/volumes.py
+    VesselSuiteLib/io/images/voxel_data.py
     VesselSuiteLib/io/json_records.py
-    VesselSuiteLib/io/lines.py
-    VesselSuiteLib/io/markups.py
-    VesselSuiteLib/io/match_json.py
-    VesselSuiteLib/io/measure_tables.py
-    VesselSuiteLib/io/metaimage.py
-    VesselSuiteLib/io/network_json.py
     VesselSuiteLib/io/network_limits.py
-    VesselSuiteLib/io/networks.py
-    VesselSuiteLib/io/nifti.py
-    VesselSuiteLib/io/nrrd.py
-    VesselSuiteLib/io/overlaps.py
-    VesselSuiteLib/io/point_graph.py
-    VesselSuiteLib/io/polydata.py
-    VesselSuiteLib/io/seed_columns.py
-    VesselSuiteLib/io/seed_tables.py
-    VesselSuiteLib/io/seeds.py
-    VesselSuiteLib/io/skew.py
+    VesselSuiteLib/io/networks/__init__.py
+    VesselSuiteLib/io/networks/curves.py
+    VesselSuiteLib/io/networks/export.py
+    VesselSuiteLib/io/networks/lines.py
+    VesselSuiteLib/io/networks/network_json.py
+    VesselSuiteLib/io/networks/overlaps.py
+    VesselSuiteLib/io/networks/point_graph.py
+    VesselSuiteLib/io/networks/polydata.py
+    VesselSuiteLib/io/networks/reading.py
+    VesselSuiteLib/io/networks/swc_reading.py
+    VesselSuiteLib/io/networks/swc_writing.py
+    VesselSuiteLib/io/networks/vtp_reading.py
+    VesselSuiteLib/io/points/__init__.py
+    VesselSuiteLib/io/points/markups.py
+    VesselSuiteLib/io/points/seed_columns.py
+    VesselSuiteLib/io/points/seed_tables.py
+    VesselSuiteLib/io/points/seeds.py
+    VesselSuiteLib/io/results/__init__.py
+    VesselSuiteLib/io/results/atlas_folder.py
+    VesselSuiteLib/io/results/atlas_json.py
+    VesselSuiteLib/io/results/atlas_sums.py
+    VesselSuiteLib/io/results/atlas_table.py
+    VesselSuiteLib/io/results/branch_table.py
+    VesselSuiteLib/io/results/change_table.py
+    VesselSuiteLib/io/results/match_json.py
+    VesselSuiteLib/io/results/measure_tables.py
     VesselSuiteLib/io/spaces.py
-    VesselSuiteLib/io/stacking.py
-    VesselSuiteLib/io/stl.py
-    VesselSuiteLib/io/swc_reading.py
-    VesselSuiteLib/io/swc_writing.py
+    VesselSuiteLib/io/surfaces/__init__.py
+    VesselSuiteLib/io/surfaces/stl.py
+    VesselSuiteLib/io/surfaces/vtk_xml.py
     VesselSuiteLib/io/tables.py
     VesselSuiteLib/io/text.py
-    VesselSuiteLib/io/tube_surface.py
-    VesselSuiteLib/io/tube_voxels.py
-    VesselSuiteLib/io/voxel_data.py
-    VesselSuiteLib/io/vtk_xml.py
-    VesselSuiteLib/io/vtp_reading.py
-    VesselSuiteLib/kernel_linking.py
-    VesselSuiteLib/kernels.py
+    VesselSuiteLib/lumen/__init__.py
+    VesselSuiteLib/lumen/contrast.py
+    VesselSuiteLib/lumen/field.py
+    VesselSuiteLib/lumen/rays.py
+    VesselSuiteLib/lumen/section.py
+    VesselSuiteLib/lumen/spokes.py
+    VesselSuiteLib/lumen/start_point.py
     VesselSuiteLib/matching/__init__.py
     VesselSuiteLib/matching/alignment.py
     VesselSuiteLib/matching/changes.py
@@ -208,14 +231,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/matching/views.py
     VesselSuiteLib/matching/warp.py
     VesselSuiteLib/measure/__init__.py
-    VesselSuiteLib/measure/contour_equations.py
-    VesselSuiteLib/measure/contour_fit.py
-    VesselSuiteLib/measure/contour_model.py
-    VesselSuiteLib/measure/contour_start.py
-    VesselSuiteLib/measure/findings.py
-    VesselSuiteLib/measure/flow.py
     VesselSuiteLib/measure/flythrough.py
-    VesselSuiteLib/measure/frames.py
     VesselSuiteLib/measure/grading.py
     VesselSuiteLib/measure/measurement.py
     VesselSuiteLib/measure/misplacements.py
@@ -223,19 +239,28 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/measure/parameters.py
     VesselSuiteLib/measure/placement.py
     VesselSuiteLib/measure/probes.py
-    VesselSuiteLib/measure/references.py
     VesselSuiteLib/measure/reformats.py
     VesselSuiteLib/measure/scan_checks.py
-    VesselSuiteLib/measure/section_fitting.py
-    VesselSuiteLib/measure/section_outlines.py
-    VesselSuiteLib/measure/section_places.py
-    VesselSuiteLib/measure/section_pooling.py
-    VesselSuiteLib/measure/section_scan.py
-    VesselSuiteLib/measure/sectioning.py
-    VesselSuiteLib/measure/sections.py
+    VesselSuiteLib/measure/sections/__init__.py
+    VesselSuiteLib/measure/sections/contour_equations.py
+    VesselSuiteLib/measure/sections/contour_fit.py
+    VesselSuiteLib/measure/sections/contour_model.py
+    VesselSuiteLib/measure/sections/contour_start.py
+    VesselSuiteLib/measure/sections/fitting.py
+    VesselSuiteLib/measure/sections/frames.py
+    VesselSuiteLib/measure/sections/outlines.py
+    VesselSuiteLib/measure/sections/places.py
+    VesselSuiteLib/measure/sections/pooling.py
+    VesselSuiteLib/measure/sections/result.py
+    VesselSuiteLib/measure/sections/scan.py
+    VesselSuiteLib/measure/sections/sectioning.py
     VesselSuiteLib/measure/stenoses.py
+    VesselSuiteLib/measure/stenosis/__init__.py
+    VesselSuiteLib/measure/stenosis/findings.py
+    VesselSuiteLib/measure/stenosis/grading.py
+    VesselSuiteLib/measure/stenosis/references.py
+    VesselSuiteLib/measure/stenosis/search.py
     VesselSuiteLib/measure/vessels.py
-    VesselSuiteLib/network.py
     VesselSuiteLib/phantoms/__init__.py
     VesselSuiteLib/phantoms/axis.py
     VesselSuiteLib/phantoms/catalog.py
@@ -255,6 +280,22 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/phantoms/table.py
     VesselSuiteLib/phantoms/trees.py
     VesselSuiteLib/progress.py
+    VesselSuiteLib/refinement/__init__.py
+    VesselSuiteLib/refinement/banded.py
+    VesselSuiteLib/refinement/blur.py
+    VesselSuiteLib/refinement/evidence.py
+    VesselSuiteLib/refinement/junctions.py
+    VesselSuiteLib/refinement/marks.py
+    VesselSuiteLib/refinement/neighbours.py
+    VesselSuiteLib/refinement/parameters.py
+    VesselSuiteLib/refinement/profile.py
+    VesselSuiteLib/refinement/refiner.py
+    VesselSuiteLib/refinement/smoothing.py
+    VesselSuiteLib/refinement/spline.py
+    VesselSuiteLib/refinement/start.py
+    VesselSuiteLib/refinement/stations.py
+    VesselSuiteLib/refinement/stepping.py
+    VesselSuiteLib/refinement/weighing.py
     VesselSuiteLib/report/__init__.py
     VesselSuiteLib/report/atlas_distributions.py
     VesselSuiteLib/report/atlas_pictures.py
@@ -271,9 +312,6 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/report/sinus_preview.py
     VesselSuiteLib/report/vessel_figures.py
     VesselSuiteLib/report/views.py
-    VesselSuiteLib/resampling.py
-    VesselSuiteLib/rewiring.py
-    VesselSuiteLib/sampling.py
     VesselSuiteLib/segmentation/__init__.py
     VesselSuiteLib/segmentation/diffusion.py
     VesselSuiteLib/segmentation/growing.py
@@ -283,57 +321,39 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/segmentation/parameters.py
     VesselSuiteLib/segmentation/result.py
     VesselSuiteLib/segmentation/ridges.py
-    VesselSuiteLib/segmentation/scan_levels.py
     VesselSuiteLib/segmentation/segmenter.py
     VesselSuiteLib/segmentation/slabs.py
-    VesselSuiteLib/segmentation/tissue.py
     VesselSuiteLib/segmentation/tubes.py
-    VesselSuiteLib/sinus/__init__.py
-    VesselSuiteLib/sinus/alignment.py
-    VesselSuiteLib/sinus/checks.py
-    VesselSuiteLib/sinus/course.py
-    VesselSuiteLib/sinus/ends.py
-    VesselSuiteLib/sinus/finder.py
-    VesselSuiteLib/sinus/head.py
-    VesselSuiteLib/sinus/midplane.py
-    VesselSuiteLib/sinus/morphology.py
-    VesselSuiteLib/sinus/outlines.py
-    VesselSuiteLib/sinus/parameters.py
-    VesselSuiteLib/sinus/phase.py
-    VesselSuiteLib/sinus/result.py
-    VesselSuiteLib/sinus/slices.py
-    VesselSuiteLib/sinus/stacks.py
-    VesselSuiteLib/sinus/voxels.py
-    VesselSuiteLib/spline.py
-    VesselSuiteLib/tissue_image.py
+    VesselSuiteLib/surface/__init__.py
+    VesselSuiteLib/surface/lumen_mask.py
+    VesselSuiteLib/surface/tube_surface.py
+    VesselSuiteLib/surface/tube_voxels.py
+    VesselSuiteLib/topology/__init__.py
+    VesselSuiteLib/topology/cleanup.py
+    VesselSuiteLib/topology/graph.py
+    VesselSuiteLib/topology/graph_points.py
+    VesselSuiteLib/topology/narrow_forks.py
+    VesselSuiteLib/topology/route.py
+    VesselSuiteLib/topology/sponges.py
     VesselSuiteLib/tracking/__init__.py
     VesselSuiteLib/tracking/assembly.py
     VesselSuiteLib/tracking/box.py
+    VesselSuiteLib/tracking/communicating.py
     VesselSuiteLib/tracking/crossings.py
     VesselSuiteLib/tracking/explorer.py
-    VesselSuiteLib/tracking/field.py
     VesselSuiteLib/tracking/follow.py
-    VesselSuiteLib/tracking/foothold.py
     VesselSuiteLib/tracking/forks.py
     VesselSuiteLib/tracking/gaps.py
     VesselSuiteLib/tracking/joins.py
-    VesselSuiteLib/tracking/necks.py
     VesselSuiteLib/tracking/onward.py
     VesselSuiteLib/tracking/parameters.py
-    VesselSuiteLib/tracking/rays.py
     VesselSuiteLib/tracking/rows.py
     VesselSuiteLib/tracking/rules.py
-    VesselSuiteLib/tracking/section.py
     VesselSuiteLib/tracking/seeding.py
     VesselSuiteLib/tracking/solids.py
-    VesselSuiteLib/tracking/spokes.py
     VesselSuiteLib/tracking/tips.py
     VesselSuiteLib/tracking/trace.py
     VesselSuiteLib/tracking/tracker.py
-    VesselSuiteLib/units.py
-    VesselSuiteLib/upright.py
-    VesselSuiteLib/vectors.py
-    VesselSuiteLib/volume.py
   RESOURCES
     VesselSuiteLib/report/templates/atlas.html
     VesselSuiteLib/report/templates/atlas_comparison.html

@@ -4,7 +4,7 @@ import numpy as np
 
 from Testing.samples import fork_network, oblique_grid
 from VesselSuiteLib import Atlas, AtlasParameters, Volume
-from VesselSuiteLib.atlas.records import FIXED_POINT, Contribution, Quality, Reference
+from VesselSuiteLib.anatomy.atlas.records import FIXED_POINT, Contribution, Quality, Reference
 
 SHAPE = (4, 5, 6)
 ALONG_R, ALONG_A = (1, 0, 0, 0, 0, 0), (0, 1, 0, 0, 0, 0)

@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from VesselSuiteLib import InputError
-from VesselSuiteLib.kernels import announcing_compilation, kernel
+from VesselSuiteLib._numba.kernels import announcing_compilation, kernel
 
 
 class Parcel:

@@ -12,7 +12,7 @@ import VesselSuiteSlicer  # noqa: F401  In a checkout, this puts VesselSuiteLib 
 
 # isort: split
 from VesselSuiteLib import InputError
-from VesselSuiteLib.sinus.parameters import SinusParameters
+from VesselSuiteLib.anatomy.sinus.parameters import SinusParameters
 from VesselSuiteSlicer.sinus.inputs import ANATOMY_ROLE, MIDPLANE_ROLE
 from VesselSuiteSlicer.sinus.logic import SinusSegmenterLogic
 from VesselSuiteSlicer.sinus.tasks import SinusSummary

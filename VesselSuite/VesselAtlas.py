@@ -11,8 +11,8 @@ from slicer.ScriptedLoadableModule import ScriptedLoadableModule
 import VesselSuiteSlicer  # noqa: F401  In a checkout, this puts VesselSuiteLib on the path.
 
 # isort: split
-from VesselSuiteLib.atlas.parameters import AtlasParameters
-from VesselSuiteLib.io.atlas_folder import holds_atlas
+from VesselSuiteLib.anatomy.atlas.parameters import AtlasParameters
+from VesselSuiteLib.io.results.atlas_folder import holds_atlas
 from VesselSuiteSlicer.atlas import colours, wording
 from VesselSuiteSlicer.atlas.cohort import COHORT_PREFIX, CohortChooser, CohortSettings
 from VesselSuiteSlicer.atlas.logic import REFERENCE_ROLE, VesselAtlasLogic

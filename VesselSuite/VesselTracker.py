@@ -15,7 +15,7 @@ import VesselSuiteSlicer  # noqa: F401  In a checkout, this puts VesselSuiteLib 
 from pathlib import Path
 
 from VesselSuiteLib import Network, SeedError, TrackingParameters
-from VesselSuiteLib.extraction.parameters import CenterlineParameters
+from VesselSuiteLib.centerlines.parameters import CenterlineParameters
 from VesselSuiteSlicer.scene.drawing import branch_name
 from VesselSuiteSlicer.scene.views import fit_3d_view, look_at_branch, show_volume
 from VesselSuiteSlicer.tracker.branch_list import BranchList

@@ -21,8 +21,8 @@ from VesselSuiteLib import (
     read_volume,
     segment_with_atlas,
 )
-from VesselSuiteLib.atlas.contribution import contribute
-from VesselSuiteLib.atlas.registration import prepare_reference
+from VesselSuiteLib.anatomy.atlas.contribution import contribute
+from VesselSuiteLib.anatomy.atlas.registration import prepare_reference
 from VesselSuiteLib.phantoms.follow_up import cohort_mask, mask_of
 from VesselSuiteLib.phantoms.scoring import sample_network
 from VesselSuiteLib.phantoms.table import Figure

@@ -8,7 +8,7 @@ from Testing.benchmarks.measuring import load_kernels, mean_timing, timed
 from Testing.benchmarks.settings import NotMeasured
 from Testing.benchmarks.tables import Table, figure_table
 from VesselSuiteLib import CenterlineParameters, find_centerlines, track
-from VesselSuiteLib.extraction.parameters import METHODS
+from VesselSuiteLib.centerlines.parameters import METHODS
 from VesselSuiteLib.phantoms.scoring import score
 from VesselSuiteLib.phantoms.table import SCANNER_TREES, Figure, Outcome
 

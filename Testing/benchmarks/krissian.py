@@ -5,7 +5,7 @@ from functools import partial
 from Testing.benchmarks.processes import in_parallel
 from Testing.benchmarks.tables import Table
 from VesselSuiteLib import CenterlineParameters, InputError, Network, find_centerlines, track
-from VesselSuiteLib.extraction.parameters import METHODS
+from VesselSuiteLib.centerlines.parameters import METHODS
 from VesselSuiteLib.phantoms.comparison import DIFFICULTIES
 from VesselSuiteLib.phantoms.phantom import Phantom
 from VesselSuiteLib.phantoms.scoring import score

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from Testing.benchmarks.scan_figures import NEAR_MM
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.phantoms.phantom import Phantom
 from VesselSuiteLib.phantoms.scoring import sample_network
-from VesselSuiteLib.volume import Volume
 
 HEAD_SLAB_STARTS = range(30, 205, 29)
 """The first slice of each slab of head_tof but the lowest. The next would be in the scalp."""

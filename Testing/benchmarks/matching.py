@@ -12,8 +12,8 @@ from Testing.benchmarks.settings import data_file, data_files
 from Testing.benchmarks.tables import Table, figure_table
 from Testing.benchmarks.topcow import MASKS
 from VesselSuiteLib import MatchParameters, find_centerlines, match, read_network, read_volume
-from VesselSuiteLib.editing import placed
-from VesselSuiteLib.geometry import applied, similarity
+from VesselSuiteLib.core.editing import placed
+from VesselSuiteLib.core.geometry import applied, similarity
 from VesselSuiteLib.matching.cloud import Sampled
 from VesselSuiteLib.matching.icp import robust_icp
 from VesselSuiteLib.matching.result import Match, Pair

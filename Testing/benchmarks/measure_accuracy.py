@@ -11,7 +11,7 @@ from Testing.benchmarks.processes import in_parallel
 from Testing.benchmarks.tables import figure_table
 from VesselSuiteLib.measure.measurement import measure_network
 from VesselSuiteLib.measure.parameters import MeasureParameters
-from VesselSuiteLib.measure.sections import SectionFlag
+from VesselSuiteLib.measure.sections.result import SectionFlag
 from VesselSuiteLib.phantoms import imaging, shapes
 from VesselSuiteLib.phantoms.catalog import scanner_tree
 from VesselSuiteLib.phantoms.lesions import Fork, Lesion, diseased_vessel

@@ -8,7 +8,7 @@ from Testing.benchmarks.real_scans import HEAD_LABEL, SCANS, tracked
 from Testing.benchmarks.settings import NotMeasured, data_file
 from Testing.benchmarks.tables import Table, figure_table
 from VesselSuiteLib import measure_network, measure_sections, read_volume
-from VesselSuiteLib.network import describe_point
+from VesselSuiteLib.core.network import describe_point
 from VesselSuiteLib.phantoms.table import Figure
 
 _PEER_LINES, _PEER_POINTS = 20, 10

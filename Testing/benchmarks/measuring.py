@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from Testing.benchmarks.settings import ROOT, NotMeasured
 from VesselSuiteLib import Volume, find_centerlines, measure_network, segment, track
-from VesselSuiteLib.kernels import announcing_compilation
+from VesselSuiteLib._numba.kernels import announcing_compilation
 from VesselSuiteLib.phantoms.catalog import scanner_tree
 from VesselSuiteLib.progress import COMPILING
 

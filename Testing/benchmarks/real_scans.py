@@ -9,7 +9,7 @@ from Testing.benchmarks.measuring import Timing, load_kernels, timed
 from Testing.benchmarks.settings import data_file
 from Testing.benchmarks.tables import Table, figure_table
 from VesselSuiteLib import Network, Seed, Volume, read_volume, track
-from VesselSuiteLib.network import describe_point
+from VesselSuiteLib.core.network import describe_point
 from VesselSuiteLib.phantoms.table import Figure
 from VesselSuiteLib.report.preview import write_preview
 

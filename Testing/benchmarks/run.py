@@ -1,4 +1,4 @@
-"""`make bench`: prints the tables of docs/figures.md, in their order."""
+"""`make bench`: prints the tables of docs/reference/figures.md, in their order."""
 
 import os
 import pkgutil
@@ -15,7 +15,7 @@ sys.path.append(str(Path(__file__).resolve().parents[2] / "VesselSuite"))
 
 from Testing.benchmarks.settings import NotMeasured, Settings
 from Testing.benchmarks.tables import Table
-from VesselSuiteLib.extraction.parameters import METHODS
+from VesselSuiteLib.centerlines.parameters import METHODS
 
 PARTS = {
     "phantoms": ("Phantoms", "phantom_table:phantom_table"),

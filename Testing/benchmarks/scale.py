@@ -23,9 +23,9 @@ from VesselSuiteLib import (
     segment_sinus,
     track,
 )
+from VesselSuiteLib.core.resampling import cropped
 from VesselSuiteLib.phantoms.head import head_phantom
 from VesselSuiteLib.phantoms.table import Figure
-from VesselSuiteLib.resampling import cropped
 
 COPIES = (1, 2, 5)
 """Of the head, along k, j and i. Side by side, the copies keep their slabs."""

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from VesselSuiteLib.network import Branch, Network, runs
+from VesselSuiteLib.core.network import Branch, Network, runs
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.phantoms.axis import Axis
 from VesselSuiteLib.phantoms.scoring import distances_to, sample_network
 from VesselSuiteLib.phantoms.shapes import network_of
-from VesselSuiteLib.volume import Volume
 
 SEED_REACH_MM = 40.0
 NEAR_MM = 2.0

@@ -13,12 +13,12 @@ from Testing.benchmarks.measuring import command_cost
 from Testing.benchmarks.real_scans import HEAD
 from Testing.benchmarks.tables import Table, figure_table
 from VesselSuiteLib import Volume, correct_slabs, read_volume, write_volume
-from VesselSuiteLib.filters.scale_space import blurred, levels
+from VesselSuiteLib.image.scale_space import blurred, levels
+from VesselSuiteLib.image.scan_levels import measure_tissue
 from VesselSuiteLib.phantoms.catalog import straight_tube
 from VesselSuiteLib.phantoms.table import Figure
 from VesselSuiteLib.segmentation.diffusion import diffusion_step
 from VesselSuiteLib.segmentation.ridges import find_ridges
-from VesselSuiteLib.segmentation.scan_levels import measure_tissue
 
 PEER_ITERATIONS = 10
 PEER_SIGMAS_MM = (0.5, 0.8, 1.3, 2.0, 3.2)

@@ -12,11 +12,11 @@ from Testing.benchmarks.real_scans import read_head
 from Testing.benchmarks.settings import data_files
 from Testing.benchmarks.tables import figure_table, span
 from VesselSuiteLib import InputError, Volume, read_volume
+from VesselSuiteLib.anatomy.sinus.finder import segment_sinus
+from VesselSuiteLib.anatomy.sinus.result import Sinus
 from VesselSuiteLib.phantoms.head import HeadPhantom, head_phantom
 from VesselSuiteLib.phantoms.table import Figure
 from VesselSuiteLib.report.sinus_preview import write_sinus_preview
-from VesselSuiteLib.sinus.finder import segment_sinus
-from VesselSuiteLib.sinus.result import Sinus
 
 MOVED_T1 = {
     "anatomy_spacing_mm": (1.2, 0.9, 0.9),

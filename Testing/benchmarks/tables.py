@@ -1,4 +1,4 @@
-"""The Markdown tables that the benchmarks print and docs/figures.md holds."""
+"""The Markdown tables that the benchmarks print and docs/reference/figures.md holds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -5,10 +5,10 @@ import pytest
 
 from Testing.benchmarks.peers import without_shared_stretches
 from Testing.benchmarks.scan_figures import label_figures, reference_figures
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.phantoms import catalog
 from VesselSuiteLib.phantoms.imaging import CONTRAST
 from VesselSuiteLib.phantoms.shapes import line, network_of, tube
-from VesselSuiteLib.volume import Volume
 
 FORK_MM = [(0, 0, 0), (30, 0, 0)]
 

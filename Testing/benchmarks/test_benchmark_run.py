@@ -37,7 +37,7 @@ def run_steps(monkeypatch, *steps, options=()):
 
 
 def test_the_figures_page_has_every_part_in_order_and_every_step_exists():
-    page = (ROOT / "docs" / "figures.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/figures.md").read_text(encoding="utf-8")
     assert re.findall(r"^## (.*)", page, re.MULTILINE) == [part[0] for part in run.PARTS.values()]
     assert all(callable(run.find_step(step)) for _, *steps in run.PARTS.values() for step in steps)
 

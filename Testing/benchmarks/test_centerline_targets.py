@@ -8,8 +8,8 @@ from Testing.benchmarks.beside_peers import tree_targets
 from Testing.benchmarks.krissian import outcome_of
 from Testing.benchmarks.tables import missed
 from VesselSuiteLib import Volume, lumen_mask, read_volume
-from VesselSuiteLib.extraction.finder import find_centerlines
-from VesselSuiteLib.extraction.parameters import METHODS
+from VesselSuiteLib.centerlines.finder import find_centerlines
+from VesselSuiteLib.centerlines.parameters import METHODS
 from VesselSuiteLib.phantoms.shapes import line, network_of, tube
 from VesselSuiteLib.phantoms.table import SCANNER_TREES
 

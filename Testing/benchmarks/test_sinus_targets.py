@@ -9,9 +9,9 @@ from Testing.benchmarks import sinus
 from Testing.benchmarks.real_scans import read_head
 from Testing.benchmarks.tables import missed
 from VesselSuiteLib import InputError, Volume
+from VesselSuiteLib.anatomy.sinus.alignment import aligned_anatomy
+from VesselSuiteLib.anatomy.sinus.finder import segment_sinus
 from VesselSuiteLib.phantoms.head import head_phantom
-from VesselSuiteLib.sinus.alignment import aligned_anatomy
-from VesselSuiteLib.sinus.finder import segment_sinus
 
 ADULT, CHILD = "adult, turned and rolled", "child, T1 moved"
 make_head = functools.cache(sinus.make_head)

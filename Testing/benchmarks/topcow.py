@@ -10,9 +10,9 @@ from scipy.cluster.hierarchy import DisjointSet
 from Testing.benchmarks.settings import data_file
 from Testing.benchmarks.tables import Table
 from VesselSuiteLib import Network, Seed, Volume, read_volume
-from VesselSuiteLib.extraction.finder import find_centerlines
-from VesselSuiteLib.extraction.parameters import METHODS, CenterlineParameters
-from VesselSuiteLib.network import describe_point
+from VesselSuiteLib.centerlines.finder import find_centerlines
+from VesselSuiteLib.centerlines.parameters import METHODS, CenterlineParameters
+from VesselSuiteLib.core.network import describe_point
 from VesselSuiteLib.phantoms.scoring import pair_places
 from VesselSuiteLib.phantoms.table import Figure
 from VesselSuiteLib.report.preview import write_preview

@@ -11,16 +11,16 @@ from Testing.atlases import tiny_atlas
 from Testing.cli.summaries import summary
 from Testing.cluster import cluster  # noqa: F401
 from VesselSuiteLib import Volume, read_network, read_volume, write_volume
-from VesselSuiteLib.atlas import uses
-from VesselSuiteLib.atlas.deformation import Deformation
-from VesselSuiteLib.atlas.fusion import CHANNELS
-from VesselSuiteLib.atlas.records import Quality
+from VesselSuiteLib.anatomy.atlas import uses
+from VesselSuiteLib.anatomy.atlas.deformation import Deformation
+from VesselSuiteLib.anatomy.atlas.fusion import CHANNELS
+from VesselSuiteLib.anatomy.atlas.records import Quality
 from VesselSuiteLib.cli.batch_jobs import plan, run_steps
 from VesselSuiteLib.cli.main import main
 from VesselSuiteLib.cohort import atlas_building
 from VesselSuiteLib.cohort.outcomes import Outcome, describe_failure
 from VesselSuiteLib.cohort.subjects import SubjectFiles
-from VesselSuiteLib.io.atlas_folder import read_atlas, write_atlas
+from VesselSuiteLib.io.results.atlas_folder import read_atlas, write_atlas
 from VesselSuiteLib.phantoms.follow_up import mask_of, space_filling_tree
 from VesselSuiteLib.report import atlas_report
 

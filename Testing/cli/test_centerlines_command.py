@@ -8,9 +8,9 @@ from matplotlib.image import imread
 from Testing import samples
 from Testing.cli.summaries import summary
 from VesselSuiteLib import InputError, Volume, read_network, read_volume, write_volume
+from VesselSuiteLib.centerlines import finder
+from VesselSuiteLib.centerlines.parameters import METHODS, CenterlineParameters
 from VesselSuiteLib.cli.result_folder import NETWORK_NAMES
-from VesselSuiteLib.extraction import finder
-from VesselSuiteLib.extraction.parameters import METHODS, CenterlineParameters
 
 FORK_LENGTH_MM, LONE_LENGTH_MM = samples.fork_network().length_mm, 16.0
 

@@ -48,7 +48,7 @@ def test_no_help_imports_more_than_click():
 
 @pytest.mark.parametrize("words", [w for w in COMMANDS if w and not w.startswith("batch ")])
 def test_every_option_has_help_and_is_in_the_manual(words):
-    page = (ROOT / "docs/command-line.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/command-line.md").read_text("utf-8")
     sections = dict(re.findall(r"^## (.+)\n((?:(?!## ).*\n)*)", page, re.M))
     assert f"`{words}" in page
     named = set(re.findall(r"(?<![\w-])--[a-z][\w-]*", sections.get(words, "")))
@@ -61,6 +61,6 @@ def test_the_manual_names_no_option_that_does_not_exist():
     options = [option for command in COMMANDS.values() for option in options_of(command)]
     known = {flag for option in options for flag in (*option.opts, *option.secondary_opts)}
     of_dask = {"--nworkers", "--nthreads"}
-    for name in ("command-line.md", "batch.md"):
+    for name in ("reference/command-line.md", "guides/batch.md"):
         named = re.findall(r"(?<![\w-])--[a-z][\w-]*", (ROOT / "docs" / name).read_text("utf-8"))
         assert set(named) <= known | of_dask | {"--help"}

@@ -9,7 +9,7 @@ from Testing.cli.summaries import summary
 from Testing.cli.test_measure_command import NAME, numbers, rows
 from VesselSuiteLib import MatchParameters, Network, write_network
 from VesselSuiteLib.cli.match_options import match_options
-from VesselSuiteLib.io.match_json import read_match
+from VesselSuiteLib.io.results.match_json import read_match
 from VesselSuiteLib.phantoms.follow_up import changed_copy, score_match, space_filling_tree
 
 TREE = space_filling_tree(20)

@@ -256,7 +256,7 @@ def test_a_signal_while_writing_spoils_nothing(run, monkeypatch, name, library):
     handler = signal.signal(number, lambda *_: pytest.fail("The command did not take it."))
     write_network(samples.fork_network(), "out/a.json")
     before = contents()
-    monkeypatch.setattr("VesselSuiteLib.io.export.export_network", export_network)
+    monkeypatch.setattr("VesselSuiteLib.io.networks.export.export_network", export_network)
     try:
         code, out, err = run("export a.json -f json -o out")
     finally:

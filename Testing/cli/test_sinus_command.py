@@ -10,10 +10,10 @@ from matplotlib.image import imread
 from Testing.benchmarks.sinus import dice
 from Testing.cli.summaries import summary
 from VesselSuiteLib import Volume, read_network, read_volume, write_volume
+from VesselSuiteLib.anatomy.sinus.parameters import SinusParameters
 from VesselSuiteLib.cli.batch_jobs import command_of
 from VesselSuiteLib.cli.result_folder import SINUS_NAMES
 from VesselSuiteLib.phantoms.head import head_phantom
-from VesselSuiteLib.sinus.parameters import SinusParameters
 
 
 @pytest.fixture(scope="module")

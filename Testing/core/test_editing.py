@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import VesselSuiteLib as vs
+from VesselSuiteLib.core.rewiring import contracted
 from VesselSuiteLib.phantoms import catalog
 from VesselSuiteLib.phantoms.scoring import score
 from VesselSuiteLib.phantoms.shapes import arc, line, network_of, tube
-from VesselSuiteLib.rewiring import contracted
 
 ROOT_MM = (-20, 0, 0)
 STEM, UPPER, LOWER, OUTLET, LEFT, RIGHT = range(6)

@@ -8,6 +8,7 @@ import ast
 import dataclasses
 import enum
 import inspect
+import pkgutil
 import re
 import sys
 import textwrap
@@ -21,11 +22,29 @@ from Testing.commands import all_commands, options_of
 ROOT = Path(__file__).resolve().parents[2]
 PROMISED = Path(__file__).with_name("promised.txt")
 
+MODULE_PATHS = (
+    "cohort.runner.run_each",
+    "cohort.subjects.find_subjects",
+    "measure.grading.grade",
+    "measure.stenoses.find_findings",
+    "phantoms.catalog.scanner_tree",
+    "phantoms.catalog.stenosis",
+    "phantoms.follow_up.changed_copy",
+    "phantoms.head.head_phantom",
+    "phantoms.imaging.render_scanner",
+    "phantoms.lesions.diseased_vessel",
+    "phantoms.phantom.make_phantom",
+    "phantoms.scoring.score",
+    "phantoms.selftest.run_selftest",
+    "tracking.tracker.track",
+)
+"""The functions that the manual shows by their module's path."""
+
 _CALL = re.compile(r"def ([\w.]+)(\(.*\))")
 
 
 def current_lines():
-    return [*_library(), *_command_line(), *_slicer_logic()]
+    return [*_library(), *_module_paths(), *_command_line(), *_slicer_logic()]
 
 
 def broken(promised, current):
@@ -78,6 +97,11 @@ def _library():
                     waiting.append(handed_out)
         else:
             yield f"def {one.__name__}{_signature(one)}"
+
+
+def _module_paths():
+    for path in MODULE_PATHS:
+        yield f"def {path}{_signature(pkgutil.resolve_name(f'VesselSuiteLib.{path}'))}"
 
 
 def _class_lines(cls):

@@ -1,9 +1,9 @@
-"""Run the examples of docs/slicer-scripting.md."""
+"""Run the examples of docs/guides/slicer-scripting.md."""
 
 import re
 from pathlib import Path
 
-PAGE = (Path(__file__).resolve().parents[2] / "docs" / "slicer-scripting.md").read_text("utf-8")
+PAGE = (Path(__file__).resolve().parents[2] / "docs/guides/slicer-scripting.md").read_text("utf-8")
 
 
 def run_example(heading, number=0, **names):

@@ -1,4 +1,4 @@
-"""Take the pictures of docs/slicer-*.md, each from its module's sample.
+"""Take the pictures of docs/guides/slicer-*.md, each from its module's sample.
 
 python -m Testing.scene.make_screenshots FOLDER [tracker segmenter measure matcher atlas sinus]
 """

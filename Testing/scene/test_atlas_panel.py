@@ -13,8 +13,8 @@ from Testing.scene.examples import run_example
 from Testing.scene.nodes import TURN, moved, point_colours, put_under_transform, scene_state
 from Testing.scene.user import PanelUser
 from VesselSuiteLib import InputError, Volume
-from VesselSuiteLib.io.atlas_folder import read_atlas
-from VesselSuiteLib.io.images import read_volume, write_volume
+from VesselSuiteLib.io.images.volumes import read_volume, write_volume
+from VesselSuiteLib.io.results.atlas_folder import read_atlas
 from VesselSuiteLib.phantoms.follow_up import mask_of, space_filling_tree
 from VesselSuiteSlicer import install
 from VesselSuiteSlicer.scene.inputs import carried

@@ -13,8 +13,8 @@ from Testing.networks import L_MM, counts, line, network_of
 from Testing.samples import all_points_mm, fork_network
 from Testing.scene.nodes import curve_radii_mm
 from VesselSuiteLib import read_network
-from VesselSuiteLib.io.export import export_network
-from VesselSuiteLib.io.polydata import network_polydata
+from VesselSuiteLib.io.networks.export import export_network
+from VesselSuiteLib.io.networks.polydata import network_polydata
 
 
 def load_curves(path):

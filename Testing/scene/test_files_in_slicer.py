@@ -8,7 +8,7 @@ import slicer.util
 from Testing.samples import SEED_MM, TIPS_MM, all_points_mm, fork_angiogram, fork_network
 from Testing.scene.nodes import add_markup
 from VesselSuiteLib import Volume, read_seeds, read_volume, write_volume
-from VesselSuiteLib.io.polydata import write_vtp
+from VesselSuiteLib.io.networks.polydata import write_vtp
 from VesselSuiteSlicer.scene.inputs import volume_from_node
 
 

@@ -18,8 +18,8 @@ from Testing.scene.nodes import (
 )
 from Testing.scene.user import PanelUser
 from VesselSuiteLib import InputError, write_network
-from VesselSuiteLib.editing import delete_branch
-from VesselSuiteLib.io.match_json import read_match
+from VesselSuiteLib.core.editing import delete_branch
+from VesselSuiteLib.io.results.match_json import read_match
 from VesselSuiteLib.phantoms.follow_up import changed_copy, space_filling_tree
 from VesselSuiteSlicer import install
 from VesselSuiteSlicer.scene.inputs import carried

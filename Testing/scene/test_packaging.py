@@ -52,7 +52,7 @@ with Desktop() as desktop:
     for name in modules:
         desktop.open_module(name, folder)
     from VesselSuiteLib import Volume
-    from VesselSuiteLib.io.networks import read_network
+    from VesselSuiteLib.io.networks.reading import read_network
     from VesselSuiteSlicer import jobs
 
     # Of all tasks this one has least to compile, and kernels are cached for each folder anew.

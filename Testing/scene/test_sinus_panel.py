@@ -11,8 +11,8 @@ import vtk
 from Testing.scene.examples import run_example
 from Testing.scene.nodes import TURN, add_markup, moved, put_under_transform, scene_state
 from VesselSuiteLib import InputError, Volume
+from VesselSuiteLib.anatomy.sinus.parameters import Midplane
 from VesselSuiteLib.phantoms.head import head_phantom
-from VesselSuiteLib.sinus.parameters import Midplane
 from VesselSuiteSlicer.scene.inputs import ijk_to_ras
 from VesselSuiteSlicer.scene.networks import pick_network
 from VesselSuiteSlicer.scene.results import ResultFolder

@@ -11,7 +11,7 @@ from Testing.scene.examples import run_example
 from Testing.scene.nodes import TURN, add_warp, moved, put_under_transform
 from Testing.scene.tracker_user import User, lasting_state
 from VesselSuiteLib import EndReason, InputError, nearest_point
-from VesselSuiteLib.extraction.parameters import METHODS
+from VesselSuiteLib.centerlines.parameters import METHODS
 from VesselSuiteSlicer.tracker.segments import mask_from_segment
 
 ARM_MM = (FORK_MM + TIPS_MM[1]) / 2

@@ -13,7 +13,7 @@ from Testing.samples import FORK_MM, TIPS_MM
 from Testing.scene.nodes import TURN, moved, put_under_transform
 from Testing.scene.tracker_user import User, lasting_state
 from VesselSuiteLib import InputError, join_ends, write_network
-from VesselSuiteLib.io.polydata import network_polydata
+from VesselSuiteLib.io.networks.polydata import network_polydata
 from VesselSuiteSlicer.scene.networks import offer_networks, pick_network
 
 ARM_MM = (FORK_MM + TIPS_MM[1]) / 2

@@ -1,1 +1,1 @@
-"""What every centreline method ends with: graph clean-up, refinement, routes and masks."""
+"""Centrelines with no seeds: an image or a mask to a network."""

@@ -1,30 +1,75 @@
-"""Settings of the refinement. Imports no numba, so that panels can use it."""
+"""Settings of the search for centrelines. Imports no numba, so that panels can use it."""
 
+import math
 from dataclasses import dataclass
 
-from VesselSuiteLib.arguments import check_ranges
-from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.core.arguments import check_choice, check_range, check_ranges
+from VesselSuiteLib.segmentation.parameters import check_sensitivity
+
+METHODS = ("auto", "skeleton", "ridges", "multiscale", "traversal")
 
 
 @dataclass(frozen=True, kw_only=True)
-class RefinementParameters:
-    """Settings of the refinement. Smoothing and blur are estimated from the image.
+class CenterlineParameters:
+    """Settings of `find_centerlines`. Those that are None are taken from the image.
 
     Parameters
     ----------
-    iterations : int
-        Rounds of fitting, from 3 to 50. Lines more than a radius off their axis need more.
-    blur_voxels : float, optional
-        The scan's blur as a standard deviation, partial volume included, if it is known.
-    is_binary : bool
-        The image is a mask of 0 and 1, so that contrast and background need no fitting.
+    method : {"auto", "skeleton", "ridges", "multiscale", "traversal"}
+    sensitivity : float
+        From 0.5 to 2. Higher finds fainter vessels in a grey image. A mask is taken as it is.
+    is_mask : bool, optional
+        Whether the image is a mask or a label image.
+    labels : tuple of int
+        The values of a label image that are vessel. By default, all but the background.
+    prune_below_mm : float, optional
+        Side branches that end within this length are dropped. By default, the length grows with
+        the parent's radius.
+    max_gap_mm : float, optional
+        Two ends are linked only if they are this near (Krissian's d_max).
+    max_gap_angle_deg : float
+        And only if each points at the other within this angle.
+    scales_mm : tuple of float
+        Standard deviations of the derivatives, in any order, for the three ridge methods.
+    offset_ratio : float
+        For "multiscale": the radius of the circle, in scales (Krissian's theta).
+    circle_points : int
+        For "multiscale": the points on that circle (N).
+    max_roughness : float
+        For "traversal": the roughness of the depth buffer below which it seeds (Xue's kappa).
+    ridge_tolerance : float
+        For "traversal": the ridgeness J below which a point is on the ridge.
     """
 
-    iterations: int = 6
-    blur_voxels: float | None = None
-    is_binary: bool = False
+    method: str = "auto"
+    sensitivity: float = 1.0
+    is_mask: bool | None = None
+    labels: tuple[int, ...] = ()
+    prune_below_mm: float | None = None
+    max_gap_mm: float | None = None
+    max_gap_angle_deg: float = 40.0
+    scales_mm: tuple[float, ...] = ()
+    offset_ratio: float = math.sqrt(3.0)
+    circle_points: int = 16
+    max_roughness: float = 1.5
+    ridge_tolerance: float = 1e-4
 
     def __post_init__(self) -> None:
-        if self.iterations not in range(3, 51):
-            raise InputError(f"iterations must be from 3 to 50; got {self.iterations}.")
-        check_ranges(self, {"blur_voxels": (0.2, 3.0)})
+        check_choice("method", self.method, METHODS)
+        check_sensitivity(self.sensitivity)
+        object.__setattr__(self, "labels", tuple(self.labels))
+        object.__setattr__(self, "scales_mm", tuple(sorted(set(self.scales_mm))))
+        check_ranges(self, _RANGES)
+        for scale_mm in self.scales_mm:
+            check_range("scales_mm", scale_mm, 0.01, 50.0)
+
+
+_RANGES = {
+    "prune_below_mm": (0.0, 1000.0),
+    "max_gap_mm": (0.0, 50.0),
+    "max_gap_angle_deg": (0.0, 90.0),
+    "offset_ratio": (0.5, 4.0),
+    "circle_points": (4, 64),
+    "max_roughness": (0.01, 100.0),
+    "ridge_tolerance": (1e-9, 1.0),
+}

@@ -26,7 +26,7 @@ _TABLE: OptionTable = {
 
 
 def _settings() -> list[click.Parameter]:
-    from VesselSuiteLib.atlas.parameters import AtlasParameters
+    from VesselSuiteLib.anatomy.atlas.parameters import AtlasParameters
 
     return field_options(_TABLE, AtlasParameters())
 
@@ -63,7 +63,12 @@ def build(
     settings. A subject that fails is named and left out, with exit code 1.
     """
     from VesselSuiteLib.cohort.subjects import SubjectFiles, find_subjects
-    from VesselSuiteLib.io.atlas_folder import CHANNEL_NAMES, INDEX_NAME, SUMS_NAME, write_atlas
+    from VesselSuiteLib.io.results.atlas_folder import (
+        CHANNEL_NAMES,
+        INDEX_NAME,
+        SUMS_NAME,
+        write_atlas,
+    )
 
     if reference_anatomy and not reference:
         raise click.UsageError("--reference-anatomy needs --reference.")
@@ -116,7 +121,7 @@ def build(
 
 
 def _state_of(folder: Path) -> tuple[int, int] | None:
-    from VesselSuiteLib.io.atlas_folder import SUMS_NAME
+    from VesselSuiteLib.io.results.atlas_folder import SUMS_NAME
 
     status = (folder / SUMS_NAME).stat() if (folder / SUMS_NAME).exists() else None
     return (status.st_size, status.st_mtime_ns) if status else None

@@ -14,7 +14,7 @@ from VesselSuiteLib.cli.terminal import Line, terminal_progress
 from VesselSuiteLib.errors import InputError
 
 if TYPE_CHECKING:
-    from VesselSuiteLib.atlas.uses import Comparison
+    from VesselSuiteLib.anatomy.atlas.uses import Comparison
 
 
 def _label_names(ctx: click.Context, _: click.Parameter, texts: tuple[str, ...]) -> dict[int, str]:
@@ -55,10 +55,10 @@ def compare(
     ATLAS is a folder from `atlas build`. SUBJECT is an angiogram or a mask. Writes report.html,
     comparison.csv, and the named branches as network.json and network.vtp. For research use only.
     """
-    from VesselSuiteLib.atlas.verdicts import with_label_names
+    from VesselSuiteLib.anatomy.atlas.verdicts import with_label_names
     from VesselSuiteLib.cohort.subjects import find_subjects
-    from VesselSuiteLib.io.atlas_folder import holds_atlas, read_atlas
-    from VesselSuiteLib.io.atlas_table import write_comparison_table
+    from VesselSuiteLib.io.results.atlas_folder import holds_atlas, read_atlas
+    from VesselSuiteLib.io.results.atlas_table import write_comparison_table
 
     if holds_atlas(output):
         raise InputError(
@@ -81,7 +81,7 @@ def compare(
         comparison = VesselSuiteLib.compare_with_atlas(atlas, subject, progress=progress)
         notes = tuple(dict.fromkeys(subject.volume.notes + comparison.notes))
         comparison = with_label_names(dataclasses.replace(comparison, notes=notes), label_names)
-        from VesselSuiteLib.io.polydata import write_vtp  # These load VTK and matplotlib.
+        from VesselSuiteLib.io.networks.polydata import write_vtp  # These load VTK and matplotlib.
         from VesselSuiteLib.report.atlas_report import write_comparison_report
 
         with results.staged() as folder:
@@ -102,7 +102,7 @@ def compare(
 
 
 def _summary_lines(comparison: "Comparison") -> list[Line]:
-    from VesselSuiteLib.atlas.verdicts import unusual_in
+    from VesselSuiteLib.anatomy.atlas.verdicts import unusual_in
 
     rows, quality = comparison.branches, comparison.quality
     counts = Counter(aspect for row in rows for aspect in unusual_in(row))

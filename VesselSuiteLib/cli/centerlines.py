@@ -19,7 +19,7 @@ from VesselSuiteLib.cli.terminal import terminal_progress
 
 
 def _settings() -> list[click.Parameter]:
-    from VesselSuiteLib.extraction.parameters import METHODS, CenterlineParameters
+    from VesselSuiteLib.centerlines.parameters import METHODS, CenterlineParameters
 
     table: OptionTable = {
         "method": (
@@ -99,7 +99,7 @@ def centerlines(image: Path, mask_path: Path | None, output: Path, **settings: A
     Writes network.json, network.vtp, branches.csv, mask.nii.gz and preview.png.
     """
     from VesselSuiteLib.cli.network_results import notes_of, summary_lines, write_results
-    from VesselSuiteLib.extraction.masks import is_mask
+    from VesselSuiteLib.image.masks import is_mask
 
     parameters = VesselSuiteLib.CenterlineParameters(**settings)
     results = ResultFolder(output, NETWORK_NAMES, [image, mask_path])

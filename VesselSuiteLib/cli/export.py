@@ -75,8 +75,8 @@ def export(
     SWC holds only trees, so the summary says where each loop was cut. STL is watertight.
     """
     from VesselSuiteLib.cli.network_results import size_lines
-    from VesselSuiteLib.io.export import export_network, format_suffix
-    from VesselSuiteLib.io.networks import read_network
+    from VesselSuiteLib.io.networks.export import export_network, format_suffix
+    from VesselSuiteLib.io.networks.reading import read_network
 
     stem = source.name[: -len(format_suffix(source) or source.suffix) or None] or "network"
     names = [stem + suffix for suffix in suffixes]

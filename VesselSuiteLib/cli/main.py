@@ -14,8 +14,8 @@ import click
 from VesselSuiteLib import __version__
 from VesselSuiteLib.cli.interrupts import signals_as_interrupts
 from VesselSuiteLib.cli.terminal import say
+from VesselSuiteLib.core.faults import describe_fault
 from VesselSuiteLib.errors import VesselSuiteError
-from VesselSuiteLib.faults import describe_fault
 
 _COMMANDS = (
     "track",

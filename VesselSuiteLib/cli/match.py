@@ -18,8 +18,8 @@ from VesselSuiteLib.cli.terminal import Line, terminal_progress
 from VesselSuiteLib.errors import InputError
 
 if TYPE_CHECKING:
+    from VesselSuiteLib.core.network import Network
     from VesselSuiteLib.matching.result import Match
-    from VesselSuiteLib.network import Network
 
 
 def _settings() -> list[click.Parameter]:
@@ -47,8 +47,8 @@ def match(
     NETWORK_A is the earlier and NETWORK_B the later, each as network.json, .swc, .mrk.json or .vtp.
     They need not be aligned. Writes report.html, changes.csv and match.json. For research use only.
     """
-    from VesselSuiteLib.io.change_table import write_change_table
-    from VesselSuiteLib.io.match_json import write_match
+    from VesselSuiteLib.io.results.change_table import write_change_table
+    from VesselSuiteLib.io.results.match_json import write_match
     from VesselSuiteLib.matching.changes import change_rows
 
     systems = [settings.pop(f"coordinate_system_{side}") or coordinate_system for side in "ab"]

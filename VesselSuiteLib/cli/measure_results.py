@@ -5,21 +5,21 @@ from pathlib import Path
 
 import numpy as np
 
-from VesselSuiteLib.centerlines.route import find_route
 from VesselSuiteLib.cli.network_options import labelled_note
 from VesselSuiteLib.cli.result_folder import MEASURE_EXTRAS, REPORT
 from VesselSuiteLib.cli.terminal import Line
-from VesselSuiteLib.io import measure_tables
-from VesselSuiteLib.io.images import write_volume
+from VesselSuiteLib.core.network import Network, describe_point
+from VesselSuiteLib.core.volume import Volume
+from VesselSuiteLib.io.images.volumes import write_volume
+from VesselSuiteLib.io.results import measure_tables
 from VesselSuiteLib.measure.flythrough import camera_path
 from VesselSuiteLib.measure.measurement import Measurement, measure_network
 from VesselSuiteLib.measure.parameters import REFERENCE_NAMES, MeasureParameters
 from VesselSuiteLib.measure.placement import PlacementError
 from VesselSuiteLib.measure.reformats import curved_reformat, straightened_volume
-from VesselSuiteLib.measure.sections import Sections
-from VesselSuiteLib.network import Network, describe_point
+from VesselSuiteLib.measure.sections.result import Sections
 from VesselSuiteLib.progress import Progress
-from VesselSuiteLib.volume import Volume
+from VesselSuiteLib.topology.route import find_route
 
 _STENOSES_SHOWN = 5
 
@@ -43,7 +43,7 @@ def measure_route(
     progress: Progress,
 ) -> Sections:
     """Measure the sections on the shortest way between two points, given as six numbers."""
-    from VesselSuiteLib.measure.sectioning import sections_along  # Loads numba.
+    from VesselSuiteLib.measure.sections.sectioning import sections_along  # Loads numba.
 
     (route,) = find_route(network, ends_mm[:3], ends_mm[3:]).branches
     return sections_along(volume, route.points_mm, network, step_mm, progress=progress)

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from VesselSuiteLib.cli.result_folder import NETWORK_NAMES
 from VesselSuiteLib.cli.terminal import Line
-from VesselSuiteLib.network import Network, PointFlag
+from VesselSuiteLib.core.network import Network, PointFlag
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.progress import Progress
 from VesselSuiteLib.tracking.parameters import Seed
-from VesselSuiteLib.volume import Volume
 
 
 def write_results(
@@ -25,12 +25,12 @@ def write_results(
     """Write the files of `NETWORK_NAMES`. `of_mask` says that the volume is a mask."""
     progress("Writing the results", None)
     # Late, so that bad input is reported without a wait for numba, VTK and matplotlib.
-    from VesselSuiteLib.centerlines.mask import lumen_mask
-    from VesselSuiteLib.io.branch_table import write_branch_table
-    from VesselSuiteLib.io.images import write_volume
-    from VesselSuiteLib.io.network_json import write_network
-    from VesselSuiteLib.io.polydata import write_vtp
+    from VesselSuiteLib.io.images.volumes import write_volume
+    from VesselSuiteLib.io.networks.network_json import write_network
+    from VesselSuiteLib.io.networks.polydata import write_vtp
+    from VesselSuiteLib.io.results.branch_table import write_branch_table
     from VesselSuiteLib.report.preview import write_preview
+    from VesselSuiteLib.surface.lumen_mask import lumen_mask
 
     json_path, vtp_path, table_path, mask_path, preview_path = (folder / n for n in NETWORK_NAMES)
     write_network(dataclasses.replace(network, notes=notes_of(volume, network)), json_path)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from VesselSuiteLib.cli.result_folder import SEGMENT_EXTRAS, SEGMENT_NAMES
 from VesselSuiteLib.cli.terminal import Line
-from VesselSuiteLib.io.images import write_volume
+from VesselSuiteLib.io.images.volumes import write_volume
 from VesselSuiteLib.segmentation.result import Segmentation
 
 _MASK, _PREVIEW, _CORRECTED = SEGMENT_NAMES + SEGMENT_EXTRAS

@@ -19,7 +19,7 @@ from VesselSuiteLib.cli.terminal import terminal_progress
 
 
 def _settings() -> list[click.Parameter]:
-    from VesselSuiteLib.sinus.parameters import SinusParameters
+    from VesselSuiteLib.anatomy.sinus.parameters import SinusParameters
 
     table: OptionTable = {
         "phase": (

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from VesselSuiteLib.anatomy.sinus.result import Sinus
 from VesselSuiteLib.cli.result_folder import SINUS_EXTRAS, SINUS_NAMES
 from VesselSuiteLib.cli.terminal import Line
+from VesselSuiteLib.core.network import PointFlag
 from VesselSuiteLib.io.tables import Cell, write_table
-from VesselSuiteLib.network import PointFlag
-from VesselSuiteLib.sinus.result import Sinus
 
 _BLOOD, _NETWORK, _AREAS, _PREVIEW, _SINUS = SINUS_NAMES + SINUS_EXTRAS
 
@@ -17,8 +17,8 @@ _BLOOD, _NETWORK, _AREAS, _PREVIEW, _SINUS = SINUS_NAMES + SINUS_EXTRAS
 def write_results(folder: Path, found: Sinus) -> None:
     """Write the files of `SINUS_NAMES`, and the wall's if there is one."""
     # Late, so that bad input is reported without a wait for matplotlib.
-    from VesselSuiteLib.io.images import write_volume
-    from VesselSuiteLib.io.network_json import write_network
+    from VesselSuiteLib.io.images.volumes import write_volume
+    from VesselSuiteLib.io.networks.network_json import write_network
     from VesselSuiteLib.report.sinus_preview import write_sinus_preview
 
     write_volume(found.blood, folder / _BLOOD)

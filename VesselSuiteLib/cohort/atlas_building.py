@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from VesselSuiteLib.atlas.fusion import Atlas
-from VesselSuiteLib.atlas.parameters import AtlasParameters, Subject
-from VesselSuiteLib.atlas.records import Contribution, Quality, Reference
+from VesselSuiteLib.anatomy.atlas.fusion import Atlas
+from VesselSuiteLib.anatomy.atlas.parameters import AtlasParameters, Subject
+from VesselSuiteLib.anatomy.atlas.records import Contribution, Quality, Reference
 from VesselSuiteLib.cohort.atlas_subjects import (
     Common,
     content_digest,
@@ -21,8 +21,8 @@ from VesselSuiteLib.cohort.atlas_subjects import (
 from VesselSuiteLib.cohort.runner import run_each
 from VesselSuiteLib.cohort.subjects import SubjectFiles
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.io.atlas_folder import holds_atlas, read_atlas_with_origins
-from VesselSuiteLib.io.atlas_json import Origins
+from VesselSuiteLib.io.results.atlas_folder import holds_atlas, read_atlas_with_origins
+from VesselSuiteLib.io.results.atlas_json import Origins
 from VesselSuiteLib.progress import Progress, no_progress
 
 _NAME_TAKEN = (
@@ -154,7 +154,9 @@ def _notes_on_copies(origins: Origins, added: set[str]) -> list[str]:
 
 
 def _prepared(subject: Subject, parameters: AtlasParameters, progress: Progress) -> Reference:
-    from VesselSuiteLib.atlas.registration import prepare_reference  # Loads numba and SimpleITK.
+    from VesselSuiteLib.anatomy.atlas.registration import (
+        prepare_reference,  # Loads numba and SimpleITK.
+    )
 
     return prepare_reference(subject, parameters, progress=progress)
 

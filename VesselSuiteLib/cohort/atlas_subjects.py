@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from VesselSuiteLib.atlas.parameters import AtlasParameters, Subject
-from VesselSuiteLib.atlas.records import Contribution, Reference
+from VesselSuiteLib.anatomy.atlas.parameters import AtlasParameters, Subject
+from VesselSuiteLib.anatomy.atlas.records import Contribution, Reference
 from VesselSuiteLib.cohort.subjects import SubjectFiles
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.extraction.masks import is_mask
-from VesselSuiteLib.io.atlas_json import Origin
-from VesselSuiteLib.io.images import read_volume
-from VesselSuiteLib.volume import Volume
+from VesselSuiteLib.image.masks import is_mask
+from VesselSuiteLib.io.images.volumes import read_volume
+from VesselSuiteLib.io.results.atlas_json import Origin
 
 _UNLABELLED = 2**16 - 1
 
@@ -42,7 +42,7 @@ def contribute_files(files: SubjectFiles, common: Common) -> Arrival:
     origin = Origin(content_digest(subject), path_digest)
     if files.name in common.held or origin in common.held.values():
         return Arrival(origin, None, ())
-    from VesselSuiteLib.atlas.contribution import contribute  # Loads SimpleITK.
+    from VesselSuiteLib.anatomy.atlas.contribution import contribute  # Loads SimpleITK.
 
     made = contribute(subject, common.reference, common.parameters)
     if files.labels:

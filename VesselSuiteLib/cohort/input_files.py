@@ -65,7 +65,7 @@ def digest_of_input(path: Path) -> str:
 def _files_of(path: Path) -> list[Path]:
     others: Iterable[Path] = ()
     if path.is_dir() or path.name.upper() == "DICOMDIR":
-        from VesselSuiteLib.io.atlas_folder import INDEX_NAME, SUMS_NAME
+        from VesselSuiteLib.io.results.atlas_folder import INDEX_NAME, SUMS_NAME
 
         folder = path if path.is_dir() else path.parent
         # Not every file: results may be written into the folder.
@@ -92,13 +92,13 @@ def _is_text_header(path: Path) -> bool:
 
 
 def _is_dicom(path: Path) -> bool:
-    from VesselSuiteLib.io.dicom import is_dicom  # Loads pydicom.
+    from VesselSuiteLib.io.dicom.folders import is_dicom  # Loads pydicom.
 
     return path.is_file() and is_dicom(path)
 
 
 def _data_files(header: Path) -> list[Path]:
-    from VesselSuiteLib.io.headers import data_files, header_lines  # Loads numpy.
+    from VesselSuiteLib.io.images.headers import data_files, header_lines  # Loads numpy.
 
     with header.open("rb") as file, contextlib.suppress(ValueError):  # Its reader names the fault.
         for line in (lines := header_lines(file)):

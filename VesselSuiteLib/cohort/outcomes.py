@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
+from VesselSuiteLib.core.faults import describe_fault
 from VesselSuiteLib.errors import VesselSuiteError
-from VesselSuiteLib.faults import describe_fault
 from VesselSuiteLib.progress import Progress, no_progress
 
 Item = TypeVar("Item")
@@ -43,7 +43,7 @@ def attempt(
     on_compiling: Progress = no_progress,
 ) -> Answer:
     """Call the function, and turn its failure into a line of text."""
-    from VesselSuiteLib.kernels import announcing_compilation  # Loads numba.
+    from VesselSuiteLib._numba.kernels import announcing_compilation  # Loads numba.
 
     with _ONE_AT_A_TIME, announcing_compilation(on_compiling):
         try:

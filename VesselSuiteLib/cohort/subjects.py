@@ -12,7 +12,7 @@ from pathlib import Path
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.io.cohort_table import TABLE_SUFFIXES, read_cohort_table
 from VesselSuiteLib.io.files import PathLike, reading
-from VesselSuiteLib.io.images import IMAGE_SUFFIXES
+from VesselSuiteLib.io.images.volumes import IMAGE_SUFFIXES
 
 _BESIDE_AN_IMAGE = {
     "seeds": (
@@ -118,7 +118,7 @@ def _in_source(source: Path, skipped: set[str]) -> Iterator[_Found]:
 
 
 def _images_below(folder: Path, visited: set[str]) -> Iterator[Path]:
-    from VesselSuiteLib.io.dicom import is_dicom  # Loads pydicom.
+    from VesselSuiteLib.io.dicom.folders import is_dicom  # Loads pydicom.
 
     if (real := os.path.realpath(folder)) in visited:
         return

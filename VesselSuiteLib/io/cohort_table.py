@@ -18,7 +18,7 @@ from VesselSuiteLib.io.cells import (
     split_rows,
 )
 from VesselSuiteLib.io.files import PathLike, reading
-from VesselSuiteLib.io.images import IMAGE_SUFFIXES
+from VesselSuiteLib.io.images.volumes import IMAGE_SUFFIXES
 from VesselSuiteLib.io.text import read_text
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
@@ -52,7 +52,7 @@ class CohortRow:
 
 
 def read_cohort_table(path: PathLike) -> list[CohortRow]:
-    """Read a table with one subject a row. Paths are relative to it; docs/batch.md has the columns.
+    """Read a table with one subject a row, and paths relative to it (docs/guides/batch.md).
 
     Raises
     ------

@@ -6,8 +6,8 @@ import shutil
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from VesselSuiteLib.core.faults import is_disk_full, is_out_of_memory
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.faults import is_disk_full, is_out_of_memory
 
 PathLike = str | os.PathLike[str]
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from VesselSuiteLib.core.network import Network
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.network import Network
 
 MAX_POINTS = 2_000_000
 _FARTHEST_MM = 1e6

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from VesselSuiteLib.geometry import Floats, applied, inverse, scale_of, similarity, turn_rad
+from VesselSuiteLib.core.geometry import Floats, applied, inverse, scale_of, similarity, turn_rad
 from VesselSuiteLib.matching.cloud import Cloud, Sampled
 from VesselSuiteLib.matching.fork_votes import fork_guesses
 from VesselSuiteLib.matching.icp import agreements, fit_similarity, robust_icp

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from VesselSuiteLib.core.network import Network
 from VesselSuiteLib.matching.result import Absence, Match
-from VesselSuiteLib.network import Network
 
 MATCHED = "matched"
 QUANTITIES = ("length_mm", "diameter_mm", "tortuosity")

@@ -10,8 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from VesselSuiteLib.geometry import Floats, Integers, applied, interpolated, normalised, scale_of
-from VesselSuiteLib.network import Network
+from VesselSuiteLib.core.geometry import (
+    Floats,
+    Integers,
+    applied,
+    interpolated,
+    normalised,
+    scale_of,
+)
+from VesselSuiteLib.core.network import Network
 
 _TANGENT_REACH_STEPS = 2
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from VesselSuiteLib.geometry import Integers
+from VesselSuiteLib.core.geometry import Integers
 from VesselSuiteLib.matching.overlaps import Overlaps
 from VesselSuiteLib.matching.pairing import Group, Pairing
 

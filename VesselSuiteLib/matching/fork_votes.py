@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from VesselSuiteLib.geometry import Floats, Integers, normalised, similarity
+from VesselSuiteLib.core.geometry import Floats, Integers, normalised, similarity
 from VesselSuiteLib.matching.cloud import Sampled
 from VesselSuiteLib.matching.icp import LEAST_GROWTH, MOST_GROWTH, fit_similarity, rotations_between
 

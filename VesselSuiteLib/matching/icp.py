@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from VesselSuiteLib.geometry import Floats, dots, scale_of, similarity
+from VesselSuiteLib.core.geometry import Floats, dots, scale_of, similarity
 from VesselSuiteLib.matching.cloud import Cloud, Feet
 
 LEAST_GROWTH, MOST_GROWTH = 0.45, 2.2

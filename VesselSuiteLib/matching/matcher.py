@@ -5,10 +5,11 @@ import math
 
 import numpy as np
 
-from VesselSuiteLib.arguments import check_type
-from VesselSuiteLib.branch_order import in_order_of_place
+from VesselSuiteLib.core.arguments import check_type
+from VesselSuiteLib.core.branch_order import in_order_of_place
+from VesselSuiteLib.core.geometry import Floats, applied, inverse, scale_of, similarity
+from VesselSuiteLib.core.network import Network
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.geometry import Floats, applied, inverse, scale_of, similarity
 from VesselSuiteLib.matching.alignment import Alignment, align, usual_reach_mm
 from VesselSuiteLib.matching.cloud import Cloud, Sampled
 from VesselSuiteLib.matching.confidence import overall_confidence, rate_pair
@@ -21,7 +22,6 @@ from VesselSuiteLib.matching.roots import likely_roots, node_at
 from VesselSuiteLib.matching.subtrees import SubtreeMatcher
 from VesselSuiteLib.matching.views import absences, is_in_view
 from VesselSuiteLib.matching.warp import bent_onto, spread_moves_mm
-from VesselSuiteLib.network import Network
 from VesselSuiteLib.progress import Progress, no_progress
 
 _LEAST_ACROSS_MM, _MOST_ACROSS_MM, _LONGEST_MM = 2.0, 3000.0, 1e6

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from VesselSuiteLib.geometry import Floats
+from VesselSuiteLib.core.geometry import Floats
 from VesselSuiteLib.matching.cloud import Cloud
 from VesselSuiteLib.matching.pairing import Group, Pairing, is_one_course
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from VesselSuiteLib.arguments import check_choice, check_range
+from VesselSuiteLib.core.arguments import check_choice, check_range
 from VesselSuiteLib.errors import InputError
 
 METHODS = ("auto", "xue")

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from VesselSuiteLib.core.geometry import Floats, applied
+from VesselSuiteLib.core.network import describe_point
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.geometry import Floats, applied
 from VesselSuiteLib.matching.cloud import Sampled
 from VesselSuiteLib.matching.parameters import Point
-from VesselSuiteLib.network import describe_point
 
 _FURTHEST_ROOT_MM = 10.0
 

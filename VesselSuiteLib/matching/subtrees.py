@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from VesselSuiteLib.geometry import Floats, Integers, applied, scale_of
+from VesselSuiteLib.core.geometry import Floats, Integers, applied, scale_of
 from VesselSuiteLib.matching.cloud import Sampled
 from VesselSuiteLib.matching.icp import robust_icp
 from VesselSuiteLib.matching.pairing import Pairing

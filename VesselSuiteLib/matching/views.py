@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from VesselSuiteLib.field_of_view import field_of_view
-from VesselSuiteLib.geometry import Floats, applied
+from VesselSuiteLib.core.field_of_view import field_of_view
+from VesselSuiteLib.core.geometry import Floats, applied
+from VesselSuiteLib.core.network import EndReason
 from VesselSuiteLib.matching.cloud import Sampled
 from VesselSuiteLib.matching.overlaps import Overlaps
 from VesselSuiteLib.matching.pairing import Pairing
 from VesselSuiteLib.matching.result import Absence
-from VesselSuiteLib.network import EndReason
 
 
 def is_in_view(sampled: Sampled, points_mm: Floats, reach_mm: float) -> NDArray[np.bool_]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from VesselSuiteLib.geometry import Floats
+from VesselSuiteLib.core.geometry import Floats
 from VesselSuiteLib.matching.cloud import Cloud
 from VesselSuiteLib.matching.icp import agreements
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d, minimum_filter1d, uniform_filter1d
 
+from VesselSuiteLib.core.geometry import Floats, interpolated, normalised
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.geometry import Floats, interpolated, normalised
-from VesselSuiteLib.measure.frames import Frames, frames_along
+from VesselSuiteLib.measure.sections.frames import Frames, frames_along
 
 _UNKNOWN_RADIUS_MM = 1.0
 _LEEWAY_RADII = 0.4

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from VesselSuiteLib.arguments import check_type
-from VesselSuiteLib.measure.findings import Finding
-from VesselSuiteLib.measure.flow import Flow, find_flow
+from VesselSuiteLib.core.arguments import check_type
+from VesselSuiteLib.core.flow_direction import Flow, find_flow
+from VesselSuiteLib.core.network import Network, runs
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.measure.morphometry import (
     BranchMorphometry,
     NetworkMorphometry,
@@ -16,14 +17,13 @@ from VesselSuiteLib.measure.morphometry import (
 )
 from VesselSuiteLib.measure.parameters import MeasureParameters
 from VesselSuiteLib.measure.placement import check_placement
-from VesselSuiteLib.measure.references import calibre_mm, seen_sections
 from VesselSuiteLib.measure.scan_checks import check_measurable
-from VesselSuiteLib.measure.sections import SectionFlag, Sections
-from VesselSuiteLib.measure.stenoses import LEAST_REFERENCE, find_findings
+from VesselSuiteLib.measure.sections.result import SectionFlag, Sections
+from VesselSuiteLib.measure.stenosis.findings import Finding
+from VesselSuiteLib.measure.stenosis.references import calibre_mm, seen_sections
+from VesselSuiteLib.measure.stenosis.search import LEAST_REFERENCE, find_findings
 from VesselSuiteLib.measure.vessels import follow_vessels
-from VesselSuiteLib.network import Network, runs
 from VesselSuiteLib.progress import Progress, no_progress
-from VesselSuiteLib.volume import Volume
 
 _MESH_LOOPS, _MESH_LOOPS_A_BRANCH, _MESH_MERGED_SHARE = 10, 0.15, 0.65
 
@@ -91,7 +91,7 @@ def measure_network(
     InputError
         The network does not lie in the image's vessels, or an inlet is at none of its branches.
     """
-    from VesselSuiteLib.measure.sectioning import measure_with_radii  # Loads numba.
+    from VesselSuiteLib.measure.sections.sectioning import measure_with_radii  # Loads numba.
 
     check_measurable(volume)
     check_type("network", network, Network)

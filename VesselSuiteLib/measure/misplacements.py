@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from VesselSuiteLib.geometry import Floats, Integers
+from VesselSuiteLib.core.geometry import Floats, Integers
+from VesselSuiteLib.core.network import describe_point
+from VesselSuiteLib.core.resampling import finite_voxels, values_at
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.measure.probes import Probes
-from VesselSuiteLib.network import describe_point
-from VesselSuiteLib.resampling import finite_voxels, values_at
-from VesselSuiteLib.volume import Volume
 
 _OTHER_SYSTEM = np.diag([-1.0, -1.0, 1.0, 1.0])
 _SIDES = ("left to right", "front to back", "top to bottom")

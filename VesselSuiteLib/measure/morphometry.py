@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from VesselSuiteLib.geometry import interpolated, normalised
-from VesselSuiteLib.measure.flow import Flow
-from VesselSuiteLib.measure.sections import SectionFlag, Sections
-from VesselSuiteLib.network import Branch, Network
+from VesselSuiteLib.core.flow_direction import Flow
+from VesselSuiteLib.core.geometry import interpolated, normalised
+from VesselSuiteLib.core.network import Branch, Network
+from VesselSuiteLib.measure.sections.result import SectionFlag, Sections
 
 _NOT_OWN_LUMEN = SectionFlag.JUNCTION | SectionFlag.GAP | SectionFlag.IMAGE_EDGE
 

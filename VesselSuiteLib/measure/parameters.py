@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from VesselSuiteLib.arguments import check_choice, check_ranges
+from VesselSuiteLib.core.arguments import check_choice, check_ranges
 from VesselSuiteLib.errors import InputError
 
 Reference = Literal["nascet", "wasid", "interpolated"]

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from VesselSuiteLib.core.network import Network, describe_point
+from VesselSuiteLib.core.resampling import is_inside
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.measure.misplacements import SAME_IMAGE, best_shift, common_mistakes
 from VesselSuiteLib.measure.probes import share_on_vessels, spread_probes
-from VesselSuiteLib.network import Network, describe_point
-from VesselSuiteLib.resampling import is_inside
-from VesselSuiteLib.volume import Volume
 
 # Shares of the line's length.
 _LEAST_INSIDE = 0.5

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from VesselSuiteLib.geometry import Floats, applied, normalised
-from VesselSuiteLib.network import Network, PointFlag
-from VesselSuiteLib.resampling import values_at
-from VesselSuiteLib.volume import Volume
+from VesselSuiteLib.core.geometry import Floats, applied, normalised
+from VesselSuiteLib.core.network import Network, PointFlag
+from VesselSuiteLib.core.resampling import values_at
+from VesselSuiteLib.core.volume import Volume
 
 _PROBE_COUNT = 400
 _WIDEST_MM = 50.0  # A greater radius is in another unit, and counts as missing.

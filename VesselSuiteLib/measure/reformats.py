@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from VesselSuiteLib.core.geometry import Floats, interpolated
+from VesselSuiteLib.core.network import arc_lengths_mm
+from VesselSuiteLib.core.resampling import finite_voxels, is_inside, values_at
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.geometry import Floats, interpolated
-from VesselSuiteLib.measure.frames import Frames
-from VesselSuiteLib.network import arc_lengths_mm
+from VesselSuiteLib.measure.sections.frames import Frames
 from VesselSuiteLib.progress import Progress, no_progress
-from VesselSuiteLib.resampling import finite_voxels, is_inside, values_at
-from VesselSuiteLib.volume import Volume
 
 _MOST_SAMPLES = 300_000_000
 _POINT_SAMPLES = 8  # A pixel whose position is kept takes the memory of this many samples.

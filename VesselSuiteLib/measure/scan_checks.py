@@ -1,9 +1,9 @@
 """Whether an image can be measured in at all. Imports no numba."""
 
-from VesselSuiteLib.arguments import check_type
+from VesselSuiteLib.core.arguments import check_type
+from VesselSuiteLib.core.units import check_millimetres
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.units import check_millimetres
-from VesselSuiteLib.volume import Volume
 
 _LEAST_SLICES = 3
 _WIDEST_VOXEL_MM = 20.0

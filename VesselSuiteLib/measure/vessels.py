@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from VesselSuiteLib.measure.flow import Flow
-from VesselSuiteLib.measure.frames import Frames
+from VesselSuiteLib.core.flow_direction import Flow
+from VesselSuiteLib.core.network import Network, arc_lengths_mm
 from VesselSuiteLib.measure.morphometry import heading
-from VesselSuiteLib.measure.references import sound_sections
-from VesselSuiteLib.measure.sections import Sections
-from VesselSuiteLib.network import Network, arc_lengths_mm
+from VesselSuiteLib.measure.sections.frames import Frames
+from VesselSuiteLib.measure.sections.result import Sections
+from VesselSuiteLib.measure.stenosis.references import sound_sections
 
 _LEAD_IN_MM = 15.0
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from VesselSuiteLib.geometry import dots, interpolated, normalised
-from VesselSuiteLib.network import Branch
+from VesselSuiteLib.core.geometry import dots, interpolated, normalised
+from VesselSuiteLib.core.network import Branch
 
 AXIS_STEP_MM = 0.1
 """Chords this short stay within 0.001 mm of a bend whose radius is 2 mm."""

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from VesselSuiteLib.arguments import check_choice
+from VesselSuiteLib.core.arguments import check_choice
+from VesselSuiteLib.core.network import PointFlag
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.network import PointFlag
 from VesselSuiteLib.phantoms import head_artefacts, imaging, shapes
 from VesselSuiteLib.phantoms.demo_network import demo_network
 from VesselSuiteLib.phantoms.imaging import Kind

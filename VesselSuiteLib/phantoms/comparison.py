@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from VesselSuiteLib.network import Branch, Network
+from VesselSuiteLib.core.network import Branch, Network
 from VesselSuiteLib.phantoms import difficulties
 from VesselSuiteLib.phantoms.axis import Axis
 from VesselSuiteLib.phantoms.phantom import Phantom

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from VesselSuiteLib.network import Branch, Network
+from VesselSuiteLib.core.network import Branch, Network
 from VesselSuiteLib.phantoms.shapes import narrowed, network_of, spline, tube
 from VesselSuiteLib.phantoms.trees import TreeStyle, grow_crown
 

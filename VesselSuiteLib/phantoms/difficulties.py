@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from VesselSuiteLib.network import Branch
+from VesselSuiteLib.core.network import Branch
 from VesselSuiteLib.phantoms import shapes
 from VesselSuiteLib.phantoms.phantom import Phantom, generator_for, make_phantom, seed_in
 from VesselSuiteLib.phantoms.shapes import Points, network_of, oblique, tube

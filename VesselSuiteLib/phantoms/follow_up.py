@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from VesselSuiteLib.centerlines.mask import lumen_mask
-from VesselSuiteLib.geometry import Floats
+from VesselSuiteLib.core.geometry import Floats
+from VesselSuiteLib.core.network import Branch, Network, Node
+from VesselSuiteLib.core.rewiring import dissolved, rebuilt
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.matching.result import Match
-from VesselSuiteLib.network import Branch, Network, Node
-from VesselSuiteLib.rewiring import dissolved, rebuilt
-from VesselSuiteLib.volume import Volume
+from VesselSuiteLib.surface.lumen_mask import lumen_mask
 
 _VOLUME_A_TIP_MM3 = 8000.0
 

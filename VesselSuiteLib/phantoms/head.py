@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
+from VesselSuiteLib.core.geometry import Floats
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.geometry import Floats
 from VesselSuiteLib.phantoms.head_anatomy import (
     SEMI_AXES_MM,
     Field,
@@ -18,7 +19,6 @@ from VesselSuiteLib.phantoms.head_anatomy import (
     HeadGrid,
     tube_shares,
 )
-from VesselSuiteLib.volume import Volume
 
 Sequence = Literal["tof", "phase", "enhanced"]
 Triple = tuple[float, float, float]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from VesselSuiteLib.geometry import Floats
+from VesselSuiteLib.core.geometry import Floats
 
 Field = NDArray[np.float32]
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from VesselSuiteLib.network import Network
-from VesselSuiteLib.volume import Volume
+from VesselSuiteLib.core.network import Network
+from VesselSuiteLib.core.volume import Volume
 
 SLAB_SLICES = 16
 DARKEST_GAIN = 0.6

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from VesselSuiteLib.arguments import check_choice
-from VesselSuiteLib.network import Branch, Network, PointFlag
+from VesselSuiteLib.core.arguments import check_choice
+from VesselSuiteLib.core.network import Branch, Network, PointFlag
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.phantoms.axis import AXIS_STEP_MM, Axis, AxisPoints
-from VesselSuiteLib.volume import Volume
 
 Kind = Literal["paper", "scanner"]
 

@@ -8,14 +8,14 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from VesselSuiteLib.arguments import check_choice
+from VesselSuiteLib.core.arguments import check_choice
+from VesselSuiteLib.core.geometry import Floats, dots
+from VesselSuiteLib.core.network import Branch
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.geometry import Floats, dots
-from VesselSuiteLib.network import Branch
 from VesselSuiteLib.phantoms import imaging, shapes
 from VesselSuiteLib.phantoms.axis import Axis
 from VesselSuiteLib.phantoms.phantom import Phantom, generator_for, seed_in
-from VesselSuiteLib.volume import Volume
 
 Shape = Literal["round", "eccentric", "oval", "flat"]
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from VesselSuiteLib.network import Network
+from VesselSuiteLib.core.network import Network
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.phantoms.axis import Axis, square_direction
 from VesselSuiteLib.phantoms.imaging import Kind, render
 from VesselSuiteLib.phantoms.shapes import network_of
 from VesselSuiteLib.tracking.parameters import Seed
-from VesselSuiteLib.volume import Volume
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from VesselSuiteLib.geometry import dots
-from VesselSuiteLib.network import Network, PointFlag
+from VesselSuiteLib.core.geometry import dots
+from VesselSuiteLib.core.network import Network, PointFlag
 from VesselSuiteLib.phantoms.axis import Axis, AxisPoints
 from VesselSuiteLib.phantoms.phantom import Phantom
 

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from VesselSuiteLib.core.network import Network
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.errors import Cancelled
-from VesselSuiteLib.network import Network
 from VesselSuiteLib.phantoms.scoring import score
 from VesselSuiteLib.phantoms.table import CASES, Case, Figure, Outcome
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.tracking.parameters import Seed
-from VesselSuiteLib.volume import Volume
 
 Tracker = Callable[[Volume, Sequence[Seed]], Network]
 

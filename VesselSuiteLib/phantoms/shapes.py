@@ -10,8 +10,8 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
+from VesselSuiteLib.core.network import Branch, Network, Node, PointFlag, arc_lengths_mm
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.network import Branch, Network, Node, PointFlag, arc_lengths_mm
 from VesselSuiteLib.phantoms.axis import AXIS_STEP_MM
 
 Points = NDArray[np.float64]

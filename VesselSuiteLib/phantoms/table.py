@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal, NamedTuple
 
-from VesselSuiteLib.network import Network, PointFlag
+from VesselSuiteLib.core.network import Network, PointFlag
 from VesselSuiteLib.phantoms import catalog
 from VesselSuiteLib.phantoms.phantom import Phantom
 from VesselSuiteLib.phantoms.scoring import Score, marks_match

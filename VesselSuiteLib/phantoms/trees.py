@@ -9,9 +9,9 @@ from scipy import ndimage
 from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.distance import cdist
 
+from VesselSuiteLib.core.geometry import normalised
+from VesselSuiteLib.core.network import Branch, Network
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.geometry import normalised
-from VesselSuiteLib.network import Branch, Network
 from VesselSuiteLib.phantoms.axis import AXIS_STEP_MM, square_direction
 from VesselSuiteLib.phantoms.shapes import network_of, tube
 

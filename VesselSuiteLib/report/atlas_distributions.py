@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from VesselSuiteLib.atlas.orientation import UNDEFINED
-from VesselSuiteLib.geometry import Floats
+from VesselSuiteLib.anatomy.atlas.orientation import UNDEFINED
+from VesselSuiteLib.core.geometry import Floats
 
 _DENSITY_EDGES = (0, 0.1, 0.2, 0.3, 0.4, 0.5)
 _DIAMETER_EDGES_MM = (0, 1, 2, 3, 4, 5, 6)

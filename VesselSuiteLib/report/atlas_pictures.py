@@ -13,14 +13,14 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import Affine2D
 from numpy.typing import NDArray
 
-from VesselSuiteLib.atlas.fusion import Atlas
-from VesselSuiteLib.atlas.orientation import UNDEFINED
-from VesselSuiteLib.geometry import Floats
-from VesselSuiteLib.network import Network
+from VesselSuiteLib.anatomy.atlas.fusion import Atlas
+from VesselSuiteLib.anatomy.atlas.orientation import UNDEFINED
+from VesselSuiteLib.core.geometry import Floats
+from VesselSuiteLib.core.network import Network
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.report.pictures import Picture, inline_picture
 from VesselSuiteLib.report.projection import Projection, maximum_projection
 from VesselSuiteLib.report.views import VIEWS
-from VesselSuiteLib.volume import Volume
 
 _WIDTH_PX, _MOST_HEIGHT_PX, _KEY_PX, _DPI = 1800, 900, 90, 100
 _MARGIN_MM, _CLOSE_UP_MM = 6.0, 80.0

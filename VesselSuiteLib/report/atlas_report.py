@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
-from VesselSuiteLib.atlas import verdicts as rules
-from VesselSuiteLib.atlas.fusion import Atlas
-from VesselSuiteLib.atlas.records import NEAR_MM
+from VesselSuiteLib.anatomy.atlas import verdicts as rules
+from VesselSuiteLib.anatomy.atlas.fusion import Atlas
+from VesselSuiteLib.anatomy.atlas.records import NEAR_MM
 from VesselSuiteLib.io.files import PathLike
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.report.atlas_distributions import distributions
@@ -18,7 +18,7 @@ from VesselSuiteLib.report.atlas_pictures import AtlasViews
 from VesselSuiteLib.report.page import write_page
 
 if TYPE_CHECKING:
-    from VesselSuiteLib.atlas.uses import Comparison
+    from VesselSuiteLib.anatomy.atlas.uses import Comparison
 
 _VERDICT_COLOURS = {
     "usual": "#3fa7d6",

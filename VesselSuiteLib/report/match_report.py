@@ -2,12 +2,12 @@
 
 import math
 
+from VesselSuiteLib.core.geometry import turn_rad
+from VesselSuiteLib.core.network import Network
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.geometry import turn_rad
 from VesselSuiteLib.io.files import PathLike
 from VesselSuiteLib.matching.changes import QUANTITIES, change_rows, median_change_percent
 from VesselSuiteLib.matching.result import LOW_CONFIDENCE, Absence, Match
-from VesselSuiteLib.network import Network
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.report import match_colours
 from VesselSuiteLib.report.match_views import match_views

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from VesselSuiteLib.editing import placed
+from VesselSuiteLib.core.editing import placed
+from VesselSuiteLib.core.network import Network
 from VesselSuiteLib.matching.changes import ChangeRow
 from VesselSuiteLib.matching.result import Match
-from VesselSuiteLib.network import Network
 from VesselSuiteLib.report.views import VIEWS, View, thinned_mm
 
 _WIDTH = 1000  # Of a view, in SVG units.

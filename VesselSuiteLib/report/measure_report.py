@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from VesselSuiteLib.extraction.masks import is_mask
+from VesselSuiteLib.core.volume import Volume
+from VesselSuiteLib.image.masks import is_mask
 from VesselSuiteLib.io.files import PathLike
-from VesselSuiteLib.io.measure_tables import labelled_findings
-from VesselSuiteLib.measure.findings import Finding
+from VesselSuiteLib.io.results.measure_tables import labelled_findings
 from VesselSuiteLib.measure.measurement import Measurement
 from VesselSuiteLib.measure.parameters import REFERENCE_NAMES
-from VesselSuiteLib.measure.references import sound_sections
-from VesselSuiteLib.measure.sections import Sections
+from VesselSuiteLib.measure.sections.result import Sections
+from VesselSuiteLib.measure.stenosis.findings import Finding
+from VesselSuiteLib.measure.stenosis.references import sound_sections
 from VesselSuiteLib.measure.vessels import follow_vessels
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.report import vessel_figures
@@ -22,7 +23,6 @@ from VesselSuiteLib.report.page import write_page
 from VesselSuiteLib.report.pictures import Picture, inline_picture
 from VesselSuiteLib.report.preview import draw_preview, mark_point
 from VesselSuiteLib.report.vessel_figures import REFERENCE_COLOUR, Mark, Stretch
-from VesselSuiteLib.volume import Volume
 
 _STAGE = "Drawing the report"
 _MOST_LABELS = 10  # More would hide the vessels. Each finding has its own map.

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from VesselSuiteLib.geometry import Floats
-from VesselSuiteLib.network import Network
+from VesselSuiteLib.core.geometry import Floats
+from VesselSuiteLib.core.network import Network
 from VesselSuiteLib.report.views import VIEWS, View, thinned_mm
 
 

@@ -14,14 +14,14 @@ from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 from numpy.typing import NDArray
 
+from VesselSuiteLib.core.network import Network, PointFlag
+from VesselSuiteLib.core.resampling import finite_voxels
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.io.files import PathLike
-from VesselSuiteLib.network import Network, PointFlag
 from VesselSuiteLib.report.pictures import save_png
 from VesselSuiteLib.report.projection import Projection, maximum_projection, nearness_of_mask
 from VesselSuiteLib.report.views import VIEWS, View
-from VesselSuiteLib.resampling import finite_voxels
 from VesselSuiteLib.tracking.parameters import Seed
-from VesselSuiteLib.volume import Volume
 
 _DPI = 100
 _PANELS_WIDTH_PX, _PANELS_HEIGHT_PX, _LEAST_WIDTH_PX = 2400, 1300, 1100

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from VesselSuiteLib.geometry import Floats
+from VesselSuiteLib.core.geometry import Floats
+from VesselSuiteLib.core.resampling import finite_voxels, voxel_centres_mm
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.report.views import VIEWS
-from VesselSuiteLib.resampling import finite_voxels, voxel_centres_mm
-from VesselSuiteLib.volume import Volume
 
 _VOXELS_AT_ONCE = 2_000_000
 

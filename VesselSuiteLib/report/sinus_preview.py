@@ -6,13 +6,13 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from VesselSuiteLib.geometry import Floats, normalised
+from VesselSuiteLib.anatomy.sinus.result import Sinus
+from VesselSuiteLib.core.geometry import Floats, normalised
+from VesselSuiteLib.core.network import PointFlag
+from VesselSuiteLib.core.resampling import values_at
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.io.files import PathLike
-from VesselSuiteLib.network import PointFlag
 from VesselSuiteLib.report.pictures import save_png
-from VesselSuiteLib.resampling import values_at
-from VesselSuiteLib.sinus.result import Sinus
-from VesselSuiteLib.volume import Volume
 
 SECTION_COUNT = 8
 _SECTION_MM, _SLAB_MM, _MARGIN_MM = 32.0, 8.0, 25.0

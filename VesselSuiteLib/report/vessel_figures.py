@@ -10,16 +10,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from VesselSuiteLib.measure.frames import Frames
+from VesselSuiteLib.core.network import runs
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.measure.reformats import (
     Reformat,
     curved_reformat,
     section_reformat,
     straightened_reformat,
 )
-from VesselSuiteLib.measure.sections import SectionFlag, Sections
-from VesselSuiteLib.network import runs
-from VesselSuiteLib.volume import Volume
+from VesselSuiteLib.measure.sections.frames import Frames
+from VesselSuiteLib.measure.sections.result import SectionFlag, Sections
 
 FINDING_COLOUR, REFERENCE_COLOUR, WIDENING_COLOUR = "#ff6b5e", "#4fd18b", "#d9a0ff"
 _WALL_COLOUR, _DIAMETER_COLOUR, _INK = "#ffb700", "#62b8ff", "0.85"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from VesselSuiteLib.network import Branch
+from VesselSuiteLib.core.network import Branch
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,18 +3,23 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from VesselSuiteLib._numba.kernels import (
+    announcing_compilation,
+    inline_kernel,
+    kernel,
+    run_in_shares,
+)
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.kernels import announcing_compilation, inline_kernel, kernel, run_in_shares
-from VesselSuiteLib.progress import Progress, no_progress
-from VesselSuiteLib.segmentation.parameters import SegmentationParameters
-from VesselSuiteLib.segmentation.tissue import (
+from VesselSuiteLib.image.tissue import (
     Grey,
     air_threshold,
     black_level,
     tissue_noise,
     tissue_peak,
 )
-from VesselSuiteLib.volume import Volume
+from VesselSuiteLib.progress import Progress, no_progress
+from VesselSuiteLib.segmentation.parameters import SegmentationParameters
 
 _STAGE = "Diffusing"
 _STABLE_SHARE = 6 / 7  # Of the longest stable time step, at which noise would flip, not fade.

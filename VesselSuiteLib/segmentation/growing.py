@@ -4,11 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from VesselSuiteLib.kernels import announcing_compilation, kernel, run_in_shares
+from VesselSuiteLib._numba.kernels import announcing_compilation, kernel, run_in_shares
+from VesselSuiteLib.core.volume import Volume
+from VesselSuiteLib.image.tissue import Grey, tissue_peak
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation.parameters import SegmentationParameters
-from VesselSuiteLib.segmentation.tissue import Grey, tissue_peak
-from VesselSuiteLib.volume import Volume
 
 _STAGE = "Growing regions"
 

@@ -5,10 +5,10 @@ from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_array
 from scipy.spatial import KDTree
 
+from VesselSuiteLib._numba.vectors import Floats, Integers
 from VesselSuiteLib.segmentation.lumens import CONVICTION, DOUBTFUL, RADIUS
 from VesselSuiteLib.segmentation.parameters import LEAST_SENSITIVITY, MOST_SENSITIVITY
 from VesselSuiteLib.segmentation.ridges import AXIS
-from VesselSuiteLib.vectors import Floats, Integers
 
 CONVICTION_NEEDED = 5.0
 """What a line must exceed somewhere, at a sensitivity of 1."""

@@ -2,14 +2,9 @@
 
 import numpy as np
 
-from VesselSuiteLib.kernels import inner_kernel, kernel, run_in_shares
-from VesselSuiteLib.sampling import Grid, depth_in_image_mm
-from VesselSuiteLib.segmentation.ridges import AXIS, SIGMA
-from VesselSuiteLib.segmentation.scan_levels import Tissue
-from VesselSuiteLib.tracking.field import Field, surroundings
-from VesselSuiteLib.tracking.rules import conviction, is_tube
-from VesselSuiteLib.tracking.section import find_section
-from VesselSuiteLib.vectors import (
+from VesselSuiteLib._numba.kernels import inner_kernel, kernel, run_in_shares
+from VesselSuiteLib._numba.sampling import Grid, depth_in_image_mm
+from VesselSuiteLib._numba.vectors import (
     Floats,
     Integers,
     Vector,
@@ -19,6 +14,11 @@ from VesselSuiteLib.vectors import (
     row,
     set_row,
 )
+from VesselSuiteLib.image.scan_levels import Tissue
+from VesselSuiteLib.lumen.contrast import conviction, is_tube
+from VesselSuiteLib.lumen.field import Field, surroundings
+from VesselSuiteLib.lumen.section import find_section
+from VesselSuiteLib.segmentation.ridges import AXIS, SIGMA
 
 # Columns of a table of lumens. The first six are the position and the axis, as for ridges.
 RADIUS, PEAK, BACKGROUND, TISSUE, CONVICTION = range(6, 11)

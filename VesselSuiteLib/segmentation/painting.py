@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from VesselSuiteLib.filters.scale_space import Grey
-from VesselSuiteLib.kernels import inner_kernel, kernel
-from VesselSuiteLib.sampling import Grid, grid_of, voxel_centre_mm, voxels_around
+from VesselSuiteLib._numba.kernels import inner_kernel, kernel
+from VesselSuiteLib._numba.sampling import Grid, grid_of, voxel_centre_mm, voxels_around
+from VesselSuiteLib._numba.vectors import Floats, Integers, Vector, dot, minus, row
+from VesselSuiteLib.core.volume import Volume
+from VesselSuiteLib.image.scale_space import Grey
 from VesselSuiteLib.segmentation.lumens import BACKGROUND, PEAK, RADIUS, TISSUE
 from VesselSuiteLib.segmentation.ridges import AXIS
-from VesselSuiteLib.vectors import Floats, Integers, Vector, dot, minus, row
-from VesselSuiteLib.volume import Volume
 
 
 def paint(volume: Volume, lumens: Floats, sensitivities: Floats) -> tuple[Integers, Grey]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from VesselSuiteLib.arguments import check_choice, check_range, check_ranges
+from VesselSuiteLib.core.arguments import check_choice, check_range, check_ranges
 from VesselSuiteLib.errors import InputError
 
 Method = Literal["tubes", "flasque"]

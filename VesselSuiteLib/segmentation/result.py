@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.segmentation.parameters import check_sensitivity
-from VesselSuiteLib.volume import Volume
 
 
 @dataclass(frozen=True, eq=False)

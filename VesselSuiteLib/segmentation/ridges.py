@@ -2,21 +2,9 @@
 
 import numpy as np
 
-from VesselSuiteLib.filters.derivatives import (
-    eigenvalues,
-    eigenvector,
-    in_ras,
-    in_voxels,
-    voxel_gradient,
-    voxel_hessian,
-    voxels_per_mm,
-)
-from VesselSuiteLib.filters.scale_space import Grey, Level
-from VesselSuiteLib.kernels import inner_kernel, kernel, run_in_shares
-from VesselSuiteLib.sampling import Grid, grid_of, transformed, trilinear
-from VesselSuiteLib.segmentation.scan_levels import Tissue
-from VesselSuiteLib.tracking.spokes import COS, RAYS, SIN
-from VesselSuiteLib.vectors import (
+from VesselSuiteLib._numba.kernels import inner_kernel, kernel, run_in_shares
+from VesselSuiteLib._numba.sampling import Grid, grid_of, transformed, trilinear
+from VesselSuiteLib._numba.vectors import (
     Floats,
     Integers,
     cross,
@@ -28,6 +16,18 @@ from VesselSuiteLib.vectors import (
     times,
     unit,
 )
+from VesselSuiteLib.image.derivatives import (
+    eigenvalues,
+    eigenvector,
+    in_ras,
+    in_voxels,
+    voxel_gradient,
+    voxel_hessian,
+    voxels_per_mm,
+)
+from VesselSuiteLib.image.scale_space import Grey, Level
+from VesselSuiteLib.image.scan_levels import Tissue
+from VesselSuiteLib.lumen.spokes import COS, RAYS, SIN
 
 # Columns of a table of ridge points. The first three are the position in mm.
 AXIS = 3  # Three columns.

@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from VesselSuiteLib.arguments import check_type
-from VesselSuiteLib.centerlines.sponges import SPONGE_NOTE, voxels_are_sponge
+from VesselSuiteLib.core.arguments import check_type
+from VesselSuiteLib.core.units import check_millimetres
+from VesselSuiteLib.core.upright import Upright
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation.diffusion import diffuse
 from VesselSuiteLib.segmentation.growing import grow_regions
@@ -11,9 +13,7 @@ from VesselSuiteLib.segmentation.parameters import SegmentationParameters
 from VesselSuiteLib.segmentation.result import Segmentation
 from VesselSuiteLib.segmentation.slabs import correct_slabs
 from VesselSuiteLib.segmentation.tubes import tube_voxels
-from VesselSuiteLib.units import check_millimetres
-from VesselSuiteLib.upright import Upright
-from VesselSuiteLib.volume import Volume
+from VesselSuiteLib.topology.sponges import SPONGE_NOTE, voxels_are_sponge
 
 
 def correct(

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from VesselSuiteLib.core.volume import Volume
+from VesselSuiteLib.image.tissue import Grey, air_threshold, black_level
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation.parameters import SegmentationParameters
-from VesselSuiteLib.segmentation.tissue import Grey, air_threshold, black_level
-from VesselSuiteLib.volume import Volume
 
 Floats = NDArray[np.float64]
 

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from VesselSuiteLib.centerlines.sponges import sponge_error
-from VesselSuiteLib.filters.scale_space import Grey, Level, level_sigmas_mm, levels
-from VesselSuiteLib.kernels import announcing_compilation
+from VesselSuiteLib._numba.kernels import announcing_compilation
+from VesselSuiteLib._numba.vectors import Floats, Integers
+from VesselSuiteLib.core.volume import Volume
+from VesselSuiteLib.image.scale_space import Grey, Level, level_sigmas_mm, levels
+from VesselSuiteLib.image.scan_levels import Tissue, measure_tissue
+from VesselSuiteLib.lumen.field import empty_field
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation.linking import least_sensitivities
 from VesselSuiteLib.segmentation.lumens import read_lumens
 from VesselSuiteLib.segmentation.painting import paint
 from VesselSuiteLib.segmentation.ridges import find_ridges
-from VesselSuiteLib.segmentation.scan_levels import Tissue, measure_tissue
-from VesselSuiteLib.tracking.field import empty_field
-from VesselSuiteLib.vectors import Floats, Integers
-from VesselSuiteLib.volume import Volume
+from VesselSuiteLib.topology.sponges import sponge_error
 
 _MOST_RIDGES, _MOST_RIDGE_SHARE = 50_000, 0.007  # A scan has up to 0.002 at one scale.
 

@@ -4,11 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from VesselSuiteLib.centerlines.graph import Graph
-from VesselSuiteLib.network import EndReason, PointFlag
+from VesselSuiteLib.core.network import EndReason, PointFlag
+from VesselSuiteLib.lumen.field import BRIDGED, RADIUS, STATE
+from VesselSuiteLib.topology.graph import Graph
 from VesselSuiteLib.tracking.crossings import pieces_of, undo_crossings
 from VesselSuiteLib.tracking.explorer import Explorer
-from VesselSuiteLib.tracking.field import BRIDGED, RADIUS, STATE
 
 _END_REASONS = list(EndReason)
 

@@ -5,11 +5,21 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from VesselSuiteLib.kernels import inner_kernel
-from VesselSuiteLib.tracking.field import Field, free_grey
+from VesselSuiteLib._numba.kernels import inner_kernel
+from VesselSuiteLib._numba.vectors import (
+    Vector,
+    cross,
+    dot,
+    minus,
+    moved,
+    norm,
+    square_to,
+    times,
+    unit,
+)
+from VesselSuiteLib.lumen.field import Field, free_grey
+from VesselSuiteLib.lumen.section import Section
 from VesselSuiteLib.tracking.rules import BINARY, INTENSITY, Rules
-from VesselSuiteLib.tracking.section import Section
-from VesselSuiteLib.vectors import Vector, cross, dot, minus, moved, norm, square_to, times, unit
 
 _HALF = 3  # Samples from the axis to a side,
 _SIDE = 2 * _HALF + 1

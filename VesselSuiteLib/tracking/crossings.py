@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 from scipy.spatial import KDTree
 
-from VesselSuiteLib.tracking.field import RADIUS, TANGENT, TRACE
-from VesselSuiteLib.vectors import Floats, Integers
+from VesselSuiteLib._numba.vectors import Floats, Integers
+from VesselSuiteLib.lumen.field import RADIUS, TANGENT, TRACE
 
 Link = tuple[int, int]
 """A row of one trace, and the row of another that it is joined to."""

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
-from VesselSuiteLib.centerlines.sponges import lines_are_sponge, sponge_error
-from VesselSuiteLib.network import arc_lengths_mm
-from VesselSuiteLib.progress import Progress
-from VesselSuiteLib.tracking.crossings import Link
-from VesselSuiteLib.tracking.field import (
+from VesselSuiteLib._numba.vectors import Floats, Vector, as_vector
+from VesselSuiteLib.core.network import arc_lengths_mm
+from VesselSuiteLib.lumen.field import (
     COLUMNS,
     CONTRAST,
     CONVICTION,
@@ -18,14 +16,16 @@ from VesselSuiteLib.tracking.field import (
     claim_at,
     claim_points,
 )
+from VesselSuiteLib.progress import Progress
+from VesselSuiteLib.topology.sponges import lines_are_sponge, sponge_error
+from VesselSuiteLib.tracking.communicating import NECK_CLAIM, NECK_ROW, NECK_SIGNAL, find_necks
+from VesselSuiteLib.tracking.crossings import Link
 from VesselSuiteLib.tracking.follow import FADED, JOINED_CLAIM, JOINED_ITSELF, LEAK
 from VesselSuiteLib.tracking.forks import EXIT_COLUMNS, EXIT_FLUX, find_exits
 from VesselSuiteLib.tracking.joins import find_passed_fork, tips_in_lumen
-from VesselSuiteLib.tracking.necks import NECK_CLAIM, NECK_ROW, NECK_SIGNAL, find_necks
 from VesselSuiteLib.tracking.parameters import TrackingParameters
 from VesselSuiteLib.tracking.rules import make_rules
 from VesselSuiteLib.tracking.trace import Foothold, first_foothold, is_vessel, trace_from
-from VesselSuiteLib.vectors import Floats, Vector, as_vector
 
 _MAX_ROWS_A_TRACE = 40_000
 _EXITS_A_CALL = 200  # Few enough to report progress often.

@@ -2,10 +2,19 @@
 
 import math
 
-from VesselSuiteLib.kernels import inner_kernel
-from VesselSuiteLib.sampling import depth_in_image_mm
-from VesselSuiteLib.tracking.box import step_box
-from VesselSuiteLib.tracking.field import (
+from VesselSuiteLib._numba.kernels import inner_kernel
+from VesselSuiteLib._numba.sampling import depth_in_image_mm
+from VesselSuiteLib._numba.vectors import (
+    Floats,
+    Vector,
+    distance,
+    minus,
+    moved,
+    row,
+    unit,
+)
+from VesselSuiteLib.lumen.contrast import is_tube, standout
+from VesselSuiteLib.lumen.field import (
     BACKGROUND,
     CONTRAST,
     CONVICTION,
@@ -19,22 +28,14 @@ from VesselSuiteLib.tracking.field import (
     nearest_claim,
     surroundings,
 )
+from VesselSuiteLib.lumen.rays import is_bright_between
+from VesselSuiteLib.lumen.section import Section, find_section
+from VesselSuiteLib.tracking.box import step_box
 from VesselSuiteLib.tracking.gaps import MAX_BRIDGE_ROWS, bridge, search_past_gap
 from VesselSuiteLib.tracking.joins import find_join
-from VesselSuiteLib.tracking.rays import is_bright_between
 from VesselSuiteLib.tracking.rows import record, steady_row
-from VesselSuiteLib.tracking.rules import Rules, floored_noise, is_tube, standout
-from VesselSuiteLib.tracking.section import Section, find_section
+from VesselSuiteLib.tracking.rules import Rules, floored_noise
 from VesselSuiteLib.tracking.tips import faces_image_edge, place_tip
-from VesselSuiteLib.vectors import (
-    Floats,
-    Vector,
-    distance,
-    minus,
-    moved,
-    row,
-    unit,
-)
 
 # Why a trace stopped. The first four are in the order of `EndReason`.
 FADED, IMAGE_EDGE, LEAK, LIMIT, JOINED_CLAIM, JOINED_ITSELF = range(6)

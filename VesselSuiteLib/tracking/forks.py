@@ -9,8 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from VesselSuiteLib.kernels import inline_kernel, inner_kernel, kernel
-from VesselSuiteLib.tracking.field import (
+from VesselSuiteLib._numba.kernels import inline_kernel, inner_kernel, kernel
+from VesselSuiteLib._numba.vectors import (
+    Floats,
+    Vector,
+    distance,
+    moved,
+    normal_axes,
+    row,
+    set_row,
+    times,
+)
+from VesselSuiteLib.lumen.field import (
     BACKGROUND,
     MAX_BOX_SAMPLES,
     NOISE,
@@ -21,7 +31,6 @@ from VesselSuiteLib.tracking.field import (
     free_grey,
 )
 from VesselSuiteLib.tracking.rules import Rules
-from VesselSuiteLib.vectors import Floats, Vector, distance, moved, normal_axes, row, set_row, times
 
 # Columns of a table of exits. The first three are the position in mm.
 EXIT_FLUX = 3  # Its core's area times its height above the tissue.

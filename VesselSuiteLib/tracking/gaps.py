@@ -2,24 +2,8 @@
 
 import math
 
-from VesselSuiteLib.kernels import inner_kernel
-from VesselSuiteLib.tracking.field import (
-    BACKGROUND,
-    BRIDGED,
-    CONTRAST,
-    NOISE,
-    RADIUS,
-    TISSUE,
-    UNSURE,
-    Field,
-    free_grey,
-)
-from VesselSuiteLib.tracking.foothold import find_foothold
-from VesselSuiteLib.tracking.rays import is_bright_between, lumen_ahead_mm
-from VesselSuiteLib.tracking.rows import copy_row, heading_at, record, row_behind
-from VesselSuiteLib.tracking.rules import Rules, conviction, is_tube, standout
-from VesselSuiteLib.tracking.section import Section, find_section
-from VesselSuiteLib.vectors import (
+from VesselSuiteLib._numba.kernels import inner_kernel
+from VesselSuiteLib._numba.vectors import (
     Floats,
     Vector,
     distance,
@@ -32,6 +16,23 @@ from VesselSuiteLib.vectors import (
     times,
     unit,
 )
+from VesselSuiteLib.lumen.contrast import conviction, is_tube, standout
+from VesselSuiteLib.lumen.field import (
+    BACKGROUND,
+    BRIDGED,
+    CONTRAST,
+    NOISE,
+    RADIUS,
+    TISSUE,
+    UNSURE,
+    Field,
+    free_grey,
+)
+from VesselSuiteLib.lumen.rays import is_bright_between, lumen_ahead_mm
+from VesselSuiteLib.lumen.section import Section, find_section
+from VesselSuiteLib.lumen.start_point import find_foothold
+from VesselSuiteLib.tracking.rows import copy_row, heading_at, record, row_behind
+from VesselSuiteLib.tracking.rules import Rules
 
 MAX_BRIDGE_ROWS = 32
 _THREAD_GAPS = 3  # A faint thread is followed this many times as far as a gap.

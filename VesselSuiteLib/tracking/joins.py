@@ -2,9 +2,19 @@
 
 import math
 
-from VesselSuiteLib.kernels import inner_kernel, kernel
-from VesselSuiteLib.sampling import grey_at
-from VesselSuiteLib.tracking.field import (
+from VesselSuiteLib._numba.kernels import inner_kernel, kernel
+from VesselSuiteLib._numba.sampling import grey_at
+from VesselSuiteLib._numba.vectors import (
+    Floats,
+    Vector,
+    distance,
+    dot,
+    minus,
+    moved,
+    row,
+    unit,
+)
+from VesselSuiteLib.lumen.field import (
     BACKGROUND,
     CLEARANCE,
     CONTRAST,
@@ -18,16 +28,6 @@ from VesselSuiteLib.tracking.field import (
     nearest_claim,
 )
 from VesselSuiteLib.tracking.rows import heading_at
-from VesselSuiteLib.vectors import (
-    Floats,
-    Vector,
-    distance,
-    dot,
-    minus,
-    moved,
-    row,
-    unit,
-)
 
 _FORK_TURN_RAD = 0.4
 

@@ -6,11 +6,10 @@ import itertools
 import numpy as np
 from scipy.spatial import KDTree
 
-from VesselSuiteLib.editing import nearest_point
-from VesselSuiteLib.errors import SeedError
-from VesselSuiteLib.network import Branch, EndReason, Network, describe_point
-from VesselSuiteLib.progress import Progress, no_progress
-from VesselSuiteLib.rewiring import (
+from VesselSuiteLib._numba.vectors import Floats
+from VesselSuiteLib.core.editing import nearest_point
+from VesselSuiteLib.core.network import Branch, EndReason, Network, describe_point
+from VesselSuiteLib.core.rewiring import (
     bent_to,
     branches_at,
     dissolved,
@@ -21,10 +20,11 @@ from VesselSuiteLib.rewiring import (
     rebuilt,
     split_branch,
 )
+from VesselSuiteLib.core.volume import Volume
+from VesselSuiteLib.errors import SeedError
+from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.tracking.parameters import Seed, TrackingParameters
 from VesselSuiteLib.tracking.tracker import track
-from VesselSuiteLib.vectors import Floats
-from VesselSuiteLib.volume import Volume
 
 
 def track_onward(

@@ -1,7 +1,9 @@
 """The rows of a trace: writing them, and reading a heading from them."""
 
-from VesselSuiteLib.kernels import inner_kernel
-from VesselSuiteLib.tracking.field import (
+from VesselSuiteLib._numba.kernels import inner_kernel
+from VesselSuiteLib._numba.vectors import Floats, Vector, distance, minus, norm, row, set_row, unit
+from VesselSuiteLib.lumen.contrast import conviction
+from VesselSuiteLib.lumen.field import (
     BACKGROUND,
     CLEARANCE,
     COLUMNS,
@@ -16,10 +18,8 @@ from VesselSuiteLib.tracking.field import (
     TUBE,
     Field,
 )
-from VesselSuiteLib.tracking.rays import look_beside
-from VesselSuiteLib.tracking.rules import conviction
-from VesselSuiteLib.tracking.section import Section
-from VesselSuiteLib.vectors import Floats, Vector, distance, minus, norm, row, set_row, unit
+from VesselSuiteLib.lumen.rays import look_beside
+from VesselSuiteLib.lumen.section import Section
 
 
 @inner_kernel

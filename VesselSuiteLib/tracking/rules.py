@@ -2,9 +2,8 @@
 
 from typing import NamedTuple, get_args
 
-from VesselSuiteLib.kernels import inner_kernel
+from VesselSuiteLib._numba.kernels import inner_kernel
 from VesselSuiteLib.tracking.parameters import TrackingParameters, Weighting
-from VesselSuiteLib.tracking.section import OPEN, Section
 
 BINARY, INTENSITY, EXPONENTIAL = range(3)
 
@@ -50,24 +49,3 @@ def make_rules(
 def floored_noise(rules: Rules, noise: float) -> float:
     """Return the noise that contrasts are judged against."""
     return max(noise, NOISE_FLOOR * rules.blood_contrast)
-
-
-@inner_kernel
-def standout(section: Section, tissue: float, noise: float) -> float:
-    """Measure how far a lumen rises above both its rim and the tissue, in units of the noise."""
-    return (section.peak - max(section.rim, section.background, tissue)) / noise
-
-
-@inner_kernel
-def conviction(section: Section, tissue: float, noise: float) -> float:
-    """Discount a lumen's standout where its outline is ragged, as a streak of fat's is."""
-    if section.roughness == OPEN:
-        return 0.0
-    roundness = min(max((0.42 - section.roughness) / 0.27, 0.3), 1.0)
-    return roundness * standout(section, tissue, noise)
-
-
-@inner_kernel
-def is_tube(section: Section) -> bool:
-    """Tell whether the lumen is closed on most sides, as a sheet, an edge or a lump is not."""
-    return section.peak - section.rim > 0.55 * (section.peak - section.background) > 0.0

@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from VesselSuiteLib.kernels import kernel
-from VesselSuiteLib.sampling import even_directions, grey_at
-from VesselSuiteLib.tracking.field import Field, surroundings
-from VesselSuiteLib.tracking.foothold import find_foothold
+from VesselSuiteLib._numba.kernels import kernel
+from VesselSuiteLib._numba.sampling import even_directions, grey_at
+from VesselSuiteLib._numba.vectors import Vector, as_vector, distance, moved, row
+from VesselSuiteLib.lumen.contrast import conviction, is_tube
+from VesselSuiteLib.lumen.field import Field, surroundings
+from VesselSuiteLib.lumen.rays import is_bright_between
+from VesselSuiteLib.lumen.start_point import find_foothold
 from VesselSuiteLib.tracking.parameters import Seed
-from VesselSuiteLib.tracking.rays import is_bright_between
-from VesselSuiteLib.tracking.rules import NOISE_FLOOR, Rules, conviction, is_tube
+from VesselSuiteLib.tracking.rules import NOISE_FLOOR, Rules
 from VesselSuiteLib.tracking.trace import Foothold
-from VesselSuiteLib.vectors import Vector, as_vector, distance, moved, row
 
 SNAP_MM = 3.0
 """A seed may lie this far outside the wall; twice the radius for a wide vessel, up to 5 mm."""

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from VesselSuiteLib.centerlines.graph import Edge, Graph
-from VesselSuiteLib.network import EndReason
-from VesselSuiteLib.resampling import values_at
-from VesselSuiteLib.vectors import Floats
-from VesselSuiteLib.volume import Volume
+from VesselSuiteLib._numba.vectors import Floats
+from VesselSuiteLib.core.network import EndReason
+from VesselSuiteLib.core.resampling import values_at
+from VesselSuiteLib.core.volume import Volume
+from VesselSuiteLib.topology.graph import Edge, Graph
 
 _MOST_STATIONS = 60
 _ANGLES = np.linspace(0.0, 2.0 * np.pi, 16, endpoint=False)[:, None]

@@ -1,23 +1,23 @@
 """Where a trace ends when it joins nothing: at a tip, or at the edge of the image."""
 
-from VesselSuiteLib.kernels import inner_kernel
-from VesselSuiteLib.sampling import depth_in_image_mm
-from VesselSuiteLib.tracking.field import (
-    BACKGROUND,
-    CONTRAST,
-    RADIUS,
-    UNSURE,
-    Field,
-)
-from VesselSuiteLib.tracking.rays import lumen_ahead_mm
-from VesselSuiteLib.tracking.rows import copy_row, heading_at, steady_row
-from VesselSuiteLib.vectors import (
+from VesselSuiteLib._numba.kernels import inner_kernel
+from VesselSuiteLib._numba.sampling import depth_in_image_mm
+from VesselSuiteLib._numba.vectors import (
     Floats,
     Vector,
     distance,
     moved,
     row,
 )
+from VesselSuiteLib.lumen.field import (
+    BACKGROUND,
+    CONTRAST,
+    RADIUS,
+    UNSURE,
+    Field,
+)
+from VesselSuiteLib.lumen.rays import lumen_ahead_mm
+from VesselSuiteLib.tracking.rows import copy_row, heading_at, steady_row
 
 
 @inner_kernel

@@ -3,8 +3,20 @@
 import math
 from typing import NamedTuple
 
-from VesselSuiteLib.kernels import inner_kernel, kernel
-from VesselSuiteLib.tracking.field import (
+from VesselSuiteLib._numba.kernels import inner_kernel, kernel
+from VesselSuiteLib._numba.vectors import (
+    Floats,
+    Vector,
+    distance,
+    dot,
+    minus,
+    moved,
+    row,
+    times,
+    unit,
+)
+from VesselSuiteLib.lumen.contrast import conviction, is_tube
+from VesselSuiteLib.lumen.field import (
     BACKGROUND,
     CLEARANCE,
     COLUMNS,
@@ -21,13 +33,12 @@ from VesselSuiteLib.tracking.field import (
     free_grey,
     nearest_claim,
 )
+from VesselSuiteLib.lumen.section import Section
+from VesselSuiteLib.lumen.start_point import find_foothold
 from VesselSuiteLib.tracking.follow import JOINED_CLAIM, JOINED_ITSELF, LIMIT, follow
-from VesselSuiteLib.tracking.foothold import find_foothold
 from VesselSuiteLib.tracking.forks import EXIT_CLAIM
 from VesselSuiteLib.tracking.rows import record
-from VesselSuiteLib.tracking.rules import Rules, conviction, is_tube
-from VesselSuiteLib.tracking.section import Section
-from VesselSuiteLib.vectors import Floats, Vector, distance, dot, minus, moved, row, times, unit
+from VesselSuiteLib.tracking.rules import Rules
 
 
 class Outcome(NamedTuple):

@@ -7,29 +7,29 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from VesselSuiteLib.arguments import check_type
-from VesselSuiteLib.centerlines.cleanup import clean_up
-from VesselSuiteLib.centerlines.graph import Graph
-from VesselSuiteLib.centerlines.refinement import refine
-from VesselSuiteLib.centerlines.route import find_route
-from VesselSuiteLib.centerlines.sponges import SPONGE_NOTE, lines_are_sponge
+from VesselSuiteLib._numba.kernels import announcing_compilation
+from VesselSuiteLib.core.arguments import check_type
+from VesselSuiteLib.core.field_of_view import field_of_view_record
+from VesselSuiteLib.core.network import Network, describe_point
+from VesselSuiteLib.core.rewiring import contracted
+from VesselSuiteLib.core.units import check_millimetres
+from VesselSuiteLib.core.upright import upright
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.errors import InputError, SeedError
-from VesselSuiteLib.field_of_view import field_of_view_record
-from VesselSuiteLib.kernels import announcing_compilation
-from VesselSuiteLib.network import Network, describe_point
+from VesselSuiteLib.lumen.field import empty_field
 from VesselSuiteLib.progress import Progress, no_progress
-from VesselSuiteLib.rewiring import contracted
-from VesselSuiteLib.spline import on_spline, written_step_mm
+from VesselSuiteLib.refinement.refiner import refine
+from VesselSuiteLib.refinement.spline import on_spline, written_step_mm
+from VesselSuiteLib.topology.cleanup import clean_up
+from VesselSuiteLib.topology.graph import Graph
+from VesselSuiteLib.topology.route import find_route
+from VesselSuiteLib.topology.sponges import SPONGE_NOTE, lines_are_sponge
 from VesselSuiteLib.tracking.assembly import assemble
 from VesselSuiteLib.tracking.explorer import Explorer
-from VesselSuiteLib.tracking.field import empty_field
 from VesselSuiteLib.tracking.parameters import Seed, TrackingParameters
 from VesselSuiteLib.tracking.rules import make_rules
 from VesselSuiteLib.tracking.seeding import Snap, snaps_for
 from VesselSuiteLib.tracking.solids import is_amid_bright, is_solid
-from VesselSuiteLib.units import check_millimetres
-from VesselSuiteLib.upright import upright
-from VesselSuiteLib.volume import Volume
 
 _TRIES_A_SEED = 4
 _PARTIAL_EVERY_S = 0.5

@@ -8,7 +8,7 @@ import slicer.util
 from slicer.i18n import tr as _
 
 from VesselSuiteLib import InputError
-from VesselSuiteLib.atlas.parameters import Subject
+from VesselSuiteLib.anatomy.atlas.parameters import Subject
 from VesselSuiteSlicer.atlas.nodes import NODES
 from VesselSuiteSlicer.scene.holders import is_file_holder
 from VesselSuiteSlicer.scene.inputs import volume_from_node, volume_placed_like

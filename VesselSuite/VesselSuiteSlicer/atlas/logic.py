@@ -9,8 +9,8 @@ import slicer.util
 from slicer.i18n import tr as _
 
 from VesselSuiteLib import InputError, Volume
-from VesselSuiteLib.atlas.fusion import Reading
-from VesselSuiteLib.atlas.parameters import Subject
+from VesselSuiteLib.anatomy.atlas.fusion import Reading
+from VesselSuiteLib.anatomy.atlas.parameters import Subject
 from VesselSuiteLib.io.files import PathLike
 from VesselSuiteSlicer.atlas import nodes, tasks
 from VesselSuiteSlicer.atlas.colours import ViewSettings

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from VesselSuiteLib import InputError, Network
-from VesselSuiteLib.atlas.fusion import Atlas
-from VesselSuiteLib.atlas.records import Quality
-from VesselSuiteLib.atlas.verdicts import verdict_on
-from VesselSuiteLib.io.atlas_json import Origins, atlas_from_json, atlas_to_json
-from VesselSuiteLib.io.atlas_sums import arrays_of, atlas_of
-from VesselSuiteLib.io.network_json import network_from_json, network_to_json
+from VesselSuiteLib.anatomy.atlas.fusion import Atlas
+from VesselSuiteLib.anatomy.atlas.records import Quality
+from VesselSuiteLib.anatomy.atlas.verdicts import verdict_on
+from VesselSuiteLib.io.networks.network_json import network_from_json, network_to_json
+from VesselSuiteLib.io.results.atlas_json import Origins, atlas_from_json, atlas_to_json
+from VesselSuiteLib.io.results.atlas_sums import arrays_of, atlas_of
 
 if TYPE_CHECKING:
-    from VesselSuiteLib.atlas.uses import Comparison
+    from VesselSuiteLib.anatomy.atlas.uses import Comparison
 
 
 class Compared(NamedTuple):

@@ -6,17 +6,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from VesselSuiteLib import InputError, Volume
-from VesselSuiteLib.atlas.fusion import Atlas
-from VesselSuiteLib.atlas.parameters import AtlasParameters, Subject
-from VesselSuiteLib.io.atlas_folder import read_atlas_with_origins, write_atlas
-from VesselSuiteLib.io.atlas_json import Origin, Origins
-from VesselSuiteLib.io.atlas_table import write_comparison_table
+from VesselSuiteLib.anatomy.atlas.fusion import Atlas
+from VesselSuiteLib.anatomy.atlas.parameters import AtlasParameters, Subject
 from VesselSuiteLib.io.files import staged_folder
+from VesselSuiteLib.io.results.atlas_folder import read_atlas_with_origins, write_atlas
+from VesselSuiteLib.io.results.atlas_json import Origin, Origins
+from VesselSuiteLib.io.results.atlas_table import write_comparison_table
 from VesselSuiteLib.progress import COMPILING, Progress
 from VesselSuiteSlicer.atlas import records
 
 if TYPE_CHECKING:
-    from VesselSuiteLib.atlas.uses import Comparison
+    from VesselSuiteLib.anatomy.atlas.uses import Comparison
     from VesselSuiteLib.cohort.atlas_building import Tally
 
 BUILD_TASK = f"{__name__}:build"
@@ -47,7 +47,7 @@ def build(
     progress: Progress,
 ) -> Built:
     """Build an atlas of paths or of `Subject`s. Without a reference, the first file is that."""
-    from VesselSuiteLib.atlas.registration import prepare_reference
+    from VesselSuiteLib.anatomy.atlas.registration import prepare_reference
     from VesselSuiteLib.cohort.atlas_subjects import content_digest, read_subject
     from VesselSuiteLib.cohort.subjects import SubjectFiles
 
@@ -108,7 +108,7 @@ def save_folder(text: str, folder: str, *, progress: Progress) -> None:
 
 def compare(text: str, subject: Subject, *, progress: Progress) -> str:
     """Give the packed comparison of a subject with a packed atlas."""
-    from VesselSuiteLib.atlas.uses import compare_with_atlas
+    from VesselSuiteLib.anatomy.atlas.uses import compare_with_atlas
 
     atlas = records.unpack_atlas(text)[0]
     return records.pack_comparison(compare_with_atlas(atlas, subject, progress=progress))
@@ -128,8 +128,8 @@ def write_table(comparison: str, path: str, *, progress: Progress) -> None:
 
 
 def _comparison(text: str) -> "Comparison":
-    from VesselSuiteLib.atlas.comparison import BranchComparison
-    from VesselSuiteLib.atlas.uses import Comparison
+    from VesselSuiteLib.anatomy.atlas.comparison import BranchComparison
+    from VesselSuiteLib.anatomy.atlas.uses import Comparison
 
     own, in_atlas, rows, quality, notes = records.unpack_comparison(text)
     names = [field.name for field in dataclasses.fields(BranchComparison)]
@@ -145,7 +145,7 @@ def _found(sources: Sequence[Any]) -> Sequence[Any]:
 
 def _add(atlas: Atlas, origins: Origins, subjects: Sequence[Any], progress: Progress) -> "Tally":
     """Give files to a process on each core. Volumes are in this one already."""
-    from VesselSuiteLib.atlas.contribution import contribute
+    from VesselSuiteLib.anatomy.atlas.contribution import contribute
     from VesselSuiteLib.cohort.atlas_building import Tally, add_subjects
     from VesselSuiteLib.cohort.atlas_subjects import content_digest
 

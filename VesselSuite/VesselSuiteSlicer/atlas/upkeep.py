@@ -6,8 +6,8 @@ import vtk
 from slicer.i18n import tr as _
 
 from VesselSuiteLib import InputError
-from VesselSuiteLib.atlas.fusion import Atlas
-from VesselSuiteLib.atlas.parameters import AtlasParameters
+from VesselSuiteLib.anatomy.atlas.fusion import Atlas
+from VesselSuiteLib.anatomy.atlas.parameters import AtlasParameters
 from VesselSuiteSlicer.atlas import nodes
 from VesselSuiteSlicer.atlas.colours import ViewSettings
 from VesselSuiteSlicer.atlas.nodes import ATLAS_ROLES, COMPARISON_ROLES, find_node, source_of

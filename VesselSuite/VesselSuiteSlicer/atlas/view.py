@@ -11,10 +11,10 @@ import vtk
 from numpy.typing import NDArray
 from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray, vtk_to_numpy
 
-from VesselSuiteLib.atlas.fusion import Atlas
-from VesselSuiteLib.atlas.orientation import UNDEFINED
-from VesselSuiteLib.atlas.records import COUNT, DIAMETER, FIXED_POINT
-from VesselSuiteLib.io.polydata import RADIUS
+from VesselSuiteLib.anatomy.atlas.fusion import Atlas
+from VesselSuiteLib.anatomy.atlas.orientation import UNDEFINED
+from VesselSuiteLib.anatomy.atlas.records import COUNT, DIAMETER, FIXED_POINT
+from VesselSuiteLib.io.networks.polydata import RADIUS
 from VesselSuiteSlicer.atlas.colours import ViewSettings, branch_colours, ramp
 from VesselSuiteSlicer.atlas.nodes import (
     NODES,

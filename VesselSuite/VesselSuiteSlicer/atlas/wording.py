@@ -6,9 +6,9 @@ from typing import Any
 
 from slicer.i18n import tr as _
 
-from VesselSuiteLib.atlas.fusion import Atlas, Reading
-from VesselSuiteLib.atlas.orientation import UNDEFINED
-from VesselSuiteLib.atlas.records import Quality
+from VesselSuiteLib.anatomy.atlas.fusion import Atlas, Reading
+from VesselSuiteLib.anatomy.atlas.orientation import UNDEFINED
+from VesselSuiteLib.anatomy.atlas.records import Quality
 from VesselSuiteSlicer.atlas.records import Compared
 
 _MOST_NAMED = 5

@@ -39,8 +39,8 @@ def write_results(
     progress: Progress,
 ) -> None:
     """Write all of `FILE_NAMES`, or none."""
-    from VesselSuiteLib.io.change_table import write_change_table
-    from VesselSuiteLib.io.match_json import write_match
+    from VesselSuiteLib.io.results.change_table import write_change_table
+    from VesselSuiteLib.io.results.match_json import write_match
 
     with staged_folder(folder) as scratch:
         match_path, table_path, report_path = (scratch / name for name in FILE_NAMES)

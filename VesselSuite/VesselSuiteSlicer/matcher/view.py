@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from slicer.i18n import tr as _
 
 from VesselSuiteLib import Network
-from VesselSuiteLib.geometry import applied
+from VesselSuiteLib.core.geometry import applied
 from VesselSuiteLib.matching.changes import QUANTITIES, ChangeRow
 from VesselSuiteLib.matching.parameters import Point
 from VesselSuiteLib.matching.result import Match

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from slicer.i18n import tr as _
 
 from VesselSuiteLib import InputError
-from VesselSuiteLib.measure.findings import Finding
-from VesselSuiteLib.measure.grading import grade, grade_between
 from VesselSuiteLib.measure.parameters import Reference
-from VesselSuiteLib.measure.references import seen_sections
-from VesselSuiteLib.measure.sections import Sections
+from VesselSuiteLib.measure.sections.result import Sections
+from VesselSuiteLib.measure.stenosis.findings import Finding
+from VesselSuiteLib.measure.stenosis.grading import grade, grade_between
+from VesselSuiteLib.measure.stenosis.references import seen_sections
 from VesselSuiteLib.measure.vessels import reversed_sections
 
 _SAME_PLACE_MM = 1.0

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from slicer.i18n import tr as _
 
 from VesselSuiteLib import InputError, Volume
-from VesselSuiteLib.centerlines.route import find_route
 from VesselSuiteLib.io.files import PathLike
-from VesselSuiteLib.measure.findings import Finding
+from VesselSuiteLib.measure.stenosis.findings import Finding
+from VesselSuiteLib.topology.route import find_route
 from VesselSuiteSlicer.install import require_packages
 from VesselSuiteSlicer.measure import tasks
 from VesselSuiteSlicer.measure.inputs import CURVE_ROLE, NETWORK_ROLE

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from slicer.i18n import tr as _
 from vtkmodules.util.numpy_support import numpy_to_vtk
 
-from VesselSuiteLib.measure.sections import Sections
+from VesselSuiteLib.measure.sections.result import Sections
 from VesselSuiteSlicer.scene.drawing import Colour, show_through_walls
 from VesselSuiteSlicer.scene.roles import RoleNodes
 

@@ -8,14 +8,14 @@ import numpy as np
 from slicer.i18n import tr as _
 
 from VesselSuiteLib import InputError
-from VesselSuiteLib.editing import nearest_point
-from VesselSuiteLib.measure.findings import Finding
-from VesselSuiteLib.measure.grading import grade
+from VesselSuiteLib.core.editing import nearest_point
+from VesselSuiteLib.core.network import describe_point
 from VesselSuiteLib.measure.measurement import Measurement
 from VesselSuiteLib.measure.parameters import MeasureParameters
-from VesselSuiteLib.measure.sections import Sections
+from VesselSuiteLib.measure.sections.result import Sections
+from VesselSuiteLib.measure.stenosis.findings import Finding
+from VesselSuiteLib.measure.stenosis.grading import grade
 from VesselSuiteLib.measure.vessels import reversed_sections
-from VesselSuiteLib.network import describe_point
 from VesselSuiteSlicer.measure.line import Line, narrowest_index
 from VesselSuiteSlicer.measure.tasks import MeasuredCurve, as_measurement
 from VesselSuiteSlicer.scene.drawing import branch_name

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from VesselSuiteLib import Branch, InputError, Network, Node, Volume
-from VesselSuiteLib.measure.findings import Finding
-from VesselSuiteLib.measure.flow import find_flow
+from VesselSuiteLib.core.flow_direction import find_flow
 from VesselSuiteLib.measure.measurement import Measurement, measure_network
 from VesselSuiteLib.measure.morphometry import measure_branches, summarise
 from VesselSuiteLib.measure.parameters import MeasureParameters
-from VesselSuiteLib.measure.sections import Sections
-from VesselSuiteLib.measure.stenoses import find_findings
+from VesselSuiteLib.measure.sections.result import Sections
+from VesselSuiteLib.measure.stenosis.findings import Finding
+from VesselSuiteLib.measure.stenosis.search import find_findings
 from VesselSuiteLib.progress import Progress
 
 MEASURE_TASK = f"{__name__}:measure_lines"
@@ -40,7 +40,7 @@ def measure_lines(
     progress: Progress,
 ) -> tuple[Measurement | None, MeasuredCurve | None]:
     """Measure the network, if there is one and it is asked for, and the curve."""
-    from VesselSuiteLib.measure.sectioning import sections_along
+    from VesselSuiteLib.measure.sections.sectioning import sections_along
 
     measurement = None
     if network is not None and with_network:

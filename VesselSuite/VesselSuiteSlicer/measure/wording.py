@@ -2,8 +2,8 @@
 
 from slicer.i18n import tr as _
 
-from VesselSuiteLib.measure.findings import Finding
-from VesselSuiteLib.measure.sections import SectionFlag, Sections
+from VesselSuiteLib.measure.sections.result import SectionFlag, Sections
+from VesselSuiteLib.measure.stenosis.findings import Finding
 
 
 def describe_section(sections: Sections, index: int) -> str:

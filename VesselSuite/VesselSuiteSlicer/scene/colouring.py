@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 
 from VesselSuiteLib import Branch, Network
-from VesselSuiteLib.io.polydata import network_polydata
+from VesselSuiteLib.io.networks.polydata import network_polydata
 from VesselSuiteSlicer.scene.drawing import Colour, sleeves, style_sleeves, tubes
 from VesselSuiteSlicer.scene.palettes import add_palette, remove_unused_palettes
 

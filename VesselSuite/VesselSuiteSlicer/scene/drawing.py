@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from vtkmodules.util.numpy_support import numpy_to_vtk
 
 from VesselSuiteLib import Branch, Network, Node, PointFlag, Volume
-from VesselSuiteLib.io.branch_table import branch_rows
-from VesselSuiteLib.io.polydata import RADIUS, network_polydata
+from VesselSuiteLib.io.networks.polydata import RADIUS, network_polydata
+from VesselSuiteLib.io.results.branch_table import branch_rows
 
 Colour = tuple[float, float, float]
 Label = tuple[NDArray[np.float64], str]

@@ -13,9 +13,9 @@ import vtk
 from numpy.typing import NDArray
 
 from VesselSuiteLib import InputError, Seed, SeedError, Volume
-from VesselSuiteLib.io.grey_values import replace_padding
-from VesselSuiteLib.io.seeds import seeds_from_points
-from VesselSuiteLib.units import check_millimetres
+from VesselSuiteLib.core.units import check_millimetres
+from VesselSuiteLib.io.images.grey_values import replace_padding
+from VesselSuiteLib.io.points.seeds import seeds_from_points
 
 _KIND_NAMES = {
     "Volume": "volume",

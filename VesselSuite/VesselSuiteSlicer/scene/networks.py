@@ -11,7 +11,7 @@ from slicer.i18n import tr as _
 
 from VesselSuiteLib import InputError, Network, Volume
 from VesselSuiteLib.io.files import PathLike
-from VesselSuiteLib.io.networks import read_network
+from VesselSuiteLib.io.networks.reading import read_network
 from VesselSuiteLib.io.spaces import ASSUMED_NOTE, ASSUMED_UNIT_NOTE
 from VesselSuiteSlicer.scene.inputs import check_kind
 from VesselSuiteSlicer.scene.ownership import ROLE_ATTRIBUTE

@@ -7,8 +7,8 @@ from functools import partial
 import slicer
 
 from VesselSuiteLib import Branch, InputError, Network, Volume
-from VesselSuiteLib.io.network_json import network_from_json, network_to_json
-from VesselSuiteLib.io.polydata import network_polydata
+from VesselSuiteLib.io.networks.network_json import network_from_json, network_to_json
+from VesselSuiteLib.io.networks.polydata import network_polydata
 from VesselSuiteSlicer.scene import drawing
 from VesselSuiteSlicer.scene.folder import Kinds, NodeFolder
 from VesselSuiteSlicer.scene.ownership import (

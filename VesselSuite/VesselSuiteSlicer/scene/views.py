@@ -7,7 +7,7 @@ import slicer
 import slicer.util
 
 from VesselSuiteLib import Branch
-from VesselSuiteLib.measure.frames import Frames
+from VesselSuiteLib.measure.sections.frames import Frames
 from VesselSuiteSlicer.scene.inputs import carried
 
 

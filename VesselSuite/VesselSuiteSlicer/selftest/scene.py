@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from vtkmodules.util.numpy_support import vtk_to_numpy
 
 from VesselSuiteLib import Branch, Network, VesselSuiteError, Volume
-from VesselSuiteLib.io.polydata import RADIUS, network_polydata
+from VesselSuiteLib.io.networks.polydata import RADIUS, network_polydata
 from VesselSuiteLib.phantoms.phantom import Phantom
 from VesselSuiteSlicer.scene.inputs import ijk_to_ras
 from VesselSuiteSlicer.scene.ownership import add_owned_node, owned_nodes, remove_node

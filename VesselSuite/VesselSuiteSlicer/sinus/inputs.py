@@ -6,7 +6,7 @@ import slicer.util
 from slicer.i18n import tr as _
 
 from VesselSuiteLib import InputError, Volume
-from VesselSuiteLib.sinus.parameters import Midplane
+from VesselSuiteLib.anatomy.sinus.parameters import Midplane
 from VesselSuiteSlicer.scene.inputs import carried, volume_placed_like
 
 ANATOMY_ROLE, MIDPLANE_ROLE = "Anatomy", "Midplane"

@@ -9,7 +9,7 @@ import slicer.util
 from slicer.i18n import tr as _
 
 from VesselSuiteLib import InputError, Volume
-from VesselSuiteLib.sinus.parameters import Midplane, SinusParameters
+from VesselSuiteLib.anatomy.sinus.parameters import Midplane, SinusParameters
 from VesselSuiteSlicer.listener import Listener
 from VesselSuiteSlicer.scene.drawing import add_volume
 from VesselSuiteSlicer.scene.inputs import ijk_to_ras

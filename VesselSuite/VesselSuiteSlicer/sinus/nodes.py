@@ -10,8 +10,8 @@ import slicer.util
 from slicer.i18n import tr as _
 from vtkmodules.util.numpy_support import numpy_to_vtk
 
-from VesselSuiteLib.io.polydata import network_polydata
-from VesselSuiteLib.sinus.parameters import Midplane
+from VesselSuiteLib.anatomy.sinus.parameters import Midplane
+from VesselSuiteLib.io.networks.polydata import network_polydata
 from VesselSuiteSlicer.scene import drawing
 from VesselSuiteSlicer.scene.ownership import (
     ROLE_ATTRIBUTE,

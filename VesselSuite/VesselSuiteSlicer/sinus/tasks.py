@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from VesselSuiteLib import Network, Volume
+from VesselSuiteLib.anatomy.sinus.parameters import Midplane, SinusParameters
 from VesselSuiteLib.progress import Progress
-from VesselSuiteLib.sinus.parameters import Midplane, SinusParameters
 from VesselSuiteSlicer.worker.tasks import cropped
 
 SINUS_TASK, HEAD_TASK = f"{__name__}:find_sinus", f"{__name__}:sample_head"
@@ -40,7 +40,7 @@ def find_sinus(
     angiogram: Volume, anatomy: Volume | None, parameters: SinusParameters, *, progress: Progress
 ) -> FoundSinus:
     """Run `segment_sinus`."""
-    from VesselSuiteLib.sinus.finder import segment_sinus
+    from VesselSuiteLib.anatomy.sinus.finder import segment_sinus
 
     found = segment_sinus(angiogram, anatomy, parameters, progress=progress)
     areas = {"distance_from_front_mm": found.arc_mm, "blood_area_mm2": found.blood_areas_mm2}

@@ -1,7 +1,7 @@
 """Which branches get a markups curve unasked."""
 
 from VesselSuiteLib import Network
-from VesselSuiteLib.editing import nearest_point
+from VesselSuiteLib.core.editing import nearest_point
 from VesselSuiteSlicer.tracker.picking import seed_positions_mm
 
 MOST_CURVES = 50

@@ -18,7 +18,7 @@ from VesselSuiteLib import (
     VesselSuiteError,
     Volume,
 )
-from VesselSuiteLib.extraction.parameters import CenterlineParameters
+from VesselSuiteLib.centerlines.parameters import CenterlineParameters
 from VesselSuiteLib.io.files import PathLike
 from VesselSuiteSlicer.install import require_packages
 from VesselSuiteSlicer.listener import Listener
@@ -35,7 +35,7 @@ from VesselSuiteSlicer.volume_logic import VOLUME_ROLE, VolumeLogic
 SEGMENT_ROLE = "Segment"
 FINDING_PREFIX = "finding."
 
-_EXPORT_TASK = "VesselSuiteLib.io.export:export_network"
+_EXPORT_TASK = "VesselSuiteLib.io.networks.export:export_network"
 
 
 class VesselTrackerLogic(VolumeLogic[TrackingParameters]):

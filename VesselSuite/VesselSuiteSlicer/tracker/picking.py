@@ -6,7 +6,7 @@ import numpy as np
 from slicer.i18n import tr as _
 
 from VesselSuiteLib import InputError, Network
-from VesselSuiteLib.editing import nearest_point
+from VesselSuiteLib.core.editing import nearest_point
 
 _REACH_MM = 5.0  # From the wall.
 

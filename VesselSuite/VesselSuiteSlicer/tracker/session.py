@@ -11,9 +11,9 @@ from VesselSuiteLib import (
     Network,
     Seed,
     SeedError,
-    editing,
     find_route,
 )
+from VesselSuiteLib.core import editing
 from VesselSuiteSlicer import install
 from VesselSuiteSlicer.scene.inputs import from_world
 from VesselSuiteSlicer.tracker import picking

@@ -18,7 +18,7 @@ from VesselSuiteLib import (
     VesselSuiteError,
     Volume,
 )
-from VesselSuiteLib.extraction.parameters import CenterlineParameters
+from VesselSuiteLib.centerlines.parameters import CenterlineParameters
 from VesselSuiteSlicer import install, jobs
 from VesselSuiteSlicer.listener import Listener
 from VesselSuiteSlicer.scene.inputs import VolumeCache, seeds_from_markups

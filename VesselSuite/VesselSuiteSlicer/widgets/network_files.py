@@ -6,7 +6,7 @@ from pathlib import Path
 import qt
 from slicer.i18n import tr as _
 
-from VesselSuiteLib.io.export import format_suffix
+from VesselSuiteLib.io.networks.export import format_suffix
 from VesselSuiteSlicer.widgets.dialogs import FileDialogs
 
 

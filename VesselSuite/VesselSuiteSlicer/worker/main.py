@@ -23,7 +23,7 @@ from numba.core import event
 
 import VesselSuiteLib.tracking.tracker  # noqa: F401  Slow, so done before any job counts as begun.
 from VesselSuiteLib import Cancelled, VesselSuiteError, Volume
-from VesselSuiteLib.kernels import announcing_compilation
+from VesselSuiteLib._numba.kernels import announcing_compilation
 from VesselSuiteLib.progress import COMPILING
 from VesselSuiteSlicer.worker.tasks import TASKS
 from VesselSuiteSlicer.worker.wire import (

@@ -4,7 +4,7 @@ import numpy as np
 
 import VesselSuiteLib
 from VesselSuiteLib import InputError, Network, Seed, Volume
-from VesselSuiteLib.extraction.parameters import CenterlineParameters
+from VesselSuiteLib.centerlines.parameters import CenterlineParameters
 from VesselSuiteLib.progress import Progress
 
 TASKS = {
@@ -25,7 +25,7 @@ def find(
     volume: Volume, mask: Volume | None, parameters: CenterlineParameters, *, progress: Progress
 ) -> Network:
     """Run `find_centerlines`. Finding nothing is an error, so that it replaces no network."""
-    from VesselSuiteLib.extraction.finder import find_centerlines
+    from VesselSuiteLib.centerlines.finder import find_centerlines
 
     network = find_centerlines(volume, parameters, mask=mask, progress=progress)
     if not network.branches:

@@ -1,0 +1,1 @@
+"""How kernels are declared, cached and shared out, and what they all use."""

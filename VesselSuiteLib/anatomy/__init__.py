@@ -1,0 +1,1 @@
+"""What needs knowledge of the body: atlases, and the sagittal sinus."""

@@ -1,0 +1,1 @@
+"""Centrelines from the ridges of the grey values (Krissian)."""

@@ -1,0 +1,1 @@
+"""Centrelines by thinning a mask."""

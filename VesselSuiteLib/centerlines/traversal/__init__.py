@@ -1,0 +1,1 @@
+"""Centrelines by walking along ridges (Xue)."""

@@ -1,0 +1,1 @@
+"""The types that carry everything, their geometry and their edits. Imports no numba."""

@@ -1,1 +1,0 @@
-"""Centrelines with no seeds: an image or a mask to a network."""

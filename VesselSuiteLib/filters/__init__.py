@@ -1,1 +1,0 @@
-"""Image filters that several methods share: scale space, derivatives and distance."""

@@ -1,0 +1,1 @@
+"""Filters, and what an image says of its tissue and noise."""

@@ -1,0 +1,120 @@
+"""The image at rising scales, on coarser grids as the blur allows."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from VesselSuiteLib._numba.kernels import inline_kernel, kernel, run_in_shares
+from VesselSuiteLib.core.volume import Volume
+
+Grey = NDArray[np.float32]
+
+_FINEST_VOXELS = 0.85
+_RATIO = 1.6
+_WIDEST_MM = 11.0  # The scale of a lumen of about 16 mm in radius.
+_HALVE_ABOVE_VOXELS = 1.9
+
+
+class Level(NamedTuple):
+    """The image blurred by a Gaussian of `sigma_mm`."""
+
+    volume: Volume
+    sigma_mm: float
+
+
+def level_sigmas_mm(volume: Volume) -> list[float]:
+    """List the scales, from the thinnest vessel that the voxels show to the aorta."""
+    sigmas_mm = _FINEST_VOXELS * volume.voxel_mm * _RATIO ** np.arange(9)
+    return [float(sigma_mm) for sigma_mm in sigmas_mm if sigma_mm <= max(_WIDEST_MM, sigmas_mm[2])]
+
+
+def levels(volume: Volume, sigmas_mm: Sequence[float] = ()) -> Iterator[Level]:
+    """Make each level from the one before it, so that no more than two are held.
+
+    The scales are taken in rising order, and are `level_sigmas_mm` by default.
+    """
+    before_mm = 0.0
+    for sigma_mm in sorted(set(sigmas_mm)) or level_sigmas_mm(volume):
+        sigmas_voxels = np.sqrt(sigma_mm**2 - before_mm**2) / volume.spacing_mm
+        strides = np.where(sigma_mm / volume.spacing_mm > _HALVE_ABOVE_VOXELS, 2, 1)
+        grey = blurred(volume.grey, sigmas_voxels, strides)
+        # Halving keeps each grid's middle, so that flipping an axis changes nothing.
+        matrix = np.diag([*strides, 1.0])
+        matrix[:3, 3] = (strides == 2) * (1 - np.array(volume.array.shape[::-1]) % 2) / 2
+        volume, before_mm = Volume(grey, volume.ijk_to_ras @ matrix), sigma_mm
+        yield Level(volume, sigma_mm)
+
+
+def blurred(
+    grey: Grey, sigmas_voxels: NDArray[np.float64], strides: NDArray[np.int64] | None = None
+) -> Grey:
+    """Blur by a Gaussian along i, j and k, keeping every voxel or every second one of each.
+
+    SciPy's filter uses one core and float64, and takes several times as long.
+    """
+    steps = np.ones(3, np.int64) if strides is None else strides.astype(np.int64)
+    sizes = np.array(grey.shape[::-1])
+    taps = []
+    for sigma, stride, size in zip(sigmas_voxels, steps, sizes, strict=True):
+        reach = max(round(2.8 * sigma), 1)
+        between = stride == 2 and size % 2 == 0
+        offsets = np.arange(-reach, reach + 1 + between) - between / 2
+        weights = np.exp(-0.5 * (offsets**2 - between / 4) / sigma**2)
+        taps.append((weights / weights.sum()).astype(np.float32))
+    result = np.empty(tuple(-(-sizes // steps))[::-1], np.float32)
+    source = grey.view()
+    source.flags.writeable = False
+    work = np.arange(len(result) + 1) * result[0].size // 1000
+    run_in_shares(
+        _blur_slices, np.maximum(work, np.arange(len(work))), source, *taps, steps, result
+    )
+    return result
+
+
+@kernel
+def _blur_slices(
+    grey: Grey,
+    taps_i: Grey,
+    taps_j: Grey,
+    taps_k: Grey,
+    steps: NDArray[np.int64],
+    result: Grey,
+    first: int,
+    after: int,
+) -> None:
+    """Blur one slice at a time, in loops along rows, so that all three passes stay in the cache."""
+    depth, height, width = grey.shape
+    reach_i, reach_j, reach_k = (
+        (len(taps_i) - 1) // 2,
+        (len(taps_j) - 1) // 2,
+        (len(taps_k) - 1) // 2,
+    )
+    plane = np.empty(height * width, np.float32)
+    padded, line = np.empty(width + len(taps_i), np.float32), np.empty(width, np.float32)
+    for k in range(first, after):
+        plane[:] = 0.0
+        for tap in range(len(taps_k)):
+            source = grey[min(max(k * steps[2] + tap - reach_k, 0), depth - 1)].ravel()
+            _add_scaled(plane, source, taps_k[tap])
+        for j in range(result.shape[1]):
+            padded[:] = 0.0
+            for tap in range(len(taps_j)):
+                start = min(max(j * steps[1] + tap - reach_j, 0), height - 1) * width
+                _add_scaled(padded[reach_i : reach_i + width], plane[start:], taps_j[tap])
+            padded[:reach_i], padded[reach_i + width :] = (
+                padded[reach_i],
+                padded[reach_i + width - 1],
+            )
+            line[:] = 0.0
+            for tap in range(len(taps_i)):
+                _add_scaled(line, padded[tap:], taps_i[tap])
+            for i in range(result.shape[2]):
+                result[k, j, i] = line[np.uint64(i * steps[0])]
+
+
+@inline_kernel
+def _add_scaled(total: Grey, values: Grey, weight: np.float32) -> None:
+    for index in range(len(total)):
+        total[index] += weight * values[index]

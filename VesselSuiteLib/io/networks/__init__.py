@@ -1,0 +1,1 @@
+"""Networks as network.json, .vtp, .swc and markups curves."""

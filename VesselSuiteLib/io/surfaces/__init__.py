@@ -1,0 +1,1 @@
+"""STL, and the arrays of VTK XML files."""

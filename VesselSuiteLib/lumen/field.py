@@ -1,0 +1,193 @@
+"""The image as the tracker sees it: vessels already followed are claimed and taken out of it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from VesselSuiteLib._numba.kernels import inline_kernel, inner_kernel, kernel
+from VesselSuiteLib._numba.sampling import (
+    Grid,
+    even_directions,
+    grey_at,
+    grid_of,
+    interior_trilinear,
+    is_inside,
+    is_interior,
+    nearest_voxel,
+    quantile,
+    transformed,
+    trilinear,
+    voxel_centre_mm,
+    voxels_around,
+)
+from VesselSuiteLib._numba.vectors import (
+    Floats,
+    Vector,
+    distance,
+    dot,
+    minus,
+    moved,
+    row,
+    set_row,
+    unit,
+)
+from VesselSuiteLib.core.volume import Volume
+
+# Columns of a table of tracked points. The first three are the position in mm.
+RADIUS = 3  # Where the lumen falls to half its contrast, in mm; blur is not allowed for.
+SOFTNESS = 4  # From there to a quarter of the contrast, in mm.
+CONTRAST = 5
+BACKGROUND = 6
+TISSUE = 7
+NOISE = 8
+CONVICTION = 9  # See `rules.conviction`.
+STATE = 10
+CLEARANCE = 11  # Distance to the wall of the nearest other vessel, in mm.
+MERGED = 12  # That vessel's claim if it is near, with no darker line between the two; or 0.
+TRACE = 13
+TANGENT = 14  # Three columns.
+COLUMNS = 17
+
+# Values of STATE.
+TUBE, UNSURE, BRIDGED = 0.0, 1.0, 2.0
+
+FAR_MM = 1e6
+MAX_BOX_SAMPLES = 32**3
+_SURROUNDING = even_directions(64)
+
+
+class Field(NamedTuple):
+    """The image, the claims on it, and room for kernels to work in."""
+
+    grey: NDArray[np.float32]
+    grid: Grid
+    owner: NDArray[np.int32]  # Per voxel, the row of `claims` whose wall is nearest; 0 for none.
+    claims: Floats
+    values: Floats
+    labels: NDArray[np.int32]
+
+
+def empty_field(volume: Volume) -> Field:
+    """Make a field with no claims. Memory is taken only for the voxels that get claimed."""
+    return Field(
+        volume.grey,
+        grid_of(volume),
+        np.zeros(volume.array.shape, np.int32),
+        np.zeros((1024, COLUMNS)),
+        np.zeros(MAX_BOX_SAMPLES),
+        np.zeros(2 * MAX_BOX_SAMPLES, np.int32),
+    )
+
+
+@inline_kernel
+def clearance_from(claims: Floats, claim: int, point_mm: Vector) -> float:
+    """Measure how far a point lies outside the lumen at one claim."""
+    offset = minus(point_mm, row(claims, claim))
+    radius_mm = claims[claim, RADIUS]
+    tangent = claims[claim, TANGENT], claims[claim, TANGENT + 1], claims[claim, TANGENT + 2]
+    # A claim is a short capsule, so that a row of them has a smooth wall.
+    along_mm = min(max(dot(offset, tangent), -0.35 * radius_mm), 0.35 * radius_mm)
+    offset = moved(offset, tangent, -along_mm)
+    return float(math.sqrt(dot(offset, offset)) - radius_mm)
+
+
+@inline_kernel
+def rim_of(points: Floats, index: int, clearance_mm: float) -> float:
+    """Estimate what a vessel's blurred wall adds to the image, this far outside it."""
+    fall = clearance_mm / points[index, SOFTNESS]
+    return float(points[index, CONTRAST] / (2.0 + fall * (1.3 + 0.7 * fall * fall)))
+
+
+@inner_kernel
+def nearest_claim(field: Field, point_mm: Vector) -> tuple[int, float]:
+    """Return the claim whose wall is nearest, or 0, and the clearance from it."""
+    claim = int(field.owner[nearest_voxel(field.grid, transformed(field.grid.to_ijk, point_mm))])
+    return claim, clearance_from(field.claims, claim, point_mm) if claim else FAR_MM
+
+
+@kernel
+def claim_at(field: Field, point_mm: Vector) -> int:
+    """Return the claim whose lumen holds a point, or 0."""
+    claim, clearance_mm = nearest_claim(field, point_mm)
+    return claim if clearance_mm < 0.0 else 0
+
+
+@inline_kernel
+def free_grey(field: Field, point_mm: Vector) -> float:
+    """Sample the image less the claimed vessels' rims. NaN in them and outside the image."""
+    return free_grey_by_voxel(field, transformed(field.grid.to_ijk, point_mm))
+
+
+@inline_kernel
+def free_grey_by_voxel(field: Field, ijk: Vector) -> float:
+    """Do as `free_grey` does, at fractional voxel coordinates."""
+    if is_interior(field.grid, ijk):
+        i, j, k = int(ijk[0] + 0.5), int(ijk[1] + 0.5), int(ijk[2] + 0.5)
+        if field.owner[np.uint64(k), np.uint64(j), np.uint64(i)] == 0:
+            return interior_trilinear(field.grey, ijk)
+    return _free_grey_anywhere(field, ijk)
+
+
+@inner_kernel
+def _free_grey_anywhere(field: Field, ijk: Vector) -> float:
+    if not is_inside(field.grid, ijk):
+        return math.nan
+    claim = int(field.owner[nearest_voxel(field.grid, ijk)])
+    if claim == 0:
+        return trilinear(field.grey, ijk)
+    point_mm = transformed(field.grid.to_ras, ijk)
+    clearance_mm = clearance_from(field.claims, claim, point_mm)
+    if clearance_mm < 0.0:
+        return math.nan
+    grey = trilinear(field.grey, ijk)
+    rim = rim_of(field.claims, claim, clearance_mm)
+    return float(max(grey - rim, min(grey, field.claims[claim, BACKGROUND])))
+
+
+@inner_kernel
+def surroundings(field: Field, point_mm: Vector, radius_mm: float) -> tuple[float, float]:
+    """Estimate the level of the tissue around a vessel, and the noise and texture in it.
+
+    The level is an upper quantile, so that a strip of brain between dark bone or fluid does not
+    pass for a vessel.
+    """
+    count = len(_SURROUNDING)
+    voxel_mm = field.grid.voxel_mm
+    levels, steps = field.values[:count], field.values[count:]
+    outside = 0
+    for index in range(count):
+        reach_mm = (2.5 * radius_mm + 4.0 * voxel_mm) * (1.0 + 0.5 * (index % 4))
+        at_mm = moved(point_mm, row(_SURROUNDING, index), reach_mm)
+        beside_mm = moved(at_mm, row(_SURROUNDING, index * 29 % count), 2.0 * voxel_mm)
+        levels[index] = grey_at(field.grey, field.grid, at_mm)
+        steps[index] = abs(levels[index] - grey_at(field.grey, field.grid, beside_mm))
+        outside += not is_inside(field.grid, transformed(field.grid.to_ijk, at_mm))
+    if outside > 0.7 * count:  # Cropped so tightly that much of the image is the vessel itself.
+        return quantile(levels, count, 0.2), 2.8 * quantile(steps, count, 0.2)
+    return quantile(levels, count, 0.65), 1.048 * quantile(steps, count, 0.5)
+
+
+@kernel
+def claim_points(field: Field, first: int, after: int) -> None:
+    """Claim the voxels near rows `first` to `after` of the claims, which are one trace."""
+    claims, grid = field.claims, field.grid
+    for claim in range(first, after):
+        chord = minus(row(claims, min(claim + 1, after - 1)), row(claims, max(claim - 1, first)))
+        set_row(claims[:, TANGENT:], claim, unit(chord))
+    for claim in range(first, after):
+        centre_mm = row(claims, claim)
+        rim_mm = max(3.5 * claims[claim, SOFTNESS], 2.0 * grid.voxel_mm) + 0.5 * grid.voxel_mm
+        reach_mm = claims[claim, RADIUS] + rim_mm
+        i0, i1, j0, j1, k0, k1 = voxels_around(grid, centre_mm, reach_mm)
+        for k in range(k0, k1):
+            for j in range(j0, j1):
+                for i in range(i0, i1):
+                    at_mm = voxel_centre_mm(grid, i, j, k)
+                    if distance(at_mm, centre_mm) > reach_mm:
+                        continue
+                    rival = int(field.owner[k, j, i])
+                    clearance_mm = clearance_from(claims, claim, at_mm)
+                    if rival == 0 or clearance_mm < clearance_from(claims, rival, at_mm):
+                        field.owner[k, j, i] = claim

@@ -1,0 +1,1 @@
+"""The lumen in planes across a line."""

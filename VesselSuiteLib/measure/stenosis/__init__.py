@@ -1,0 +1,1 @@
+"""Find and grade stenoses and widenings."""

@@ -1,0 +1,1 @@
+"""Fit a rough network to the grey values: position, radius, junctions and splines."""

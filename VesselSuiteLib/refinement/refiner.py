@@ -1,0 +1,154 @@
+"""The step that every centreline method ends with: fit a rough network to the grey values."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from VesselSuiteLib._numba.kernels import announcing_compilation, run_in_shares
+from VesselSuiteLib._numba.vectors import Floats
+from VesselSuiteLib.core.arguments import check_type
+from VesselSuiteLib.core.network import Branch, EndReason, Network, PointFlag
+from VesselSuiteLib.core.volume import Volume
+from VesselSuiteLib.progress import Progress, no_progress
+from VesselSuiteLib.refinement import stations as columns
+from VesselSuiteLib.refinement.blur import USUAL_BLUR_VOXELS, learn_blur
+from VesselSuiteLib.refinement.evidence import RESIDUAL, Scan, gather_evidence
+from VesselSuiteLib.refinement.junctions import step_to_junctions
+from VesselSuiteLib.refinement.marks import mend_dips, resolution_flags
+from VesselSuiteLib.refinement.neighbours import find_neighbours
+from VesselSuiteLib.refinement.parameters import RefinementParameters
+from VesselSuiteLib.refinement.profile import Optics, make_optics
+from VesselSuiteLib.refinement.smoothing import (
+    FIRST_WANDER,
+    Blood,
+    empty_solution,
+    learn_blood,
+    learn_wander,
+    solve_branches,
+)
+from VesselSuiteLib.refinement.spline import on_spline, written_step_mm
+from VesselSuiteLib.refinement.start import first_stations
+from VesselSuiteLib.refinement.stations import Stations, resample
+from VesselSuiteLib.refinement.weighing import hold_levels, weigh_evidence
+
+_ROUNDS_OUTSIDE_JUNCTIONS = 2
+_BLUR_ROUNDS = (1, 2, 3, 4)
+_DECIMALS = 7  # Finer digits mean nothing, and could make files differ that should be equal.
+_FWHM = 2.355  # Of a Gaussian, in standard deviations.
+
+
+def refine(
+    volume: Volume,
+    network: Network,
+    parameters: RefinementParameters | None = None,
+    *,
+    progress: Progress = no_progress,
+) -> Network:
+    """Recentre a network on the grey values, fit its radii, place its junctions and smooth it.
+
+    A blurred tube is fitted to the voxels in each normal plane, so radii allow for blur and
+    partial volume. Where tubes overlap, their union is fitted, so that each branch keeps its own
+    course and radius inside a junction.
+
+    Parameters
+    ----------
+    volume : Volume
+        An image with bright vessels, or a mask.
+    network : Network
+        Lines within about a radius of the axes, with radii right to a factor of about two.
+    parameters : RefinementParameters, optional
+    progress : Progress, optional
+
+    Returns
+    -------
+    Network
+        The same nodes and branches, on second-order B-splines, with their points flagged where
+        the lumen is at the limit of resolution.
+    """
+    check_type("volume", volume, Volume)
+    check_type("network", network, Network)
+    parameters = parameters or RefinementParameters()
+    if not network.branches:
+        return network
+    with announcing_compilation(progress):
+        scan, stations = first_stations(volume, network, parameters.is_binary)
+        stations, optics = _fit(scan, stations, network, parameters, progress)
+        blur_mm = _mean_blur_mm(optics, volume.voxel_mm)
+        resolution_mm = max(_FWHM * blur_mm, 1.5 * volume.voxel_mm)
+        mend_dips(scan, stations, blur_mm, resolution_mm)
+    step_mm = written_step_mm(volume.spacing_mm)
+    lines = np.split(stations.table.round(_DECIMALS), stations.bounds[1:-1])
+    positions_mm: dict[int, Floats] = {}
+    branches = []
+    for branch, line in zip(network.branches, lines, strict=True):
+        for node, end in ((branch.start, 0), (branch.end, -1)):  # Equal already, but for rounding.
+            line[end, :3] = positions_mm.setdefault(node, line[end, :3])
+        branches.append(on_spline(_fitted_branch(branch, line, resolution_mm), step_mm))
+    nodes = [
+        dataclasses.replace(node, position_mm=positions_mm.get(node.id, node.position_mm))
+        for node in network.nodes
+    ]
+    fitted = {
+        "blurMm": blur_mm,
+        "wallSoftness": math.sqrt(optics.soft),
+        "resolutionMm": resolution_mm,
+    }
+    fitted = {name: round(value, _DECIMALS) for name, value in fitted.items()}
+    provenance = {**network.provenance, "refinement": dataclasses.asdict(parameters) | fitted}
+    return Network(tuple(nodes), tuple(branches), network.notes, provenance)
+
+
+def _fit(
+    scan: Scan,
+    stations: Stations,
+    network: Network,
+    parameters: RefinementParameters,
+    progress: Progress,
+) -> tuple[Stations, Optics]:
+    voxel_mm = scan.grid.voxel_mm
+    optics = make_optics(scan.grid.to_ras, parameters.blur_voxels or USUAL_BLUR_VOXELS)
+    wander, blood = FIRST_WANDER.copy(), Blood(0.0, 0.1)
+    stations.table[:, columns.WANDER : columns.WANDER + len(wander)] = wander
+    end_ids = [(branch.start, branch.end) for branch in network.branches]
+    end_nodes = np.unique(end_ids, return_inverse=True)[1].reshape(-1, 2)
+    travels_mm = np.zeros((end_nodes.max() + 1, 3))
+    # A skeleton's junction is near its place, and a drawn mask shows too little to better it.
+    travel_radii = 0.35 if parameters.is_binary else 2.0
+    tips = {end.id for end in network.ends if end.end_reason != EndReason.IMAGE_EDGE}
+    blind_mm = np.isin(end_ids, list(tips)) * 1.2 * voxel_mm
+
+    for done in range(parameters.iterations):
+        progress("Fitting centrelines", done / parameters.iterations)
+        rough = done < _ROUNDS_OUTSIDE_JUNCTIONS
+        stations = resample(stations, voxel_mm, 2 * rough)
+        rim_mm = 2.2 * _mean_blur_mm(optics, voxel_mm) + 0.5 * voxel_mm
+        neighbours = find_neighbours(stations, 1.0 + 2.0 * math.sqrt(optics.soft), rim_mm)
+        evidence = np.empty((len(stations.table), RESIDUAL + 1, RESIDUAL + 1))
+        run_in_shares(
+            gather_evidence, stations.bounds, scan, optics, stations, neighbours, evidence
+        )
+        weigh_evidence(stations, neighbours, blind_mm, rough, evidence)
+        if parameters.is_binary:
+            hold_levels(evidence)
+        if parameters.blur_voxels is None and done in _BLUR_ROUNDS:
+            optics = learn_blur(optics, stations, neighbours, evidence, voxel_mm)
+        solution = empty_solution(stations)
+        run_in_shares(
+            solve_branches, stations.bounds, stations, evidence, blood, voxel_mm, solution
+        )
+        learn_wander(stations, solution.roughness, wander)
+        blood = learn_blood(blood, solution.contrasts)
+        stations = step_to_junctions(stations, solution, end_nodes, travels_mm, travel_radii, scan)
+    return stations, optics
+
+
+def _mean_blur_mm(optics: Optics, voxel_mm: float) -> float:
+    return math.sqrt(optics.per_voxel * voxel_mm**2 + optics.even_mm2)
+
+
+def _fitted_branch(branch: Branch, line: Floats, resolution_mm: float) -> Branch:
+    points_mm, radii_mm = line[:, :3], np.exp(line[:, columns.LOG_RADIUS])
+    flags = resolution_flags(points_mm, radii_mm, resolution_mm)
+    flags[line[:, columns.BRIDGED] > 0.3] |= PointFlag.BRIDGED.value
+    return dataclasses.replace(branch, points_mm=points_mm, radii_mm=radii_mm, flags=flags)

@@ -1,0 +1,67 @@
+"""How far each station's evidence can be trusted."""
+
+import math
+
+from VesselSuiteLib._numba.kernels import inner_kernel, kernel
+from VesselSuiteLib._numba.vectors import Floats, Integers, distance, row
+from VesselSuiteLib.refinement.evidence import BY_BACKGROUND, BY_CONTRAST, RESIDUAL, SHIFT_BINORMAL
+from VesselSuiteLib.refinement.neighbours import MOST_NEIGHBOURS
+from VesselSuiteLib.refinement.stations import BRIDGED, LOG_RADIUS, MISFIT, STEP, Stations
+
+_LEAST_MISFIT = 0.01**2  # Even without noise, the model is no better than this.
+
+
+@kernel
+def weigh_evidence(
+    stations: Stations,
+    neighbours: Integers,
+    blind_mm: Floats,
+    outside_junctions_only: bool,
+    evidence: Floats,
+) -> None:
+    """Divide the evidence by the local misfit, and drop what gaps and tips would falsify.
+
+    `blind_mm` is (branches, 2): how far from each end the voxels show a tip, not a tube. A rough
+    line is at its worst inside a junction, so the first rounds leave junctions out as well.
+    """
+    table, bounds = stations
+    for branch in range(len(bounds) - 1):
+        first, after = bounds[branch], bounds[branch + 1]
+        for station in range(first, after):
+            squares = weight = 1e-9
+            for near in range(max(station - 4, first), min(station + 5, after)):
+                squares += evidence[near, RESIDUAL, RESIDUAL]
+                weight += evidence[near, BY_BACKGROUND, BY_BACKGROUND]
+            table[station, MISFIT] = max(squares / weight, _LEAST_MISFIT)
+        for station in range(first, after):
+            trust = 1.0 - min(2.0 * table[station, BRIDGED], 1.0)
+            step_mm = table[station, STEP]
+            at_tip = (station - first) * step_mm < blind_mm[branch, 0] or (
+                after - 1 - station
+            ) * step_mm < blind_mm[branch, 1]
+            if outside_junctions_only and _overlaps_neighbour(table, neighbours, station):
+                trust *= 0.002
+            for a in range(RESIDUAL + 1):
+                for b in range(RESIDUAL + 1):
+                    # A tip is centred on the axis, but looks thinner and dimmer than its vessel.
+                    hidden = at_tip and min(a, b) > SHIFT_BINORMAL
+                    hidden |= at_tip and SHIFT_BINORMAL < max(a, b) < RESIDUAL
+                    evidence[station, a, b] *= 0.0 if hidden else trust / table[station, MISFIT]
+
+
+def hold_levels(evidence: Floats) -> None:
+    """Change weighed evidence so that contrast and background stay as they are."""
+    for level in (BY_CONTRAST, BY_BACKGROUND):
+        evidence[:, level, :] = evidence[:, :, level] = 0.0
+        evidence[:, level, level] = 1e6
+
+
+@inner_kernel
+def _overlaps_neighbour(table: Floats, neighbours: Integers, station: int) -> bool:
+    for slot in range(MOST_NEIGHBOURS):
+        near = neighbours[station, slot, 0]
+        if near >= 0:
+            radii_mm = math.exp(table[station, LOG_RADIUS]) + math.exp(table[near, LOG_RADIUS])
+            if distance(row(table, station), row(table, near)) < 0.9 * radii_mm:
+                return True
+    return False

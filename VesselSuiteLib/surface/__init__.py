@@ -1,0 +1,1 @@
+"""The wall around a network, as voxels and as triangles."""
