@@ -176,10 +176,10 @@ def test_a_diagonal_branch_one_voxel_wide_stays_attached():
     assert distances_to(network, np.array([[33.0, 28.0, 28.0]]))[0] < 1
 
 
-def test_a_neck_between_two_vessels_joins_them():
+def test_a_communicating_segment_between_two_vessels_joins_them():
     sides = [tube(oblique(line((x, y, 0), (0, y, 0))), 1.2) for x in (-15, 15) for y in (0, 4)]
-    neck = tube(oblique(line((0, 0, 0), (0, 4, 0))), 0.8)
-    phantom = make_phantom("neck", network_of([*sides, neck]), "scanner")
+    communicating = tube(oblique(line((0, 0, 0), (0, 4, 0))), 0.8)
+    phantom = make_phantom("communicating", network_of([*sides, communicating]), "scanner")
     assert_whole(track(phantom.volume, phantom.seeds), phantom)
 
 

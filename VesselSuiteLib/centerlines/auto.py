@@ -3,14 +3,14 @@
 import numpy as np
 
 from VesselSuiteLib._numba.vectors import Floats
-from VesselSuiteLib.centerlines.communicating import add_necks
+from VesselSuiteLib.centerlines.communicating import add_communicating
 from VesselSuiteLib.centerlines.linking import attach_ends, link_ends
 from VesselSuiteLib.centerlines.parameters import CenterlineParameters
 from VesselSuiteLib.centerlines.ridges.candidates import tissue_of
 from VesselSuiteLib.centerlines.skeleton.kissing import part_contacts
 from VesselSuiteLib.centerlines.skeleton.kissing_in_masks import cut_rungs
 from VesselSuiteLib.centerlines.skeleton.region import Region
-from VesselSuiteLib.centerlines.skeleton.spurs import prune_fins, prune_frays
+from VesselSuiteLib.centerlines.skeleton.spurs import prune_flat_spurs, prune_spur_bundles
 from VesselSuiteLib.centerlines.skeleton.thinning import thin
 from VesselSuiteLib.centerlines.skeleton.tips import straighten_tips
 from VesselSuiteLib.centerlines.skeleton.voxel_graph import skeleton_graph
@@ -42,8 +42,8 @@ def combined_graph(
     graph = skeleton_graph(region, thin(region.mask.array.shape, region.voxels, heights))
     clean_up(graph, voxel_mm, parameters.prune_below_mm)
     if parameters.prune_below_mm is None:
-        prune_frays(graph, voxel_mm)
-        prune_fins(graph, region)
+        prune_spur_bundles(graph, voxel_mm)
+        prune_flat_spurs(graph, region)
     straighten_tips(graph, region)
     if grey is None:
         cut_rungs(graph, voxel_mm)
@@ -54,7 +54,7 @@ def combined_graph(
             add_twigs(graph, grey, tissue, parameters, progress)
         link_ends(graph, grey, parameters)
         attach_ends(graph, grey, parameters)
-        add_necks(graph, grey)
+        add_communicating(graph, grey)
         clean_up(graph, voxel_mm, parameters.prune_below_mm)
     return graph
 

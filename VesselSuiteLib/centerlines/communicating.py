@@ -29,7 +29,7 @@ _LEAST_SIGNAL = 0.3  # Of the dimmer vessel's contrast.
 _RING, _SAMPLES = 8, 5
 
 
-def add_necks(graph: Graph, grey: Volume) -> None:
+def add_communicating(graph: Graph, grey: Volume) -> None:
     """Join two vessels where a bright thread, dark on all sides, crosses the gap between them."""
     if not graph.edges_at:
         return
@@ -42,32 +42,32 @@ def add_necks(graph: Graph, grey: Volume) -> None:
     pairs = wide[KDTree(rows[wide, :3]).query_pairs(reach_mm, output_type="ndarray")]
     # Most pairs are neighbours in one vessel.
     pairs = pairs[np.abs(pairs[:, 0] - pairs[:, 1]) > 12]
-    signals = _neck_signals(grey.grey, grid_of(grey), rows, pairs)
+    signals = _segment_signals(grey.grey, grid_of(grey), rows, pairs)
     pairs = pairs[np.argsort(-signals, kind="stable")[: (signals > _LEAST_SIGNAL).sum()]]
     apart_mm = np.linalg.norm(rows[pairs[:, 0], :3] - rows[pairs[:, 1], :3], axis=1)
     pairs = pairs[~are_joined(points, pairs, 4.0 * apart_mm)]
 
-    necks: list[Integers] = []
+    segments: list[Integers] = []
     middles_mm, clears_mm = rows[pairs, :3].mean(axis=1), 2.0 * rows[pairs, 3].sum(axis=1)
     while len(pairs):  # The brightest thread stands for all that are near it.
-        necks.append(pairs[0])
+        segments.append(pairs[0])
         far = np.linalg.norm(middles_mm - middles_mm[0], axis=1) > clears_mm
         pairs, middles_mm, clears_mm = pairs[far], middles_mm[far], clears_mm[far]
-    owners = np.searchsorted(points.starts, necks, side="right") - 1
+    owners = np.searchsorted(points.starts, segments, side="right") - 1
     edges = graph.edges
     places = [
         (edges[o], int(r - points.starts[o]))
-        for o, r in zip(owners.flat, np.ravel(necks), strict=True)
+        for o, r in zip(owners.flat, np.ravel(segments), strict=True)
     ]
     nodes = graph.cut_at(places)
-    for (one, other), start, end in zip(necks, nodes[::2], nodes[1::2], strict=True):
+    for (one, other), start, end in zip(segments, nodes[::2], nodes[1::2], strict=True):
         line = straight_line(grey, rows[one], rows[other])[0]
         line[:, 3], line[:, 4] = voxel_mm, 0
         graph.add_edge(start, end, line)
 
 
 @kernel
-def _neck_signals(grey: NDArray[np.float32], grid: Grid, rows: Line, pairs: Integers) -> Floats:
+def _segment_signals(grey: NDArray[np.float32], grid: Grid, rows: Line, pairs: Integers) -> Floats:
     """Measure how far each pair's gap stands out from a ring around it, all the way across."""
     signals, ring = np.zeros(len(pairs)), np.empty(_RING)
     for pair in range(len(pairs)):

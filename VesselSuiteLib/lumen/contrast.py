@@ -5,18 +5,18 @@ from VesselSuiteLib.lumen.section import OPEN, Section
 
 
 @inner_kernel
-def standout(section: Section, tissue: float, noise: float) -> float:
+def contrast_to_noise(section: Section, tissue: float, noise: float) -> float:
     """Measure how far a lumen rises above both its rim and the tissue, in units of the noise."""
     return (section.peak - max(section.rim, section.background, tissue)) / noise
 
 
 @inner_kernel
-def conviction(section: Section, tissue: float, noise: float) -> float:
-    """Discount a lumen's standout where its outline is ragged, as a streak of fat's is."""
+def tube_cnr(section: Section, tissue: float, noise: float) -> float:
+    """Discount a lumen's CNR where its outline is ragged, as a streak of fat's is."""
     if section.roughness == OPEN:
         return 0.0
     roundness = min(max((0.42 - section.roughness) / 0.27, 0.3), 1.0)
-    return roundness * standout(section, tissue, noise)
+    return roundness * contrast_to_noise(section, tissue, noise)
 
 
 @inner_kernel

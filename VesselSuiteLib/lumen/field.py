@@ -1,4 +1,4 @@
-"""The image as the tracker sees it: vessels already followed are claimed and taken out of it."""
+"""The image with the vessels that have been tracked so far taken out of it."""
 
 import math
 from typing import NamedTuple
@@ -42,10 +42,10 @@ CONTRAST = 5
 BACKGROUND = 6
 TISSUE = 7
 NOISE = 8
-CONVICTION = 9  # See `rules.conviction`.
+TUBE_CNR = 9  # See `contrast.tube_cnr`.
 STATE = 10
 CLEARANCE = 11  # Distance to the wall of the nearest other vessel, in mm.
-MERGED = 12  # That vessel's claim if it is near, with no darker line between the two; or 0.
+MERGED = 12  # That vessel's tracked point if it is near, with no darker line between the two; or 0.
 TRACE = 13
 TANGENT = 14  # Three columns.
 COLUMNS = 17
@@ -59,18 +59,18 @@ _SURROUNDING = even_directions(64)
 
 
 class Field(NamedTuple):
-    """The image, the claims on it, and room for kernels to work in."""
+    """The image, the tracked points on it, and room for kernels to work in."""
 
     grey: NDArray[np.float32]
     grid: Grid
-    owner: NDArray[np.int32]  # Per voxel, the row of `claims` whose wall is nearest; 0 for none.
-    claims: Floats
+    owner: NDArray[np.int32]  # Per voxel, the row of `tracked` whose wall is nearest; 0 for none.
+    tracked: Floats
     values: Floats
     labels: NDArray[np.int32]
 
 
 def empty_field(volume: Volume) -> Field:
-    """Make a field with no claims. Memory is taken only for the voxels that get claimed."""
+    """Make a field with no tracked points. Memory is taken only for the voxels that get tracked."""
     return Field(
         volume.grey,
         grid_of(volume),
@@ -82,12 +82,16 @@ def empty_field(volume: Volume) -> Field:
 
 
 @inline_kernel
-def clearance_from(claims: Floats, claim: int, point_mm: Vector) -> float:
-    """Measure how far a point lies outside the lumen at one claim."""
-    offset = minus(point_mm, row(claims, claim))
-    radius_mm = claims[claim, RADIUS]
-    tangent = claims[claim, TANGENT], claims[claim, TANGENT + 1], claims[claim, TANGENT + 2]
-    # A claim is a short capsule, so that a row of them has a smooth wall.
+def clearance_from(tracked: Floats, tracked_row: int, point_mm: Vector) -> float:
+    """Measure how far a point lies outside the lumen at one tracked point."""
+    offset = minus(point_mm, row(tracked, tracked_row))
+    radius_mm = tracked[tracked_row, RADIUS]
+    tangent = (
+        tracked[tracked_row, TANGENT],
+        tracked[tracked_row, TANGENT + 1],
+        tracked[tracked_row, TANGENT + 2],
+    )
+    # A tracked point is a short capsule, so that a row of them has a smooth wall.
     along_mm = min(max(dot(offset, tangent), -0.35 * radius_mm), 0.35 * radius_mm)
     offset = moved(offset, tangent, -along_mm)
     return float(math.sqrt(dot(offset, offset)) - radius_mm)
@@ -101,22 +105,26 @@ def rim_of(points: Floats, index: int, clearance_mm: float) -> float:
 
 
 @inner_kernel
-def nearest_claim(field: Field, point_mm: Vector) -> tuple[int, float]:
-    """Return the claim whose wall is nearest, or 0, and the clearance from it."""
-    claim = int(field.owner[nearest_voxel(field.grid, transformed(field.grid.to_ijk, point_mm))])
-    return claim, clearance_from(field.claims, claim, point_mm) if claim else FAR_MM
+def nearest_tracked(field: Field, point_mm: Vector) -> tuple[int, float]:
+    """Return the tracked point whose wall is nearest, or 0, and the clearance from it."""
+    tracked_row = int(
+        field.owner[nearest_voxel(field.grid, transformed(field.grid.to_ijk, point_mm))]
+    )
+    return tracked_row, clearance_from(
+        field.tracked, tracked_row, point_mm
+    ) if tracked_row else FAR_MM
 
 
 @kernel
-def claim_at(field: Field, point_mm: Vector) -> int:
-    """Return the claim whose lumen holds a point, or 0."""
-    claim, clearance_mm = nearest_claim(field, point_mm)
-    return claim if clearance_mm < 0.0 else 0
+def tracked_at(field: Field, point_mm: Vector) -> int:
+    """Return the tracked point whose lumen holds a point, or 0."""
+    tracked_row, clearance_mm = nearest_tracked(field, point_mm)
+    return tracked_row if clearance_mm < 0.0 else 0
 
 
 @inline_kernel
 def free_grey(field: Field, point_mm: Vector) -> float:
-    """Sample the image less the claimed vessels' rims. NaN in them and outside the image."""
+    """Sample the image less the tracked vessels' rims. NaN in them and outside the image."""
     return free_grey_by_voxel(field, transformed(field.grid.to_ijk, point_mm))
 
 
@@ -134,16 +142,16 @@ def free_grey_by_voxel(field: Field, ijk: Vector) -> float:
 def _free_grey_anywhere(field: Field, ijk: Vector) -> float:
     if not is_inside(field.grid, ijk):
         return math.nan
-    claim = int(field.owner[nearest_voxel(field.grid, ijk)])
-    if claim == 0:
+    tracked_row = int(field.owner[nearest_voxel(field.grid, ijk)])
+    if tracked_row == 0:
         return trilinear(field.grey, ijk)
     point_mm = transformed(field.grid.to_ras, ijk)
-    clearance_mm = clearance_from(field.claims, claim, point_mm)
+    clearance_mm = clearance_from(field.tracked, tracked_row, point_mm)
     if clearance_mm < 0.0:
         return math.nan
     grey = trilinear(field.grey, ijk)
-    rim = rim_of(field.claims, claim, clearance_mm)
-    return float(max(grey - rim, min(grey, field.claims[claim, BACKGROUND])))
+    rim = rim_of(field.tracked, tracked_row, clearance_mm)
+    return float(max(grey - rim, min(grey, field.tracked[tracked_row, BACKGROUND])))
 
 
 @inner_kernel
@@ -170,16 +178,20 @@ def surroundings(field: Field, point_mm: Vector, radius_mm: float) -> tuple[floa
 
 
 @kernel
-def claim_points(field: Field, first: int, after: int) -> None:
-    """Claim the voxels near rows `first` to `after` of the claims, which are one trace."""
-    claims, grid = field.claims, field.grid
-    for claim in range(first, after):
-        chord = minus(row(claims, min(claim + 1, after - 1)), row(claims, max(claim - 1, first)))
-        set_row(claims[:, TANGENT:], claim, unit(chord))
-    for claim in range(first, after):
-        centre_mm = row(claims, claim)
-        rim_mm = max(3.5 * claims[claim, SOFTNESS], 2.0 * grid.voxel_mm) + 0.5 * grid.voxel_mm
-        reach_mm = claims[claim, RADIUS] + rim_mm
+def mark_tracked(field: Field, first: int, after: int) -> None:
+    """Mark the voxels near rows `first` to `after` of the tracked points, which are one trace."""
+    tracked, grid = field.tracked, field.grid
+    for tracked_row in range(first, after):
+        chord = minus(
+            row(tracked, min(tracked_row + 1, after - 1)), row(tracked, max(tracked_row - 1, first))
+        )
+        set_row(tracked[:, TANGENT:], tracked_row, unit(chord))
+    for tracked_row in range(first, after):
+        centre_mm = row(tracked, tracked_row)
+        rim_mm = (
+            max(3.5 * tracked[tracked_row, SOFTNESS], 2.0 * grid.voxel_mm) + 0.5 * grid.voxel_mm
+        )
+        reach_mm = tracked[tracked_row, RADIUS] + rim_mm
         i0, i1, j0, j1, k0, k1 = voxels_around(grid, centre_mm, reach_mm)
         for k in range(k0, k1):
             for j in range(j0, j1):
@@ -188,6 +200,6 @@ def claim_points(field: Field, first: int, after: int) -> None:
                     if distance(at_mm, centre_mm) > reach_mm:
                         continue
                     rival = int(field.owner[k, j, i])
-                    clearance_mm = clearance_from(claims, claim, at_mm)
-                    if rival == 0 or clearance_mm < clearance_from(claims, rival, at_mm):
-                        field.owner[k, j, i] = claim
+                    clearance_mm = clearance_from(tracked, tracked_row, at_mm)
+                    if rival == 0 or clearance_mm < clearance_from(tracked, rival, at_mm):
+                        field.owner[k, j, i] = tracked_row

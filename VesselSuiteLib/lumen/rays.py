@@ -18,7 +18,7 @@ from VesselSuiteLib.lumen.field import (
     CONTRAST,
     Field,
     clearance_from,
-    nearest_claim,
+    nearest_tracked,
 )
 from VesselSuiteLib.lumen.section import Section
 from VesselSuiteLib.lumen.spokes import COS, RAYS, SIN
@@ -50,33 +50,36 @@ def is_bright_between(field: Field, a_mm: Vector, b_mm: Vector, level: float) ->
 
 @inner_kernel
 def look_beside(field: Field, section: Section, direction: Vector) -> tuple[float, int]:
-    """Look for claimed vessels around a section.
+    """Look for tracked vessels around a section.
 
-    Returns its centre's clearance from the nearest, and the claim of one that it is merged with
+    Returns its centre's clearance from the nearest, and the row of one that it is merged with
     (close by, with no darker line between the two) or 0.
     """
     centre_mm, voxel_mm = section.centre_mm, field.grid.voxel_mm
     first, second = normal_axes(direction)
-    nearest, clearance_mm = nearest_claim(field, centre_mm)
+    nearest, clearance_mm = nearest_tracked(field, centre_mm)
     for ray in range(
         0, RAYS if nearest == 0 else 0, 2
-    ):  # Claims reach only a little past their walls.
+    ):  # Tracked points reach only a little past their walls.
         outward = moved(times(first, COS[ray]), second, SIN[ray])
-        claim, _ = nearest_claim(field, moved(centre_mm, outward, section.radius_mm))
-        if claim and clearance_from(field.claims, claim, centre_mm) < clearance_mm:
-            nearest, clearance_mm = claim, clearance_from(field.claims, claim, centre_mm)
+        tracked_row, _ = nearest_tracked(field, moved(centre_mm, outward, section.radius_mm))
+        if tracked_row and clearance_from(field.tracked, tracked_row, centre_mm) < clearance_mm:
+            nearest, clearance_mm = (
+                tracked_row,
+                clearance_from(field.tracked, tracked_row, centre_mm),
+            )
     reach_mm = section.radius_mm + 2.5 * voxel_mm
     if clearance_mm > reach_mm:
         return clearance_mm, 0
     own = grey_at(field.grey, field.grid, centre_mm)
-    dimmer = min(own, field.claims[nearest, BACKGROUND] + field.claims[nearest, CONTRAST])
+    dimmer = min(own, field.tracked[nearest, BACKGROUND] + field.tracked[nearest, CONTRAST])
     level = dimmer - 0.2 * (dimmer - section.background)
-    if is_bright_between(field, centre_mm, row(field.claims, nearest), level):
+    if is_bright_between(field, centre_mm, row(field.tracked, nearest), level):
         return clearance_mm, nearest
     for ray in range(0, RAYS, 2):  # The nearest vessel is apart, but another may not be.
         outward = moved(times(first, COS[ray]), second, SIN[ray])
         bright_mm = lumen_ahead_mm(field, centre_mm, outward, level, reach_mm)
-        claim, outside_mm = nearest_claim(field, moved(centre_mm, outward, bright_mm))
+        tracked_row, outside_mm = nearest_tracked(field, moved(centre_mm, outward, bright_mm))
         if outside_mm < -voxel_mm:
-            return clearance_mm, claim
+            return clearance_mm, tracked_row
     return clearance_mm, 0

@@ -99,7 +99,7 @@ def rim_level(rays: Floats, sorting: Floats, wall_step: int, background: float) 
     seen = 0
     for ray in range(RAYS):
         if math.isnan(spoke_mean(rays, ray, ray + 1, STEPS - 3, STEPS)):
-            continue  # It runs into a claimed vessel, which tells nothing.
+            continue  # It runs into a tracked vessel, which tells nothing.
         lowest = math.inf
         for step in range(min(wall_step, STEPS - 3), STEPS - 2):
             level = spoke_mean(rays, ray, ray + 1, step, step + 3)
@@ -115,7 +115,7 @@ def find_walls(
 ) -> float:
     """Find where each ray first falls below a level or crosses a valley, and return the median.
 
-    A ray that never does gets infinity; one that first meets a claimed vessel gets NaN.
+    A ray that never does gets infinity; one that first meets a tracked vessel gets NaN.
     """
     seen = 0
     for ray in range(RAYS):

@@ -12,7 +12,7 @@ _AXES = even_directions(96)[:48]  # One of each opposite pair.
 
 
 @inner_kernel
-def find_foothold(
+def find_start_point(
     field: Field, point_mm: Vector, tissue: float, max_radius_mm: float
 ) -> tuple[Section, Vector]:
     """Return the section through the lumen around a point, and the direction of its axis."""

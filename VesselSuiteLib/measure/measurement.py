@@ -142,7 +142,7 @@ def find_in_network(
 
 
 def _is_mesh(network: Network, sections: Mapping[int, Sections]) -> bool:
-    """Tell a sponge, whose necks are no stenoses, from vessels that have some loops."""
+    """Tell a sponge, whose narrow places are no stenoses, from vessels that have some loops."""
     if network.loop_count < max(_MESH_LOOPS, _MESH_LOOPS_A_BRANCH * len(network.branches)):
         return False
     merged = SectionFlag.JUNCTION | SectionFlag.UNCERTAIN | SectionFlag.IMAGE_EDGE

@@ -6,11 +6,11 @@ from scipy.sparse import csgraph, csr_array
 from scipy.spatial import KDTree
 
 from VesselSuiteLib._numba.vectors import Floats, Integers
-from VesselSuiteLib.segmentation.lumens import CONVICTION, DOUBTFUL, RADIUS
+from VesselSuiteLib.segmentation.lumens import DOUBTFUL, RADIUS, TUBE_CNR
 from VesselSuiteLib.segmentation.parameters import LEAST_SENSITIVITY, MOST_SENSITIVITY
 from VesselSuiteLib.segmentation.ridges import AXIS
 
-CONVICTION_NEEDED = 5.0
+CNR_NEEDED = 5.0
 """What a line must exceed somewhere, at a sensitivity of 1."""
 
 WEAKEST_SHARE = 0.6
@@ -24,7 +24,7 @@ _EVIDENCE_VOXELS = 4.0
 def least_sensitivities(lumens: Floats, voxel_mm: float) -> Floats:
     """Find the least sensitivity at which each lumen is part of a vessel; infinity for none.
 
-    A line of lumens is a vessel if its conviction exceeds the threshold by enough, for long enough.
+    A line of lumens is a vessel if its tube CNR exceeds the threshold by enough, for long enough.
     Fat and noise convince at one place, but seldom along a line.
     """
     least = np.full(len(lumens), np.inf)
@@ -35,10 +35,10 @@ def least_sensitivities(lumens: Floats, voxel_mm: float) -> Floats:
     graph = csr_array((np.ones(len(one)), (one, other)), shape=(count, count))
     around = graph + graph.T
     # Doubtful lumens can carry a line through a fork, but cannot make one.
-    steady = np.column_stack([lumens[:, CONVICTION], lumens[:, DOUBTFUL]])
+    steady = np.column_stack([lumens[:, TUBE_CNR], lumens[:, DOUBTFUL]])
     for _ in range(2):
         steady = (around @ steady + steady) / (around.sum(axis=1) + 1)[:, None]
-    convictions, doubts = steady.T
+    tube_cnrs, doubts = steady.T
     # A wide lumen must be longer to count as a tube.
     shares = (
         np.maximum(1.0 - 2.0 * doubts, 0.0)
@@ -46,7 +46,7 @@ def least_sensitivities(lumens: Floats, voxel_mm: float) -> Floats:
         / (_EVIDENCE_VOXELS * voxel_mm + 2.0 * lumens[:, RADIUS])
     )
     for sensitivity in np.geomspace(LEAST_SENSITIVITY, MOST_SENSITIVITY, _STEPS).round(3):
-        ratios = convictions * sensitivity / CONVICTION_NEEDED
+        ratios = tube_cnrs * sensitivity / CNR_NEEDED
         kept = ratios > WEAKEST_SHARE
         joined = kept[one] & kept[other]
         graph = csr_array(

@@ -1,4 +1,4 @@
-"""Read the lumen at each ridge point, with the sections and the conviction of the tracker."""
+"""Read the lumen at each ridge point, with the sections and the tube CNR of the tracker."""
 
 import numpy as np
 
@@ -15,20 +15,20 @@ from VesselSuiteLib._numba.vectors import (
     set_row,
 )
 from VesselSuiteLib.image.scan_levels import Tissue
-from VesselSuiteLib.lumen.contrast import conviction, is_tube
+from VesselSuiteLib.lumen.contrast import is_tube, tube_cnr
 from VesselSuiteLib.lumen.field import Field, surroundings
 from VesselSuiteLib.lumen.section import find_section
 from VesselSuiteLib.segmentation.ridges import AXIS, SIGMA
 
 # Columns of a table of lumens. The first six are the position and the axis, as for ridges.
-RADIUS, PEAK, BACKGROUND, TISSUE, CONVICTION = range(6, 11)
+RADIUS, PEAK, BACKGROUND, TISSUE, TUBE_CNR = range(6, 11)
 DOUBTFUL = 11  # 1 where the outline is ragged or cut by the image, and may be part of a sheet.
 COLUMNS = 12
 
 RADIUS_A_SIGMA = 1.25
 """The radius of the lumen that a ridge of a given scale is expected to lie in."""
 
-_LEAST_CONVICTION = 2.5
+_LEAST_TUBE_CNR = 2.5
 _RAGGED = 0.25
 
 
@@ -41,7 +41,7 @@ def lumens_and_rows(field: Field, ridges: Floats, tissue: Tissue) -> tuple[Float
     """Do as `read_lumens` does, and tell from which row of `ridges` each lumen came."""
     lumens = np.zeros((len(ridges), COLUMNS))
     run_in_shares(_read, np.arange(len(ridges) + 1), field, ridges, tissue, lumens)
-    rows = np.flatnonzero(lumens[:, CONVICTION] > _LEAST_CONVICTION)
+    rows = np.flatnonzero(lumens[:, TUBE_CNR] > _LEAST_TUBE_CNR)
     return lumens[rows], rows
 
 
@@ -49,8 +49,8 @@ def lumens_and_rows(field: Field, ridges: Floats, tissue: Tissue) -> tuple[Float
 def _read(
     shared: Field, ridges: Floats, whole: Tissue, lumens: Floats, first: int, after: int
 ) -> None:
-    grey, grid, owner, claims, values, labels = shared
-    field = Field(grey, grid, owner, claims, np.empty_like(values), labels)  # Room of its own.
+    grey, grid, owner, tracked, values, labels = shared
+    field = Field(grey, grid, owner, tracked, np.empty_like(values), labels)  # Room of its own.
     for index in range(first, after):
         point_mm, axis = row(ridges, index), row(ridges[:, AXIS:], index)
         guess_mm = RADIUS_A_SIGMA * ridges[index, SIGMA]
@@ -67,7 +67,7 @@ def _read(
         set_row(lumens[:, AXIS:], index, axis)
         lumens[index, RADIUS], lumens[index, PEAK] = section.radius_mm, section.peak
         lumens[index, BACKGROUND], lumens[index, TISSUE] = section.background, tissue
-        lumens[index, CONVICTION] = conviction(
+        lumens[index, TUBE_CNR] = tube_cnr(
             section, max(tissue, whole.level), max(noise, whole.noise)
         )
         lumens[index, DOUBTFUL] = section.roughness > _RAGGED or _is_cut(

@@ -14,15 +14,15 @@ _END_REASONS = list(EndReason)
 
 
 def assemble(explorer: Explorer) -> Graph:
-    """Build the graph of the traces that are joined to a seed. A node's id is its claim's row."""
-    claims = explorer.field.claims[: explorer.traces[-1].after]
-    links = undo_crossings(claims, explorer.links, explorer.field.grid.voxel_mm)
-    pieces = pieces_of(claims, links)
+    """Build the graph of the traces that are joined to a seed. A node's id is its row."""
+    tracked = explorer.field.tracked[: explorer.traces[-1].after]
+    links = undo_crossings(tracked, explorer.links, explorer.field.grid.voxel_mm)
+    pieces = pieces_of(tracked, links)
     kept = set(np.flatnonzero(np.isin(pieces, pieces[explorer.seed_traces])).tolist())
     links = [link for link in links if explorer.trace_of(link[0]) in kept]
 
-    bridged = (claims[:, STATE] == BRIDGED) * PointFlag.BRIDGED.value
-    lines = np.column_stack([claims[:, :3], claims[:, RADIUS], bridged])
+    bridged = (tracked[:, STATE] == BRIDGED) * PointFlag.BRIDGED.value
+    lines = np.column_stack([tracked[:, :3], tracked[:, RADIUS], bridged])
     joins = np.unique(np.array(links, dtype=int))
     graph = Graph()
     for trace in (explorer.traces[index] for index in sorted(kept)):
@@ -32,8 +32,8 @@ def assemble(explorer: Explorer) -> Graph:
         for end, reason in enumerate(trace.reasons):
             if reason < len(_END_REASONS):
                 graph.end_reasons[trace.tip(end)] = _END_REASONS[reason]
-    for own_row, claim in links:
-        line = lines[[own_row, claim]]
+    for own_row, tracked_row in links:
+        line = lines[[own_row, tracked_row]]
         line[1, 3:] = line[0, 3:]  # A branch keeps its own radius up to the junction.
-        graph.add_edge(own_row, claim, line)
+        graph.add_edge(own_row, tracked_row, line)
     return graph

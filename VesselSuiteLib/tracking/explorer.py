@@ -10,22 +10,27 @@ from VesselSuiteLib.core.network import arc_lengths_mm
 from VesselSuiteLib.lumen.field import (
     COLUMNS,
     CONTRAST,
-    CONVICTION,
     TRACE,
+    TUBE_CNR,
     Field,
-    claim_at,
-    claim_points,
+    mark_tracked,
+    tracked_at,
 )
 from VesselSuiteLib.progress import Progress
 from VesselSuiteLib.topology.sponges import lines_are_sponge, sponge_error
-from VesselSuiteLib.tracking.communicating import NECK_CLAIM, NECK_ROW, NECK_SIGNAL, find_necks
+from VesselSuiteLib.tracking.communicating import (
+    SEGMENT_ROW,
+    SEGMENT_SIGNAL,
+    SEGMENT_TRACKED_ROW,
+    find_communicating,
+)
 from VesselSuiteLib.tracking.crossings import Link
-from VesselSuiteLib.tracking.follow import FADED, JOINED_CLAIM, JOINED_ITSELF, LEAK
+from VesselSuiteLib.tracking.follow import FADED, JOINED_ITSELF, JOINED_TRACKED, LEAK
 from VesselSuiteLib.tracking.forks import EXIT_COLUMNS, EXIT_FLUX, find_exits
 from VesselSuiteLib.tracking.joins import find_passed_fork, tips_in_lumen
 from VesselSuiteLib.tracking.parameters import TrackingParameters
 from VesselSuiteLib.tracking.rules import make_rules
-from VesselSuiteLib.tracking.trace import Foothold, first_foothold, is_vessel, trace_from
+from VesselSuiteLib.tracking.trace import StartPoint, first_start_point, is_vessel, trace_from
 
 _MAX_ROWS_A_TRACE = 40_000
 _EXITS_A_CALL = 200  # Few enough to report progress often.
@@ -36,7 +41,7 @@ _SEEDED = -1  # Stands for the seeds among the pieces.
 
 @dataclass(frozen=True)
 class Trace:
-    """Rows `first` to `after` of the claims, and why each of its two ends stopped."""
+    """Rows `first` to `after` of the tracked points, and why each of its two ends stopped."""
 
     first: int
     after: int
@@ -50,7 +55,7 @@ class Trace:
 class Explorer:
     """The traces found so far, and the links between them.
 
-    A trace that only passes by the network is claimed too, but its exits wait until something
+    A trace that only passes by the network is tracked too, but its exits wait until something
     joins it to a seed. So a touching vessel is followed once, and never entered.
     """
 
@@ -60,7 +65,7 @@ class Explorer:
         self.links: list[Link] = []
         self.seed_traces: list[int] = []
         self._parameters = parameters
-        self._blood_contrast = self._blood_conviction = 0.0
+        self._blood_contrast = self._blood_cnr = 0.0
         self._rules = make_rules(parameters)
         self._budget_mm = float(parameters.max_length_mm)
         self._points = np.empty((_MAX_ROWS_A_TRACE, COLUMNS))
@@ -69,8 +74,8 @@ class Explorer:
         self._exits = np.empty((0, EXIT_COLUMNS))
         self._tip_rows: list[int] = []
         self._passed_forks: list[tuple[float, Link]] = []
-        self._necks: list[tuple[float, Link, Vector]] = []
-        self._one_way_starts: list[Foothold] = []
+        self._communicating: list[tuple[float, Link, Vector]] = []
+        self._one_way_starts: list[StartPoint] = []
 
     @property
     def reached_limit(self) -> bool:
@@ -80,26 +85,26 @@ class Explorer:
     @property
     def is_faint(self) -> bool:
         """Whether even the best trace is no more convincing than a streak of fat can be."""
-        return self._blood_conviction < _FAINT
+        return self._blood_cnr < _FAINT
 
-    def trace_of(self, claim: int) -> int:
-        """Return the index of the trace that a claim belongs to."""
-        return int(self.field.claims[claim, TRACE])
+    def trace_of(self, tracked_row: int) -> int:
+        """Return the index of the trace that a tracked point belongs to."""
+        return int(self.field.tracked[tracked_row, TRACE])
 
     def is_seeded(self, index: int) -> bool:
         """Tell whether a trace is joined to a seed."""
         return bool(self._pieces.connected(_SEEDED, index))
 
-    def add_seed(self, foothold: Foothold, one_way: bool) -> bool:
-        """Follow a seed's vessel, unless it is claimed. Returns False if it proves to be none."""
-        self._learn_blood(foothold.section.peak - foothold.section.background, 0.0)
-        claim = claim_at(self.field, foothold.section.centre_mm)
-        if not claim and not self._add_trace(foothold, one_way):
+    def add_seed(self, start_point: StartPoint, one_way: bool) -> bool:
+        """Follow a seed's vessel, unless it is tracked. Returns False if it proves to be none."""
+        self._learn_blood(start_point.section.peak - start_point.section.background, 0.0)
+        tracked_row = tracked_at(self.field, start_point.section.centre_mm)
+        if not tracked_row and not self._add_trace(start_point, one_way):
             return False
-        self.seed_traces.append(self.trace_of(claim) if claim else len(self.traces) - 1)
+        self.seed_traces.append(self.trace_of(tracked_row) if tracked_row else len(self.traces) - 1)
         self._pieces.merge(_SEEDED, self.seed_traces[-1])
-        if one_way and not claim:
-            self._one_way_starts.append(foothold)
+        if one_way and not tracked_row:
+            self._one_way_starts.append(start_point)
         return True
 
     def explore(self, progress: Progress) -> None:
@@ -108,32 +113,32 @@ class Explorer:
         while not self.reached_limit:
             progress("Following vessels", None)
             if len(self._exits):
-                used, foothold = first_foothold(
+                used, start_point = first_start_point(
                     self.field, self._rules, self._exits[:_EXITS_A_CALL]
                 )
                 self._exits = self._exits[used:]
-                if foothold is None or not self._add_trace(foothold, False):
+                if start_point is None or not self._add_trace(start_point, False):
                     continue
                 if len(self.traces) % _TRACES_A_CHECK == 0:
                     self._check_for_sponge()
-            elif not (self._join_passed_forks() or self._join_necks()):
+            elif not (self._join_passed_forks() or self._join_communicating()):
                 return
             self._search_joined_traces()
 
     def _check_for_sponge(self) -> None:
-        lines = (self.field.claims[trace.first : trace.after] for trace in self.traces)
+        lines = (self.field.tracked[trace.first : trace.after] for trace in self.traces)
         if lines_are_sponge(lines):
             raise sponge_error(f"its first {len(self.traces)} lines form a dense mesh")
 
-    def _learn_blood(self, contrast: float, conviction: float) -> None:
+    def _learn_blood(self, contrast: float, tube_cnr: float) -> None:
         """Judge by the best vessel so far, so that it matters little which one was seeded."""
         self._blood_contrast = max(self._blood_contrast, contrast)
-        self._blood_conviction = max(self._blood_conviction, conviction)
-        self._rules = make_rules(self._parameters, self._blood_contrast, self._blood_conviction)
+        self._blood_cnr = max(self._blood_cnr, tube_cnr)
+        self._rules = make_rules(self._parameters, self._blood_contrast, self._blood_cnr)
 
-    def _add_trace(self, foothold: Foothold, one_way: bool) -> bool:
+    def _add_trace(self, start_point: StartPoint, one_way: bool) -> bool:
         rows, reasons, joined = outcome = trace_from(
-            self.field, self._rules, foothold, one_way, self._budget_mm, self._points
+            self.field, self._rules, start_point, one_way, self._budget_mm, self._points
         )
         points = self._points[:rows]
         cut_short = arc_lengths_mm(points[:, :3])[-1] >= self._budget_mm
@@ -142,12 +147,12 @@ class Explorer:
         first = self.traces[-1].after if self.traces else 1
         trace = Trace(first, first + rows, reasons)
         self._note_contacts(points, first)
-        self._claim(trace, points)
-        tips = self.field.claims[self._tip_rows]
+        self._mark_tracked(trace, points)
+        tips = self.field.tracked[self._tip_rows]
         for tip, nearest in reversed(tips_in_lumen(tips, points, self.field.grid.voxel_mm)):
             self._join((self._tip_rows.pop(tip), first + nearest))
         for end in (0, 1):
-            if reasons[end] == JOINED_CLAIM:
+            if reasons[end] == JOINED_TRACKED:
                 self._join((trace.tip(end), joined[end]))
             elif reasons[end] == JOINED_ITSELF:
                 self._join((trace.tip(end), first + min(joined[end], rows - 1)))
@@ -159,18 +164,18 @@ class Explorer:
         own_row, mother, turn_rad = find_passed_fork(self.field, points)
         if mother:
             self._passed_forks.append((turn_rad, (first + own_row, mother)))
-        for neck in find_necks(self.field, points):
-            link = first + int(neck[NECK_ROW]), int(neck[NECK_CLAIM])
-            self._necks.append((neck[NECK_SIGNAL], link, as_vector(neck[:3])))
+        for segment in find_communicating(self.field, points):
+            link = first + int(segment[SEGMENT_ROW]), int(segment[SEGMENT_TRACKED_ROW])
+            self._communicating.append((segment[SEGMENT_SIGNAL], link, as_vector(segment[:3])))
 
-    def _claim(self, trace: Trace, points: Floats) -> None:
-        if trace.after > len(self.field.claims):
-            claims = np.zeros((2 * trace.after, COLUMNS))
-            claims[: trace.first] = self.field.claims[: trace.first]
-            self.field = self.field._replace(claims=claims)
+    def _mark_tracked(self, trace: Trace, points: Floats) -> None:
+        if trace.after > len(self.field.tracked):
+            tracked = np.zeros((2 * trace.after, COLUMNS))
+            tracked[: trace.first] = self.field.tracked[: trace.first]
+            self.field = self.field._replace(tracked=tracked)
         points[:, TRACE] = index = len(self.traces)
-        self.field.claims[trace.first : trace.after] = points
-        claim_points(self.field, trace.first, trace.after)
+        self.field.tracked[trace.first : trace.after] = points
+        mark_tracked(self.field, trace.first, trace.after)
         self.traces.append(trace)
         self._pieces.add(index)
         self._unsearched.append(index)
@@ -180,7 +185,7 @@ class Explorer:
         self._pieces.merge(*map(self.trace_of, link))
 
     def _seeded_ends(self, link: Link) -> int:
-        return sum(self.is_seeded(self.trace_of(claim)) for claim in link)
+        return sum(self.is_seeded(self.trace_of(tracked_row)) for tracked_row in link)
 
     def _join_passed_forks(self) -> bool:
         """Join each loose piece at its likeliest fork: a last resort, so it closes no loop."""
@@ -190,29 +195,29 @@ class Explorer:
                 self._join(link)
         return len(self.links) > before
 
-    def _join_necks(self) -> bool:
-        """Join the necks that no trace has explained since, and that are not part of a fork."""
-        before, positions_mm, waiting = len(self.links), self.field.claims[:, :3], []
-        for neck in sorted(self._necks, reverse=True):
-            _, link, middle_mm = neck
+    def _join_communicating(self) -> bool:
+        """Join the communicating segments that no trace explains, and that are no part of a fork."""
+        before, positions_mm, waiting = len(self.links), self.field.tracked[:, :3], []
+        for segment in sorted(self._communicating, reverse=True):
+            _, link, middle_mm = segment
             if self._seeded_ends(link) == 0:
-                waiting.append(neck)
-            elif not claim_at(self.field, middle_mm):
+                waiting.append(segment)
+            elif not tracked_at(self.field, middle_mm):
                 joins_mm = positions_mm[[host for _, host in self.links]]
                 length_mm = np.linalg.norm(positions_mm[link[0]] - positions_mm[link[1]])
                 in_fork = (np.linalg.norm(joins_mm - middle_mm, axis=1) < 2.5 * length_mm).any()
                 if self._seeded_ends(link) == 1 or not in_fork:
                     self._join(link)
-        self._necks = waiting
+        self._communicating = waiting
         return len(self.links) > before
 
     def _search_joined_traces(self) -> None:
         joined = [index for index in self._unsearched if self.is_seeded(index)]
         self._unsearched = [index for index in self._unsearched if index not in joined]
         for trace in (self.traces[index] for index in joined):
-            points = self.field.claims[trace.first : trace.after]
+            points = self.field.tracked[trace.first : trace.after]
             self._budget_mm -= arc_lengths_mm(points[:, :3])[-1]
-            typical = np.sort(points[:, [CONTRAST, CONVICTION]], axis=0)[3 * len(points) // 4]
+            typical = np.sort(points[:, [CONTRAST, TUBE_CNR]], axis=0)[3 * len(points) // 4]
             self._learn_blood(*typical.tolist())
             found = find_exits(self.field, self._rules, trace.first, trace.after)
             exits = np.vstack([self._exits, self._ahead_of_one_way_seeds(found)])

@@ -13,19 +13,19 @@ from VesselSuiteLib._numba.vectors import (
     row,
     unit,
 )
-from VesselSuiteLib.lumen.contrast import is_tube, standout
+from VesselSuiteLib.lumen.contrast import contrast_to_noise, is_tube
 from VesselSuiteLib.lumen.field import (
     BACKGROUND,
     CONTRAST,
-    CONVICTION,
     MERGED,
     NOISE,
     RADIUS,
     STATE,
     TISSUE,
+    TUBE_CNR,
     UNSURE,
     Field,
-    nearest_claim,
+    nearest_tracked,
     surroundings,
 )
 from VesselSuiteLib.lumen.rays import is_bright_between
@@ -38,7 +38,7 @@ from VesselSuiteLib.tracking.rules import Rules, floored_noise
 from VesselSuiteLib.tracking.tips import faces_image_edge, place_tip
 
 # Why a trace stopped. The first four are in the order of `EndReason`.
-FADED, IMAGE_EDGE, LEAK, LIMIT, JOINED_CLAIM, JOINED_ITSELF = range(6)
+FADED, IMAGE_EDGE, LEAK, LIMIT, JOINED_TRACKED, JOINED_ITSELF = range(6)
 
 _SPARE_ROWS = 2 * MAX_BRIDGE_ROWS
 
@@ -55,7 +55,7 @@ def follow(
 ) -> tuple[int, int, int]:
     """Extend a trace from its row `last`, which holds `section`.
 
-    Returns the new last row, why it stopped, and the claim or the own row that it joined.
+    Returns the new last row, why it stopped, and the tracked point or the own row that it joined.
     """
     voxel_mm = field.grid.voxel_mm
     before_gap, gap_mm = -1, 0.0
@@ -69,11 +69,11 @@ def follow(
         if reason in (IMAGE_EDGE, LIMIT, JOINED_ITSELF):
             break
         # Rows that were given up for being in another vessel's halo still show the way to it.
-        claim, kept = find_join(field, points, last, direction, True)
-        if not claim and reached > last and points[reached, MERGED]:
-            claim, kept = find_join(field, points, reached, direction, True)
-        if claim:
-            return kept, JOINED_CLAIM, claim
+        tracked_row, kept = find_join(field, points, last, direction, True)
+        if not tracked_row and reached > last and points[reached, MERGED]:
+            tracked_row, kept = find_join(field, points, reached, direction, True)
+        if tracked_row:
+            return kept, JOINED_TRACKED, tracked_row
         tip, last = last, steady_row(points, last, voxel_mm)
         found, section, onward = search_past_gap(field, rules, points, last, direction)
         if not found:
@@ -86,7 +86,7 @@ def follow(
         return last, reason, joined
     last, at_edge, dark_ahead = place_tip(field, points, last, direction)
     # A vessel this bright has not faded, whatever stopped the box.
-    bright = points[last, CONTRAST] > 2.0 * rules.conviction * points[last, NOISE]
+    bright = points[last, CONTRAST] > 2.0 * rules.least_mean_cnr * points[last, NOISE]
     if at_edge or reason == IMAGE_EDGE:
         return last, IMAGE_EDGE, 0
     return last, FADED if dark_ahead else (LEAK if bright else reason), 0
@@ -123,7 +123,7 @@ def _run(
         point_mm, direction, turn_rad = step_box(field, rules, section, direction, turn_rad)
         if depth_in_image_mm(field.grid, point_mm) < 0.0:
             return sure, last, IMAGE_EDGE, 0, run_mm
-        if nearest_claim(field, point_mm)[1] < 0.0:
+        if nearest_tracked(field, point_mm)[1] < 0.0:
             return last, last, FADED, 0, run_mm
         section = find_section(field, point_mm, direction, section.radius_mm)
         # The narrow box sees only part of a bend; the recentring shows the rest.
@@ -136,7 +136,7 @@ def _run(
 
         dark = max(
             points[sure, BACKGROUND] + 0.25 * usual_contrast,
-            tissue + 0.5 * rules.keep_standout * noise,
+            tissue + 0.5 * rules.least_cnr * noise,
         )
         if credit_mm < -2.0 * voxel_mm and not section.peak > dark:
             return trusted, last, FADED, 0, run_mm + credit_mm
@@ -154,12 +154,12 @@ def _run(
         step_mm = distance(previous.centre_mm, section.centre_mm)
         unsure_mm += step_mm
         credit_mm += step_mm * (
-            min(max(points[last, CONVICTION] / rules.conviction, 0.0), 2.0) - 1.0
+            min(max(points[last, TUBE_CNR] / rules.least_mean_cnr, 0.0), 2.0) - 1.0
         )
-        bright = section.peak - tissue > 1.5 * rules.conviction * noise
+        bright = section.peak - tissue > 1.5 * rules.least_mean_cnr * noise
         if credit_mm < -3.0 * (points[trusted, RADIUS] + voxel_mm):
             return trusted, last, LEAK if bright else FADED, 0, run_mm + credit_mm
-        if is_tube(section) and standout(section, tissue, noise) > rules.keep_standout:
+        if is_tube(section) and contrast_to_noise(section, tissue, noise) > rules.least_cnr:
             if credit_mm >= 0.0:
                 trusted, credit_mm = last, 0.0
             sure, run_mm, unsure_mm = last, run_mm + unsure_mm, 0.0

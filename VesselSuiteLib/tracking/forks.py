@@ -1,7 +1,7 @@
 """Forks from connected components in and on a box (section 3.3 of Flasque's paper).
 
 The component in the box is the one that holds the vessel. Each component that it leaves on the
-box's surface, other than the claimed vessels themselves, is an exit: a branch may start there.
+box's surface, other than the tracked vessels themselves, is an exit: a branch may start there.
 """
 
 import math
@@ -34,7 +34,7 @@ from VesselSuiteLib.tracking.rules import Rules
 
 # Columns of a table of exits. The first three are the position in mm.
 EXIT_FLUX = 3  # Its core's area times its height above the tissue.
-EXIT_CLAIM = 4  # The claim at the centre of the box.
+EXIT_TRACKED_ROW = 4  # The tracked point at the centre of the box.
 
 EXIT_COLUMNS = 5
 
@@ -52,31 +52,33 @@ class _Box(NamedTuple):
 
 @kernel
 def find_exits(field: Field, rules: Rules, first: int, after: int) -> Floats:
-    """List the exits of overlapping boxes along rows `first` to `after` of the claims."""
+    """List the exits of overlapping boxes along rows `first` to `after` of the tracked points."""
     exits = np.empty(((after - first) * _MAX_EXITS_A_BOX, EXIT_COLUMNS))
     count, last = 0, first
-    for claim in range(first, after):
-        half_mm = 1.6 * field.claims[claim, RADIUS] + 2.5 * field.grid.voxel_mm
-        if claim in (first, after - 1):
+    for tracked_row in range(first, after):
+        half_mm = 1.6 * field.tracked[tracked_row, RADIUS] + 2.5 * field.grid.voxel_mm
+        if tracked_row in (first, after - 1):
             half_mm *= 1.5  # A trace often stops just short of a wide fork.
-        elif distance(row(field.claims, claim), row(field.claims, last)) < 0.9 * half_mm:
+        elif distance(row(field.tracked, tracked_row), row(field.tracked, last)) < 0.9 * half_mm:
             continue
-        last = claim
-        count += _exits_of_box(field, rules, claim, half_mm, exits[count:])
+        last = tracked_row
+        count += _exits_of_box(field, rules, tracked_row, half_mm, exits[count:])
     return exits[:count]
 
 
 @inner_kernel
-def _exits_of_box(field: Field, rules: Rules, claim: int, half_mm: float, exits: Floats) -> int:
-    claims = field.claims
+def _exits_of_box(
+    field: Field, rules: Rules, tracked_row: int, half_mm: float, exits: Floats
+) -> int:
+    tracked = field.tracked
     half = min(math.ceil(half_mm / (0.9 * field.grid.voxel_mm)), _MAX_HALF)
     side, pitch_mm = 2 * half + 1, half_mm / half
-    tangent = row(claims[:, TANGENT:], claim)
+    tangent = row(tracked[:, TANGENT:], tracked_row)
     first, second = normal_axes(tangent)
     edges = times(first, pitch_mm), times(second, pitch_mm), times(tangent, pitch_mm)
-    box = _Box(row(claims, claim), edges, half)
-    tissue = max(claims[claim, TISSUE], claims[claim, BACKGROUND])
-    level = tissue + 0.7 * rules.conviction * claims[claim, NOISE]
+    box = _Box(row(tracked, tracked_row), edges, half)
+    tissue = max(tracked[tracked_row, TISSUE], tracked[tracked_row, BACKGROUND])
+    level = tissue + 0.7 * rules.least_mean_cnr * tracked[tracked_row, NOISE]
     labels, greys = field.labels[:MAX_BOX_SAMPLES], field.values
     queue = field.labels[MAX_BOX_SAMPLES:]
 
@@ -88,7 +90,7 @@ def _exits_of_box(field: Field, rules: Rules, claim: int, half_mm: float, exits:
         sample = int(queue[head])
         head += 1
         greys[sample] = free_grey(field, _position_mm(box, sample))
-        if not greys[sample] <= level:  # Bright, or inside a claimed lumen.
+        if not greys[sample] <= level:  # Bright, or inside a tracked lumen.
             tail = _queue_neighbours(field, sample, side, _UNMET, math.inf, tail)
             if _on_surface(sample, side) and not math.isnan(greys[sample]):
                 labels[sample] = _ON_SURFACE
@@ -111,13 +113,13 @@ def _exits_of_box(field: Field, rules: Rules, claim: int, half_mm: float, exits:
             head += 1
             weight = max(greys[sample] - tissue - 0.7 * (greys[top] - tissue), 0.0)
             moment, mass = moved(moment, _position_mm(box, sample), weight), mass + weight
-            ceiling = greys[sample] + claims[claim, NOISE]
+            ceiling = greys[sample] + tracked[tracked_row, NOISE]
             tail = _queue_neighbours(field, sample, side, _ON_SURFACE, ceiling, tail)
         centre_mm = times(moment, 1.0 / mass)
         if not free_grey(field, centre_mm) > level:  # A bent component's centre lies outside it.
             centre_mm = _position_mm(box, top)
         set_row(exits, count, centre_mm)
-        exits[count, EXIT_FLUX], exits[count, EXIT_CLAIM] = mass * pitch_mm**2, claim
+        exits[count, EXIT_FLUX], exits[count, EXIT_TRACKED_ROW] = mass * pitch_mm**2, tracked_row
     return _MAX_EXITS_A_BOX
 
 

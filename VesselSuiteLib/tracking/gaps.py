@@ -16,7 +16,7 @@ from VesselSuiteLib._numba.vectors import (
     times,
     unit,
 )
-from VesselSuiteLib.lumen.contrast import conviction, is_tube, standout
+from VesselSuiteLib.lumen.contrast import contrast_to_noise, is_tube, tube_cnr
 from VesselSuiteLib.lumen.field import (
     BACKGROUND,
     BRIDGED,
@@ -30,7 +30,7 @@ from VesselSuiteLib.lumen.field import (
 )
 from VesselSuiteLib.lumen.rays import is_bright_between, lumen_ahead_mm
 from VesselSuiteLib.lumen.section import Section, find_section
-from VesselSuiteLib.lumen.start_point import find_foothold
+from VesselSuiteLib.lumen.start_point import find_start_point
 from VesselSuiteLib.tracking.rows import copy_row, heading_at, record, row_behind
 from VesselSuiteLib.tracking.rules import Rules
 
@@ -55,9 +55,9 @@ def search_past_gap(
     most_mm = 3.0 * radius_mm + 4.0 * voxel_mm
     heading = unit(moved(tangent, bend, 0.25 * most_mm))
     tip_mm = lumen_ahead_mm(field, start_mm, heading, background + 0.5 * contrast, most_mm)
-    level = max(background + 0.35 * contrast, tissue + rules.keep_standout * noise)
+    level = max(background + 0.35 * contrast, tissue + rules.least_cnr * noise)
     steps = math.ceil(rules.max_gap_mm / (0.5 * voxel_mm)) if tip_mm < most_mm else 0
-    thread = max(background, tissue) + 0.5 * rules.keep_standout * noise
+    thread = max(background, tissue) + 0.5 * rules.least_cnr * noise
     for step in range(1, _THREAD_GAPS * steps + 1):
         ahead_mm = tip_mm + rules.max_gap_mm * step / steps
         heading = unit(moved(tangent, bend, 0.5 * ahead_mm))
@@ -70,9 +70,9 @@ def search_past_gap(
         onward = unit(moved(tangent, bend, ahead_mm + radius_mm))
         at_mm = moved(at_mm, onward, radius_mm + 1.5 * voxel_mm)
         section = find_section(field, at_mm, onward, radius_mm)
-        if not standout(section, tissue, noise) > rules.keep_standout:
+        if not contrast_to_noise(section, tissue, noise) > rules.least_cnr:
             continue
-        section, direction = find_foothold(field, section.centre_mm, tissue, 2.0 * radius_mm)
+        section, direction = find_start_point(field, section.centre_mm, tissue, 2.0 * radius_mm)
         direction = times(direction, math.copysign(1.0, dot(direction, onward)))
         chord, span_mm = (
             unit(minus(section.centre_mm, start_mm)),
@@ -82,7 +82,7 @@ def search_past_gap(
         far_tip_mm = lumen_ahead_mm(field, section.centre_mm, times(direction, -1.0), half, span_mm)
         if (
             is_tube(section)
-            and conviction(section, tissue, noise) > rules.conviction
+            and tube_cnr(section, tissue, noise) > rules.least_mean_cnr
             and span_mm > ahead_mm
             and dot(onward, direction) > _GAP_TURN
             # On any arc, the chord lies midway between the two tangents.

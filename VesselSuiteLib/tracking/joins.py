@@ -1,4 +1,4 @@
-"""Where a trace joins a claimed vessel, as against merely touching it."""
+"""Where a trace joins a tracked vessel, as against merely touching it."""
 
 import math
 
@@ -18,14 +18,14 @@ from VesselSuiteLib.lumen.field import (
     BACKGROUND,
     CLEARANCE,
     CONTRAST,
-    CONVICTION,
     MERGED,
     RADIUS,
     STATE,
     TRACE,
     TUBE,
+    TUBE_CNR,
     Field,
-    nearest_claim,
+    nearest_tracked,
 )
 from VesselSuiteLib.tracking.rows import heading_at
 
@@ -36,9 +36,9 @@ _FORK_TURN_RAD = 0.4
 def find_join(
     field: Field, points: Floats, last: int, fallback: Vector, stopped: bool
 ) -> tuple[int, int]:
-    """Find the claimed vessel that a trace runs into after row `last`.
+    """Find the tracked vessel that a trace runs into after row `last`.
 
-    Returns the claim where their axes meet, or 0, and the last row to keep. A trace that can go on
+    Returns the row where their axes meet, or 0, and the last row to keep. A trace that can go on
     must aim at the other axis: a vessel that merely touches aims past it. One that has `stopped`
     need only reach the other lumen.
     """
@@ -59,10 +59,10 @@ def find_join(
         reach_mm = distance(row(points, start), row(points, last))
         reach_mm += 2.0 * points[start, RADIUS] + 2.5 * voxel_mm
         heading = heading_at(points, start, voxel_mm, fallback)
-        claim, miss = _claim_along(field, row(points, start), heading, level, reach_mm)
-        way_mm = distance(row(points, last), row(field.claims, claim))
-        if claim and (stopped or miss < 0.8) and way_mm < least_mm - voxel_mm:
-            best, best_start, least_mm = claim, start, way_mm
+        tracked_row, miss = _tracked_along(field, row(points, start), heading, level, reach_mm)
+        way_mm = distance(row(points, last), row(field.tracked, tracked_row))
+        if tracked_row and (stopped or miss < 0.8) and way_mm < least_mm - voxel_mm:
+            best, best_start, least_mm = tracked_row, start, way_mm
     if best:
         return best, best_start
     if stopped:
@@ -73,26 +73,26 @@ def find_join(
 
 
 @inner_kernel
-def _claim_along(
+def _tracked_along(
     field: Field, start_mm: Vector, heading: Vector, level: float, reach_mm: float
 ) -> tuple[int, float]:
-    """Follow a bright ray into a claimed lumen, to where it passes nearest the axis.
+    """Follow a bright ray into a tracked lumen, to where it passes nearest the axis.
 
-    Returns the claim there, or 0, and by how many radii the ray misses the axis.
+    Returns the tracked point there, or 0, and by how many radii the ray misses the axis.
     """
     pitch_mm = 0.4 * field.grid.voxel_mm
     best, miss, least_mm, ahead_mm = 0, math.inf, math.inf, 0.0
     while ahead_mm < reach_mm:
         at_mm = moved(start_mm, heading, ahead_mm)
-        claim, clearance_mm = nearest_claim(field, at_mm)
+        tracked_row, clearance_mm = nearest_tracked(field, at_mm)
         if clearance_mm < 0.0:
-            radius_mm = field.claims[claim, RADIUS]
+            radius_mm = field.tracked[tracked_row, RADIUS]
             if best == 0:
                 reach_mm = ahead_mm + 2.5 * radius_mm
             # Ties go to the nearer point, lest a ray along the axis slide far up it.
             cost_mm = clearance_mm + radius_mm + 0.08 * ahead_mm
             if cost_mm < least_mm:
-                best, miss, least_mm = claim, 1.0 + clearance_mm / radius_mm, cost_mm
+                best, miss, least_mm = tracked_row, 1.0 + clearance_mm / radius_mm, cost_mm
         elif best or grey_at(field.grey, field.grid, at_mm) < level:
             break
         ahead_mm += pitch_mm
@@ -119,18 +119,18 @@ def find_passed_fork(field: Field, points: Floats) -> tuple[int, int, float]:
     """Find the likeliest fork that a trace ran through, from one daughter into the other.
 
     Such a trace is merged with the mother vessel for a short way, and turns there. A vessel that
-    touches another keeps its course. Returns the row, the mother's claim or 0, and the turn.
+    touches another keeps its course. Returns the row, the mother's row or 0, and the turn.
     """
     voxel_mm = field.grid.voxel_mm
-    best_row, best_claim, best_turn_rad = 0, 0, _FORK_TURN_RAD
+    best_row, best_row, best_turn_rad = 0, 0, _FORK_TURN_RAD
     for index in range(1, len(points) - 1):
         clearance_mm, radius_mm = points[index, CLEARANCE], points[index, RADIUS]
         if not points[index, MERGED] or clearance_mm > radius_mm + 1.5 * voxel_mm:
             continue
-        if points[index, CONVICTION] == 0.0:
+        if points[index, TUBE_CNR] == 0.0:
             continue
-        claim = int(points[index, MERGED])
-        span_mm = 2.0 * (radius_mm + field.claims[claim, RADIUS])
+        tracked_row = int(points[index, MERGED])
+        span_mm = 2.0 * (radius_mm + field.tracked[tracked_row, RADIUS])
         before = after = index
         while before > 0 and distance(row(points, before), row(points, index)) < span_mm:
             before -= 1
@@ -145,13 +145,13 @@ def find_passed_fork(field: Field, points: Floats) -> tuple[int, int, float]:
             turn_rad += _FORK_TURN_RAD
         # At the mother's own tip, the daughters may leave in one straight line.
         for step in (-2, 2):
-            neighbour = min(max(claim + step, 0), len(field.claims) - 1)
-            if field.claims[neighbour, RADIUS] == 0.0 or (
-                field.claims[neighbour, TRACE] != field.claims[claim, TRACE]
+            neighbour = min(max(tracked_row + step, 0), len(field.tracked) - 1)
+            if field.tracked[neighbour, RADIUS] == 0.0 or (
+                field.tracked[neighbour, TRACE] != field.tracked[tracked_row, TRACE]
             ):
                 turn_rad += 2.0 * _FORK_TURN_RAD
         # Lumens that only touch do not overlap by more than the blur.
         turn_rad += _FORK_TURN_RAD * (radius_mm - clearance_mm - 0.5 * voxel_mm) / voxel_mm
         if turn_rad > best_turn_rad:
-            best_row, best_claim, best_turn_rad = index, claim, turn_rad
-    return best_row, best_claim, best_turn_rad
+            best_row, best_row, best_turn_rad = index, tracked_row, turn_rad
+    return best_row, best_row, best_turn_rad

@@ -2,13 +2,12 @@
 
 from VesselSuiteLib._numba.kernels import inner_kernel
 from VesselSuiteLib._numba.vectors import Floats, Vector, distance, minus, norm, row, set_row, unit
-from VesselSuiteLib.lumen.contrast import conviction
+from VesselSuiteLib.lumen.contrast import tube_cnr
 from VesselSuiteLib.lumen.field import (
     BACKGROUND,
     CLEARANCE,
     COLUMNS,
     CONTRAST,
-    CONVICTION,
     MERGED,
     NOISE,
     RADIUS,
@@ -16,6 +15,7 @@ from VesselSuiteLib.lumen.field import (
     STATE,
     TISSUE,
     TUBE,
+    TUBE_CNR,
     Field,
 )
 from VesselSuiteLib.lumen.rays import look_beside
@@ -37,12 +37,12 @@ def record(
     points[index, RADIUS], points[index, SOFTNESS] = section.radius_mm, section.softness_mm
     points[index, CONTRAST] = section.peak - section.background
     points[index, BACKGROUND], points[index, TISSUE] = section.background, tissue
-    points[index, NOISE], points[index, CONVICTION] = noise, conviction(section, tissue, noise)
+    points[index, NOISE], points[index, TUBE_CNR] = noise, tube_cnr(section, tissue, noise)
     points[index, STATE] = TUBE
-    points[index, CLEARANCE], claim = look_beside(field, section, direction)
-    points[index, MERGED] = claim
-    if claim and points[index, CONTRAST] < 0.4 * field.claims[claim, CONTRAST]:
-        points[index, CONVICTION] = 0.0  # It may be no more than the other vessel's halo.
+    points[index, CLEARANCE], tracked_row = look_beside(field, section, direction)
+    points[index, MERGED] = tracked_row
+    if tracked_row and points[index, CONTRAST] < 0.4 * field.tracked[tracked_row, CONTRAST]:
+        points[index, TUBE_CNR] = 0.0  # It may be no more than the other vessel's halo.
 
 
 @inner_kernel

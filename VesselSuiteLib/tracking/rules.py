@@ -14,8 +14,8 @@ NOISE_FLOOR = 0.015
 class Rules(NamedTuple):
     """`TrackingParameters` as plain numbers, with what has been seen of the blood."""
 
-    keep_standout: float  # In units of the noise: the least that any one section must show,
-    conviction: float  # and what a stretch must show on average.
+    least_cnr: float  # In units of the noise: the least that any one section must show,
+    least_mean_cnr: float  # and what a stretch must show on average.
     blood_contrast: float
     max_gap_mm: float
     max_radius_mm: float
@@ -26,7 +26,7 @@ class Rules(NamedTuple):
 
 
 def make_rules(
-    parameters: TrackingParameters, blood_contrast: float = 0.0, blood_conviction: float = 0.0
+    parameters: TrackingParameters, blood_contrast: float = 0.0, blood_cnr: float = 0.0
 ) -> Rules:
     """Turn the user's parameters, and the best vessel seen so far, into the kernels' rules.
 
@@ -34,7 +34,7 @@ def make_rules(
     """
     return Rules(
         3.0 / parameters.sensitivity,
-        min(max(0.6 * blood_conviction, 5.0), 7.0) / parameters.sensitivity,
+        min(max(0.6 * blood_cnr, 5.0), 7.0) / parameters.sensitivity,
         float(blood_contrast),
         float(parameters.max_gap_mm),
         float(parameters.max_radius_mm),

@@ -8,13 +8,13 @@ import numpy as np
 from VesselSuiteLib._numba.kernels import kernel
 from VesselSuiteLib._numba.sampling import even_directions, grey_at
 from VesselSuiteLib._numba.vectors import Vector, as_vector, distance, moved, row
-from VesselSuiteLib.lumen.contrast import conviction, is_tube
+from VesselSuiteLib.lumen.contrast import is_tube, tube_cnr
 from VesselSuiteLib.lumen.field import Field, surroundings
 from VesselSuiteLib.lumen.rays import is_bright_between
-from VesselSuiteLib.lumen.start_point import find_foothold
+from VesselSuiteLib.lumen.start_point import find_start_point
 from VesselSuiteLib.tracking.parameters import Seed
 from VesselSuiteLib.tracking.rules import NOISE_FLOOR, Rules
-from VesselSuiteLib.tracking.trace import Foothold
+from VesselSuiteLib.tracking.trace import StartPoint
 
 SNAP_MM = 3.0
 """A seed may lie this far outside the wall; twice the radius for a wide vessel, up to 5 mm."""
@@ -30,7 +30,7 @@ class Snap(NamedTuple):
 
     merit: float  # Bright and near is best.
     outside_mm: float  # From the seed to its wall.
-    foothold: Foothold
+    start_point: StartPoint
 
 
 def snaps_for(field: Field, rules: Rules, seed: Seed) -> list[Snap]:
@@ -39,11 +39,13 @@ def snaps_for(field: Field, rules: Rules, seed: Seed) -> list[Snap]:
     if seed.direction is not None:
         wanted = np.divide(seed.direction, np.linalg.norm(seed.direction))
         for index, snap in enumerate(snaps):
-            foothold = snap.foothold
-            agreement = float(wanted @ foothold.direction)
-            direction = as_vector(np.copysign(1.0, agreement) * np.array(foothold.direction))
-            turned = foothold._replace(direction=direction)
-            snaps[index] = snap._replace(merit=snap.merit * (1.0 + abs(agreement)), foothold=turned)
+            start_point = snap.start_point
+            agreement = float(wanted @ start_point.direction)
+            direction = as_vector(np.copysign(1.0, agreement) * np.array(start_point.direction))
+            turned = start_point._replace(direction=direction)
+            snaps[index] = snap._replace(
+                merit=snap.merit * (1.0 + abs(agreement)), start_point=turned
+            )
     return sorted(snaps, key=lambda snap: -snap.merit)
 
 
@@ -51,14 +53,14 @@ def _innermost_snaps(field: Field, rules: Rules, seed_mm: Vector) -> list[Snap]:
     """Prefer a vessel that holds the seed to the limb around it, which is a tube in air."""
     voxel_mm = field.grid.voxel_mm
     snaps = _snaps_near(field, rules, seed_mm, _AORTA_MM)
-    sections = [snap.foothold.section for snap in snaps]
+    sections = [snap.start_point.section for snap in snaps]
     widest_mm = min((section.radius_mm for section in sections), default=math.inf) / 3.0
     if widest_mm < voxel_mm:
         return snaps
     inner = [
         snap
         for snap in _snaps_near(field, rules, seed_mm, voxel_mm)
-        if snap.outside_mm == 0.0 and snap.foothold.section.radius_mm < widest_mm
+        if snap.outside_mm == 0.0 and snap.start_point.section.radius_mm < widest_mm
     ]
     return inner or snaps
 
@@ -84,7 +86,7 @@ def _snaps_near(field: Field, rules: Rules, seed_mm: Vector, radius_mm: float) -
             for index in range(len(_SHELL)):
                 if shell_mm == 0.0 or distance(row(_SHELL, index), row(_SHELL, top)) < 0.7:
                     greys[index] = -math.inf
-            section, direction = find_foothold(field, at_mm, floor, rules.max_radius_mm)
+            section, direction = find_start_point(field, at_mm, floor, rules.max_radius_mm)
             if not is_tube(section) or section.radius_mm > rules.max_radius_mm:
                 continue
             contrast = section.peak - section.background
@@ -99,13 +101,13 @@ def _snaps_near(field: Field, rules: Rules, seed_mm: Vector, radius_mm: float) -
                 # The seed is on a fork or in a bulge of this very lumen.
                 outside_mm, away_mm = 0.0, 0.3 * outside_mm
             # Near any point in tissue there is some faint streak, so snapping takes more.
-            needed = rules.conviction * (1.0 if outside_mm < voxel_mm else 1.5)
+            needed = rules.least_mean_cnr * (1.0 if outside_mm < voxel_mm else 1.5)
             if (
                 outside_mm < min(max(SNAP_MM, 2.0 * section.radius_mm), 5.0)
-                and conviction(section, tissue, noise) > needed
+                and tube_cnr(section, tissue, noise) > needed
             ):
                 height = section.peak - max(section.rim, tissue)
                 merit = height * (1.0 - section.ovality) / (1.0 + (away_mm / voxel_mm) ** 2)
                 merit /= 1.0 + 0.1 * distance(seed_mm, section.centre_mm) / section.radius_mm
-                found.append(Snap(merit, outside_mm, Foothold(section, direction, tissue, noise)))
+                found.append(Snap(merit, outside_mm, StartPoint(section, direction, tissue, noise)))
     return found

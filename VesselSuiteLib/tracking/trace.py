@@ -1,4 +1,4 @@
-"""A trace: one vessel followed both ways from a foothold, and the evidence that it is one."""
+"""A trace: one vessel followed both ways from a start point, and the evidence that it is one."""
 
 import math
 from typing import NamedTuple
@@ -15,13 +15,12 @@ from VesselSuiteLib._numba.vectors import (
     times,
     unit,
 )
-from VesselSuiteLib.lumen.contrast import conviction, is_tube
+from VesselSuiteLib.lumen.contrast import is_tube, tube_cnr
 from VesselSuiteLib.lumen.field import (
     BACKGROUND,
     CLEARANCE,
     COLUMNS,
     CONTRAST,
-    CONVICTION,
     MERGED,
     NOISE,
     RADIUS,
@@ -29,14 +28,15 @@ from VesselSuiteLib.lumen.field import (
     TANGENT,
     TISSUE,
     TUBE,
+    TUBE_CNR,
     Field,
     free_grey,
-    nearest_claim,
+    nearest_tracked,
 )
 from VesselSuiteLib.lumen.section import Section
-from VesselSuiteLib.lumen.start_point import find_foothold
-from VesselSuiteLib.tracking.follow import JOINED_CLAIM, JOINED_ITSELF, LIMIT, follow
-from VesselSuiteLib.tracking.forks import EXIT_CLAIM
+from VesselSuiteLib.lumen.start_point import find_start_point
+from VesselSuiteLib.tracking.follow import JOINED_ITSELF, JOINED_TRACKED, LIMIT, follow
+from VesselSuiteLib.tracking.forks import EXIT_TRACKED_ROW
 from VesselSuiteLib.tracking.rows import record
 from VesselSuiteLib.tracking.rules import Rules
 
@@ -49,7 +49,7 @@ class Outcome(NamedTuple):
     joined: tuple[int, int]
 
 
-class Foothold(NamedTuple):
+class StartPoint(NamedTuple):
     """A place to follow a vessel from."""
 
     section: Section
@@ -60,10 +60,15 @@ class Foothold(NamedTuple):
 
 @kernel
 def trace_from(
-    field: Field, rules: Rules, foothold: Foothold, one_way: bool, budget_mm: float, points: Floats
+    field: Field,
+    rules: Rules,
+    start_point: StartPoint,
+    one_way: bool,
+    budget_mm: float,
+    points: Floats,
 ) -> Outcome:
-    """Follow a vessel into `points`: along the foothold's direction, and then against it."""
-    section, direction, tissue, noise = foothold
+    """Follow a vessel into `points`: along the start point's direction, and then against it."""
+    section, direction, tissue, noise = start_point
     record(field, points, 0, section, direction, tissue, noise)
     room = points[: len(points) // 2]
     last, reason, joined = follow(field, rules, room, 0, section, direction, budget_mm)
@@ -84,39 +89,43 @@ def trace_from(
 
 
 @kernel
-def first_foothold(field: Field, rules: Rules, exits: Floats) -> tuple[int, Foothold | None]:
-    """Try a table of exits in turn. Returns how many were used up, and the foothold if any."""
+def first_start_point(field: Field, rules: Rules, exits: Floats) -> tuple[int, StartPoint | None]:
+    """Try a table of exits in turn. Returns how many were used up, and the start point if any."""
     for index in range(len(exits)):
-        foothold = _foothold_at(field, rules, row(exits, index), int(exits[index, EXIT_CLAIM]))
-        if foothold is not None:
-            return index + 1, foothold
+        start_point = _start_point_at(
+            field, rules, row(exits, index), int(exits[index, EXIT_TRACKED_ROW])
+        )
+        if start_point is not None:
+            return index + 1, start_point
     return len(exits), None
 
 
 @inner_kernel
-def _foothold_at(field: Field, rules: Rules, exit_mm: Vector, claim: int) -> Foothold | None:
-    """Find the vessel that leaves the box around a claim at an exit, if there is one."""
-    tissue, noise = field.claims[claim, TISSUE], field.claims[claim, NOISE]
-    floor = max(tissue, field.claims[claim, BACKGROUND])
-    if not free_grey(field, exit_mm) > floor + 0.7 * rules.conviction * noise:
-        return None  # A trace has claimed it since.
-    outward = unit(minus(exit_mm, row(field.claims, claim)))
+def _start_point_at(
+    field: Field, rules: Rules, exit_mm: Vector, tracked_row: int
+) -> StartPoint | None:
+    """Find the vessel that leaves the box around a tracked point at an exit, if there is one."""
+    tissue, noise = field.tracked[tracked_row, TISSUE], field.tracked[tracked_row, NOISE]
+    floor = max(tissue, field.tracked[tracked_row, BACKGROUND])
+    if not free_grey(field, exit_mm) > floor + 0.7 * rules.least_mean_cnr * noise:
+        return None  # A trace has tracked it since.
+    outward = unit(minus(exit_mm, row(field.tracked, tracked_row)))
     # Close to a wide fork a daughter has no axis of its own yet, so a bright one gets more tries.
     for _ in range(3):
-        section, direction = find_foothold(field, exit_mm, floor, rules.max_radius_mm)
+        section, direction = find_start_point(field, exit_mm, floor, rules.max_radius_mm)
         if (
             is_tube(section)
-            and conviction(section, tissue, noise) > 0.8 * rules.conviction
+            and tube_cnr(section, tissue, noise) > 0.8 * rules.least_mean_cnr
             and section.radius_mm <= rules.max_radius_mm
-            and nearest_claim(field, section.centre_mm)[1] > 0.6 * section.radius_mm
+            and nearest_tracked(field, section.centre_mm)[1] > 0.6 * section.radius_mm
         ):
             ahead_mm = moved(section.centre_mm, direction, section.radius_mm)
             behind_mm = moved(section.centre_mm, direction, -section.radius_mm)
-            if nearest_claim(field, ahead_mm)[1] < nearest_claim(field, behind_mm)[1]:
+            if nearest_tracked(field, ahead_mm)[1] < nearest_tracked(field, behind_mm)[1]:
                 direction = times(direction, -1.0)  # Outwards first: the way back then has an aim.
-            return Foothold(section, direction, tissue, noise)
+            return StartPoint(section, direction, tissue, noise)
         if not section.peak > floor + max(
-            1.5 * rules.conviction * noise, 0.35 * field.claims[claim, CONTRAST]
+            1.5 * rules.least_mean_cnr * noise, 0.35 * field.tracked[tracked_row, CONTRAST]
         ):
             break
         if dot(direction, outward) ** 2 > 0.25:
@@ -134,7 +143,7 @@ def is_vessel(field: Field, rules: Rules, points: Floats, outcome: Outcome) -> b
     apart_mm = evidence_mm = width_mm = 0.0
     for index in range(1, outcome.rows):
         step_mm = distance(row(points, index), row(points, index - 1))
-        surplus = min(points[index, CONVICTION] / rules.conviction, 2.5) - 1.0
+        surplus = min(points[index, TUBE_CNR] / rules.least_mean_cnr, 2.5) - 1.0
         # A strong stub counts once it is clear of its mother, though no dark line parts them.
         clear = surplus > 1.0 and points[index, CLEARANCE] > points[index, RADIUS] + 0.7 * voxel_mm
         if points[index, STATE] == TUBE and (clear or not points[index, MERGED]):
@@ -145,7 +154,7 @@ def is_vessel(field: Field, rules: Rules, points: Floats, outcome: Outcome) -> b
             evidence_mm += 0.5 * min(surplus, 0.0) * step_mm
     if apart_mm * apart_mm > width_mm and evidence_mm > 3.5 * voxel_mm:
         return True
-    return outcome.reasons == (JOINED_CLAIM, JOINED_CLAIM) and _is_short_cut(
+    return outcome.reasons == (JOINED_TRACKED, JOINED_TRACKED) and _is_short_cut(
         field, rules, points[: outcome.rows], outcome.joined
     )
 
@@ -153,16 +162,16 @@ def is_vessel(field: Field, rules: Rules, points: Floats, outcome: Outcome) -> b
 @inner_kernel
 def _is_short_cut(field: Field, rules: Rules, points: Floats, joined: tuple[int, int]) -> bool:
     """Tell a communicating vessel, too short to be apart from either of those that it joins."""
-    claims, middle = field.claims, len(points) // 2
-    one = unit(minus(row(claims, joined[0]), row(points, middle)))
-    other = unit(minus(row(claims, joined[1]), row(points, middle)))
-    dimmer = min(claims[joined[0], CONTRAST], claims[joined[1], CONTRAST])
+    tracked, middle = field.tracked, len(points) // 2
+    one = unit(minus(row(tracked, joined[0]), row(points, middle)))
+    other = unit(minus(row(tracked, joined[1]), row(points, middle)))
+    dimmer = min(tracked[joined[0], CONTRAST], tracked[joined[1], CONTRAST])
     return bool(
         dot(one, other) < -0.5
         # What runs along a vessel is a bulge of it.
-        and abs(dot(one, row(claims[:, TANGENT:], joined[0]))) < 0.75
-        and abs(dot(other, row(claims[:, TANGENT:], joined[1]))) < 0.75
+        and abs(dot(one, row(tracked[:, TANGENT:], joined[0]))) < 0.75
+        and abs(dot(other, row(tracked[:, TANGENT:], joined[1]))) < 0.75
         and points[middle, CONTRAST] > 0.5 * dimmer
-        and points[middle, CONVICTION] > rules.conviction
+        and points[middle, TUBE_CNR] > rules.least_mean_cnr
         and points[middle, CLEARANCE] > 0.5 * field.grid.voxel_mm
     )

@@ -186,13 +186,13 @@ def _follow_seeds(
     for name, seed in seeds.items():
         one_way = parameters.one_way and seed.direction is not None
         tries = snaps[name][:_TRIES_A_SEED]
-        snap = next((snap for snap in tries if explorer.add_seed(snap.foothold, one_way)), None)
+        snap = next((snap for snap in tries if explorer.add_seed(snap.start_point, one_way)), None)
         if snap is None:
             raise _no_vessel_error(volume, name, seed)
         if snap.outside_mm > volume.voxel_mm:
             notes.append(
                 f"{name} lay {snap.outside_mm:.1f} mm outside a vessel, and was moved into it at "
-                f"{describe_point(snap.foothold.section.centre_mm)}."
+                f"{describe_point(snap.start_point.section.centre_mm)}."
             )
     return explorer, notes
 

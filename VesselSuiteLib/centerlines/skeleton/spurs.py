@@ -17,7 +17,7 @@ _RAYS = 6
 _LONGEST_RADII = 8.0
 
 
-def prune_fins(graph: Graph, region: Region) -> None:
+def prune_flat_spurs(graph: Graph, region: Region) -> None:
     """Drop each short side branch that nowhere has a round lumen of its own, the shortest first."""
     grid, pruned = grid_of(region.mask), True
     while pruned:
@@ -34,7 +34,7 @@ def prune_fins(graph: Graph, region: Region) -> None:
                 pruned = True
 
 
-def prune_frays(graph: Graph, voxel_mm: float) -> None:
+def prune_spur_bundles(graph: Graph, voxel_mm: float) -> None:
     """Drop the tangles of thin lines that a ragged mask leaves close around a much wider vessel."""
     if not graph.edges_at:
         return
@@ -42,15 +42,15 @@ def prune_frays(graph: Graph, voxel_mm: float) -> None:
     wide = rows[rows[:, 3] > 4.0 * voxel_mm]
     if not len(wide):
         return
-    frays, tree, farthest_mm = Graph(), KDTree(wide[:, :3]), 3.0 * wide[:, 3].max()
+    bundles, tree, farthest_mm = Graph(), KDTree(wide[:, :3]), 3.0 * wide[:, 3].max()
     for edge in graph.edges:
         near = wide[tree.query_ball_point(edge.line[0, :3], edge.length_mm + farthest_mm)]
         reach_mm = np.where(near[:, 3] > 2.5 * np.median(edge.line[:, 3]), 3.0 * near[:, 3], 0.0)
         if (cdist(edge.line[:, :3], near[:, :3]) < reach_mm).any(axis=1).all():
-            frays.add_edge(edge.start, edge.end, edge.line)
-    for piece in frays.pieces():
+            bundles.add_edge(edge.start, edge.end, edge.line)
+    for piece in bundles.pieces():
         nodes = {node for edge in piece for node in (edge.start, edge.end)}
-        ways_out = sum(graph.degree(node) > frays.degree(node) for node in nodes)
+        ways_out = sum(graph.degree(node) > bundles.degree(node) for node in nodes)
         if len(piece) >= len(nodes) and ways_out <= 1:  # It has a loop, and leads nowhere.
             for edge in {edge for node in nodes for edge in graph.edges_at[node]}:
                 if {edge.start, edge.end} <= nodes:

@@ -17,17 +17,17 @@ from VesselSuiteLib.image.scan_levels import Tissue
 from VesselSuiteLib.lumen.field import (
     COLUMNS,
     CONTRAST,
-    CONVICTION,
     RADIUS,
     TANGENT,
+    TUBE_CNR,
     Field,
-    claim_at,
-    claim_points,
     empty_field,
+    mark_tracked,
+    tracked_at,
 )
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation import lumens
-from VesselSuiteLib.segmentation.linking import CONVICTION_NEEDED, WEAKEST_SHARE
+from VesselSuiteLib.segmentation.linking import CNR_NEEDED, WEAKEST_SHARE
 from VesselSuiteLib.segmentation.ridges import AXIS, EVIDENCE
 from VesselSuiteLib.topology.graph import Graph, Line
 
@@ -61,7 +61,7 @@ def traversal_graph(
     needed, demands = _demands(tissue, parameters)
     with announcing_compilation(progress):
         pyramid, seeds = _find_seeds(volume, parameters, demands, progress)
-        seeds = seeds[seeds[:, lumens.CONVICTION] > needed]
+        seeds = seeds[seeds[:, lumens.TUBE_CNR] > needed]
         segments = _traverse(volume, pyramid, seeds, demands, [], progress)
         progress("Composing trees", None)
         lines = [_line_of(rows) for rows in segments]
@@ -82,7 +82,7 @@ def thin_segments(
     needed, demands = _demands(tissue, parameters)
     pyramid = pyramid_of([level])
     seeds = _lumens_at(seeds_mm, pyramid, 0, level, empty_field(volume), demands)
-    seeds = seeds[seeds[:, lumens.CONVICTION] > demands.least_conviction]
+    seeds = seeds[seeds[:, lumens.TUBE_CNR] > demands.least_tube_cnr]
     return [
         _line_of(rows)
         for rows in _traverse(volume, pyramid, seeds, demands, known, progress)
@@ -91,8 +91,8 @@ def thin_segments(
 
 
 def _demands(tissue: Tissue, parameters: CenterlineParameters) -> tuple[float, Demands]:
-    """Return the conviction that a seed needs, and what the points after it must show."""
-    needed = CONVICTION_NEEDED / parameters.sensitivity
+    """Return the tube CNR that a seed needs, and what the points after it must show."""
+    needed = CNR_NEEDED / parameters.sensitivity
     return needed, Demands(tissue, float(parameters.ridge_tolerance), WEAKEST_SHARE * needed)
 
 
@@ -135,20 +135,20 @@ def _traverse(
 ) -> list[Floats]:
     """Walk both ways from each seed outside the vessels so far. Wide, clear ones go first."""
     image, taken = empty_field(volume), empty_field(volume)
-    room, segments, claimed = np.zeros((_MOST_POINTS, COLUMNS)), [], 1
+    room, segments, is_tracked = np.zeros((_MOST_POINTS, COLUMNS)), [], 1
     for line in known:
         rows = np.pad(line[:, :4], ((0, 0), (0, COLUMNS - 4)))
-        taken, claimed = _with_claims(taken, claimed, rows), claimed + len(rows)
-    ranks = seeds[:, lumens.RADIUS] ** 2 * seeds[:, lumens.CONVICTION]
+        taken, is_tracked = _with_tracked(taken, is_tracked, rows), is_tracked + len(rows)
+    ranks = seeds[:, lumens.RADIUS] ** 2 * seeds[:, lumens.TUBE_CNR]
     for done, seed in enumerate(seeds[np.argsort(-ranks, kind="stable")]):
         if done % 500 == 0:
             progress("Traversing ridges", done / len(seeds))
-        if claim_at(taken, as_vector(seed[:3])):
+        if tracked_at(taken, as_vector(seed[:3])):
             continue
         rows = _segment_through(seed, pyramid, image, taken, demands, room)
         if len(rows) > 2 and arc_lengths_mm(rows[:, :3])[-1] > 1.5 * rows[:, RADIUS].mean():
             segments.append(rows)
-            taken, claimed = _with_claims(taken, claimed, rows), claimed + len(rows)
+            taken, is_tracked = _with_tracked(taken, is_tracked, rows), is_tracked + len(rows)
     return segments
 
 
@@ -175,17 +175,17 @@ def _before_cap(rows: Floats, voxel_mm: float) -> int:
     return int(np.flatnonzero(fullness >= _CAP_SHARE * fullness.max())[-1]) + 1
 
 
-def _with_claims(taken: Field, first: int, rows: Floats) -> Field:
+def _with_tracked(taken: Field, first: int, rows: Floats) -> Field:
     after = first + len(rows)
-    if after > len(taken.claims):
-        taken = taken._replace(claims=np.pad(taken.claims, ((0, after), (0, 0))))
-    taken.claims[first:after] = rows
-    claim_points(taken, first, after)
+    if after > len(taken.tracked):
+        taken = taken._replace(tracked=np.pad(taken.tracked, ((0, after), (0, 0))))
+    taken.tracked[first:after] = rows
+    mark_tracked(taken, first, after)
     return taken
 
 
 def _evidence(rows: Floats, needed: float, voxel_mm: float) -> float:
     """Sum how far a segment is beyond doubt, over its length. A wide one must be longer."""
     steps_mm = np.gradient(arc_lengths_mm(rows[:, :3]))
-    beyond = np.clip(rows[:, CONVICTION] / needed - 1.0, 0.0, 1.0)
+    beyond = np.clip(rows[:, TUBE_CNR] / needed - 1.0, 0.0, 1.0)
     return float(np.sum(beyond * steps_mm / (4.0 * voxel_mm + 4.0 * rows[:, RADIUS])))

@@ -9,16 +9,16 @@ from VesselSuiteLib._numba.sampling import depth_in_image_mm, grey_at
 from VesselSuiteLib._numba.vectors import Floats, Vector, distance, dot, moved, row, set_row, times
 from VesselSuiteLib.centerlines.traversal.ridgeness import Pyramid, climb
 from VesselSuiteLib.image.scan_levels import Tissue
-from VesselSuiteLib.lumen.contrast import conviction, is_tube
+from VesselSuiteLib.lumen.contrast import is_tube, tube_cnr
 from VesselSuiteLib.lumen.field import (
     BACKGROUND,
     CONTRAST,
-    CONVICTION,
     RADIUS,
     SOFTNESS,
     TANGENT,
+    TUBE_CNR,
     Field,
-    nearest_claim,
+    nearest_tracked,
     surroundings,
 )
 from VesselSuiteLib.lumen.section import find_section
@@ -34,7 +34,7 @@ class Demands(NamedTuple):
 
     tissue: Tissue
     tolerance: float
-    least_conviction: float
+    least_tube_cnr: float
 
 
 @kernel
@@ -79,7 +79,7 @@ def _step(
                 image, from_mm, to_mm, dark
             ):
                 continue
-            if nearest_claim(taken, to_mm)[1] < 0.0 or _has_been_at(points, count, to_mm):
+            if nearest_tracked(taken, to_mm)[1] < 0.0 or _has_been_at(points, count, to_mm):
                 return False
             axis = times(axis, 1.0 if cosine > 0.0 else -1.0)
             if read_point(image, demands, to_mm, axis, radius_mm, points, count):
@@ -107,10 +107,10 @@ def read_point(
     points[index, RADIUS], points[index, SOFTNESS] = section.radius_mm, section.softness_mm
     points[index, BACKGROUND] = section.background
     points[index, CONTRAST] = section.peak - section.background
-    points[index, CONVICTION] = conviction(
+    points[index, TUBE_CNR] = tube_cnr(
         section, max(level, demands.tissue.level), max(noise, demands.tissue.noise)
     )
-    return bool(points[index, CONVICTION] > demands.least_conviction)
+    return bool(points[index, TUBE_CNR] > demands.least_tube_cnr)
 
 
 @inner_kernel
