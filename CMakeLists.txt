@@ -131,14 +131,16 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/core/arguments.py
     VesselSuiteLib/core/axes.py
     VesselSuiteLib/core/branch_order.py
+    VesselSuiteLib/core/chains.py
     VesselSuiteLib/core/editing.py
     VesselSuiteLib/core/faults.py
     VesselSuiteLib/core/field_of_view.py
     VesselSuiteLib/core/flow_direction.py
     VesselSuiteLib/core/geometry.py
+    VesselSuiteLib/core/graph.py
+    VesselSuiteLib/core/lines.py
     VesselSuiteLib/core/network.py
     VesselSuiteLib/core/resampling.py
-    VesselSuiteLib/core/rewiring.py
     VesselSuiteLib/core/units.py
     VesselSuiteLib/core/upright.py
     VesselSuiteLib/core/volume.py
@@ -330,7 +332,6 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/surface/tube_voxels.py
     VesselSuiteLib/topology/__init__.py
     VesselSuiteLib/topology/cleanup.py
-    VesselSuiteLib/topology/graph.py
     VesselSuiteLib/topology/graph_points.py
     VesselSuiteLib/topology/narrow_forks.py
     VesselSuiteLib/topology/route.py

@@ -3,9 +3,9 @@ import pytest
 
 from VesselSuiteLib.centerlines.linking import attach_ends, link_ends
 from VesselSuiteLib.centerlines.parameters import CenterlineParameters
+from VesselSuiteLib.core.graph import Graph
 from VesselSuiteLib.core.network import PointFlag
 from VesselSuiteLib.core.volume import Volume
-from VesselSuiteLib.topology.graph import Graph
 
 TRUNK = ((2, 10, 10), (47, 10, 10))
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import VesselSuiteLib as vs
-from VesselSuiteLib.core.rewiring import contracted
+from VesselSuiteLib.core.editing import contracted
 from VesselSuiteLib.phantoms import catalog
 from VesselSuiteLib.phantoms.scoring import score
 from VesselSuiteLib.phantoms.shapes import arc, line, network_of, tube

@@ -3,8 +3,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from VesselSuiteLib.core.graph import Graph
 from VesselSuiteLib.topology.cleanup import clean_up
-from VesselSuiteLib.topology.graph import Graph
 
 
 def cleaned(*edges):

@@ -15,12 +15,12 @@ from VesselSuiteLib.centerlines.skeleton.thinning import thin
 from VesselSuiteLib.centerlines.skeleton.tips import straighten_tips
 from VesselSuiteLib.centerlines.skeleton.voxel_graph import skeleton_graph
 from VesselSuiteLib.centerlines.traversal.twigs import add_twigs
+from VesselSuiteLib.core.graph import Graph
 from VesselSuiteLib.core.resampling import values_at
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.image.distance import local_means
 from VesselSuiteLib.progress import Progress
 from VesselSuiteLib.topology.cleanup import clean_up
-from VesselSuiteLib.topology.graph import Graph
 
 
 def combined_graph(

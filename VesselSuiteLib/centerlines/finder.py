@@ -17,6 +17,7 @@ from VesselSuiteLib.centerlines.traversal.method import traversal_graph
 from VesselSuiteLib.core.arguments import check_type
 from VesselSuiteLib.core.editing import placed
 from VesselSuiteLib.core.field_of_view import field_of_view_record
+from VesselSuiteLib.core.graph import Graph
 from VesselSuiteLib.core.network import Network
 from VesselSuiteLib.core.resampling import is_inside
 from VesselSuiteLib.core.units import check_millimetres
@@ -31,7 +32,6 @@ from VesselSuiteLib.segmentation.parameters import SegmentationParameters
 from VesselSuiteLib.segmentation.segmenter import segment
 from VesselSuiteLib.segmentation.tubes import check_for_sponge
 from VesselSuiteLib.topology.cleanup import clean_up
-from VesselSuiteLib.topology.graph import Graph
 from VesselSuiteLib.topology.sponges import SPONGE_NOTE, lines_are_sponge, voxels_are_sponge
 
 _RIDGE_METHODS = {"ridges": ridge_graph, "multiscale": medial_graph, "traversal": traversal_graph}

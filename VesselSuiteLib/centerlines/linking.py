@@ -15,9 +15,10 @@ from scipy.spatial import KDTree
 from VesselSuiteLib._numba.sampling import even_directions
 from VesselSuiteLib._numba.vectors import Floats
 from VesselSuiteLib.centerlines.parameters import CenterlineParameters
+from VesselSuiteLib.core.graph import Edge, Graph
+from VesselSuiteLib.core.lines import FLAGS, POSITION, RADIUS, Line, heading
 from VesselSuiteLib.core.network import PointFlag, arc_lengths_mm
 from VesselSuiteLib.core.volume import Volume
-from VesselSuiteLib.topology.graph import Edge, Graph, Line
 
 DARK_SHARE = 0.5
 """Below this share of its ends' contrast, a link has left the lumen."""
@@ -67,7 +68,8 @@ def attach_ends(graph: Graph, volume: Volume, parameters: CenterlineParameters) 
         # Two pieces that run into each other are joined once.
         others = joints[frozenset((link.end.edge, link.edge))]
         if all(
-            math.dist(link.line[0, :3], other.line[0, :3]) > link.cost_mm + other.cost_mm
+            math.dist(link.line[0, POSITION], other.line[0, POSITION])
+            > link.cost_mm + other.cost_mm
             for other in others
         ):
             others.append(link)
@@ -80,11 +82,9 @@ def free_ends(graph: Graph, voxel_mm: float) -> list[End]:
     for node, edges in graph.edges_at.items():
         if len(edges) == 1:
             line = edges[0].leaving(node)
-            arc_mm = arc_lengths_mm(line[:, :3])
-            back = np.searchsorted(arc_mm, 2.5 * line[0, 3] + 2.5 * voxel_mm)
-            chord_mm = line[0, :3] - line[min(int(back), len(line) - 1), :3]
-            tangent = chord_mm / (math.hypot(*chord_mm) + 1e-12)
-            widest_mm = float(line[arc_mm <= 10.0 * voxel_mm, 3].max())
+            arc_mm = arc_lengths_mm(line[:, POSITION])
+            tangent = heading(line, 2.5 * line[0, RADIUS] + 3.0 * voxel_mm, 0.0)
+            widest_mm = float(line[arc_mm <= 10.0 * voxel_mm, RADIUS].max())
             ends.append(End(node, edges[0], line[0], tangent, widest_mm))
     return ends
 
@@ -102,11 +102,11 @@ def facing_links(graph: Graph, volume: Volume, parameters: CenterlineParameters)
     limits_mm = 4.0 * np.array([end.widest_mm for end in ends]) + 7.0 * voxel_mm
     if parameters.max_gap_mm is not None:
         limits_mm[:] = parameters.max_gap_mm
-    touching_mm = 1.5 * points[:, 3] + voxel_mm
+    touching_mm = 1.5 * points[:, RADIUS] + voxel_mm
     reach_mm = max(limits_mm.max(), touching_mm.max())
-    a, b = KDTree(points[:, :3]).query_pairs(reach_mm, output_type="ndarray").T
-    gaps_mm = np.linalg.norm(points[b, :3] - points[a, :3], axis=1)
-    ways = (points[b, :3] - points[a, :3]) / (gaps_mm[:, None] + 1e-12)
+    a, b = KDTree(points[:, POSITION]).query_pairs(reach_mm, output_type="ndarray").T
+    gaps_mm = np.linalg.norm(points[b, POSITION] - points[a, POSITION], axis=1)
+    ways = (points[b, POSITION] - points[a, POSITION]) / (gaps_mm[:, None] + 1e-12)
     facing = np.minimum((ways * tangents[a]).sum(axis=1), -(ways * tangents[b]).sum(axis=1))
     opposed = -(tangents[a] * tangents[b]).sum(axis=1)
     # Between two ends in one stretch of lumen there is no gap, and the way's angle means nothing.
@@ -143,25 +143,25 @@ def side_links(
     if not edges:
         return []
     points = np.vstack([edge.line for edge in edges])
-    arcs_mm = np.concatenate([arc_lengths_mm(edge.line[:, :3]) for edge in edges])
+    arcs_mm = np.concatenate([arc_lengths_mm(edge.line[:, POSITION]) for edge in edges])
     starts = np.cumsum([0, *(len(edge.line) for edge in edges)])
     owners = np.repeat(np.arange(len(edges)), np.diff(starts))
     numbers = {edge: number for number, edge in enumerate(edges)}
-    tree, widest_mm = KDTree(points[:, :3]), points[:, 3].max()
+    tree, widest_mm = KDTree(points[:, POSITION]), points[:, RADIUS].max()
     dark_mm = 2.0 * voxel_mm if parameters.max_gap_mm is None else parameters.max_gap_mm
     for end in free_ends(graph, voxel_mm):
         if end.node < first_node:
             continue
-        reach_mm = 2.0 * end.point[3] + 5.0 * voxel_mm
-        near = np.array(tree.query_ball_point(end.point[:3], reach_mm + 2.5 * widest_mm))
-        offsets_mm = points[near, :3] - end.point[:3]
+        reach_mm = 2.0 * end.point[RADIUS] + 5.0 * voxel_mm
+        near = np.array(tree.query_ball_point(end.point[POSITION], reach_mm + 2.5 * widest_mm))
+        offsets_mm = points[near, POSITION] - end.point[POSITION]
         away_mm = np.linalg.norm(offsets_mm, axis=1)
         ahead = offsets_mm @ end.tangent / (away_mm + 1e-12)
-        clearances_mm = away_mm - points[near, 3]
+        clearances_mm = away_mm - points[near, RADIUS]
         back_mm = np.abs(arcs_mm[near] - (end.node != end.edge.start) * end.edge.length_mm)
         likely = (
             ((ahead > _GLANCING) | (clearances_mm < 0.5 * voxel_mm))
-            & (away_mm < reach_mm + 2.5 * points[near, 3])
+            & (away_mm < reach_mm + 2.5 * points[near, RADIUS])
             & ((owners[near] != numbers[end.edge]) | (back_mm > 3.0 * (away_mm + reach_mm)))
         )
         costs_mm = away_mm * (3.0 - 2.0 * ahead)
@@ -174,7 +174,9 @@ def side_links(
             line, light = straight_line(volume, end.point, points[target])
             is_headlong = ahead[best] > _HEADLONG and clearances_mm[best] < dark_mm
             if light > _VALLEY_SHARE or is_headlong:
-                line[:-1, 3] = end.point[3]  # A branch keeps its own width inside its parent.
+                line[:-1, RADIUS] = end.point[
+                    RADIUS
+                ]  # A branch keeps its own width inside its parent.
                 row = int(target - starts[owner])
                 links.append(Link(float(costs_mm[best]), end, edges[owner], row, line))
                 break
@@ -193,21 +195,25 @@ def straight_line(volume: Volume, start: Floats, stop: Floats) -> tuple[Line, fl
     voxel_mm = float(volume.spacing_mm.min())
     steps = max(math.ceil(2.0 * math.dist(start[:3], stop[:3]) / voxel_mm), 2)
     line = np.linspace(start, stop, steps + 1)
-    shares = light_along(volume, line[:, :3], line[:, 3].max())
-    line[1:-1, 4] = np.where(shares[1:-1] < DARK_SHARE, int(PointFlag.BRIDGED), 0)
+    shares = light_along(volume, line[:, POSITION], line[:, RADIUS].max())
+    line[1:-1, FLAGS] = np.where(shares[1:-1] < DARK_SHARE, int(PointFlag.BRIDGED), 0)
     return line, max(float(shares.min()), 0.0)
 
 
 def _taper(volume: Volume, line: Line) -> None:
     """Narrow a link as far as its rim goes dark before its axis does: a stenosis, not a dropout."""
-    axis = light_along(volume, line[:, :3], line[:, 3].max())
-    across = np.linalg.svd(line[-1:, :3] - line[:1, :3])[2][1:]
-    rims_mm = line[:, :3] + 0.6 * line[:, 3:4] * np.vstack([across, -across])[:, None]
-    rim = np.mean([light_along(volume, rim_mm, line[:, 3].max()) for rim_mm in rims_mm], axis=0)
+    axis = light_along(volume, line[:, POSITION], line[:, RADIUS].max())
+    across = np.linalg.svd(line[-1:, POSITION] - line[:1, POSITION])[2][1:]
+    rims_mm = (
+        line[:, POSITION] + 0.6 * line[:, RADIUS, None] * np.vstack([across, -across])[:, None]
+    )
+    rim = np.mean(
+        [light_along(volume, rim_mm, line[:, RADIUS].max()) for rim_mm in rims_mm], axis=0
+    )
     lit = np.flatnonzero(axis >= DARK_SHARE)
     if len(lit):
         shares = np.sqrt(np.clip(rim[lit] / axis[lit], 0.05, 1.0))
-        line[:, 3] *= np.interp(np.arange(len(line)), lit, shares)
+        line[:, RADIUS] *= np.interp(np.arange(len(line)), lit, shares)
 
 
 def light_along(volume: Volume, path_mm: Floats, radius_mm: float) -> Floats:

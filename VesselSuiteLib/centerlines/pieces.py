@@ -6,9 +6,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from VesselSuiteLib.centerlines.skeleton.region import Region
+from VesselSuiteLib.core.graph import Graph
+from VesselSuiteLib.core.lines import FLAGS, POSITION, RADIUS
 from VesselSuiteLib.core.network import EndReason, Network, PointFlag, runs
 from VesselSuiteLib.core.volume import Volume
-from VesselSuiteLib.topology.graph import Graph
 from VesselSuiteLib.topology.graph_points import graph_points, keep_points
 
 _WIDEST_MM = 40.0  # No vessel has such a radius.
@@ -18,12 +19,14 @@ def drop_lumps(graph: Graph, voxel_mm: float) -> tuple[str, ...]:
     """Remove the pieces that are hardly longer than wide, and return a note if there were any."""
     lumps = 0
     for piece in graph.pieces():
-        widest_mm = max(edge.line[:, 3].max() for edge in piece)
+        widest_mm = max(edge.line[:, RADIUS].max() for edge in piece)
         rows = np.vstack([edge.line for edge in piece])
         # A block's skeleton reaches into its corners, but not far beyond its deepest point.
-        reach_mm = np.linalg.norm(rows[:, :3] - rows[rows[:, 3].argmax(), :3], axis=1).max()
+        reach_mm = np.linalg.norm(
+            rows[:, POSITION] - rows[rows[:, RADIUS].argmax(), POSITION], axis=1
+        ).max()
         is_short = sum(edge.length_mm for edge in piece) < max(2.0 * widest_mm, 2.5 * voxel_mm)
-        is_tube = len(piece) == 1 and rows[:, 3].min() > 0.7 * widest_mm
+        is_tube = len(piece) == 1 and rows[:, RADIUS].min() > 0.7 * widest_mm
         is_block = not is_tube and reach_mm < 2.5 * widest_mm
         if is_short or is_block or widest_mm > _WIDEST_MM:
             lumps += 1
@@ -39,8 +42,8 @@ def keep_within(graph: Graph, region: Region) -> None:
         return
     rows = graph_points(graph).rows
     voxels = KDTree(region.positions_mm(region.voxels))
-    inside = voxels.query(rows[:, :3])[0] < region.mask.spacing_mm.max()
-    for first, last in runs(~inside & (rows[:, 4] == PointFlag.BRIDGED)):
+    inside = voxels.query(rows[:, POSITION])[0] < region.mask.spacing_mm.max()
+    for first, last in runs(~inside & (rows[:, FLAGS] == PointFlag.BRIDGED)):
         inside[first : last + 1] = inside[first - 1] & inside[(last + 1) % len(inside)]
     keep_points(graph, inside)
 

@@ -2,8 +2,13 @@
 
 import dataclasses
 
+from VesselSuiteLib.core.lines import branch_of, line_of
 from VesselSuiteLib.core.network import Branch, Network
-from VesselSuiteLib.core.rewiring import reversed_branch
+
+
+def reversed_branch(branch: Branch) -> Branch:
+    """Turn a branch to run from its end to its start."""
+    return branch_of(line_of(branch)[::-1], branch.id, branch.end, branch.start, branch.name)
 
 
 def place_of(branch: Branch) -> list[list[float]]:

@@ -10,8 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from VesselSuiteLib.core.network import Branch, Network, PointFlag
-from VesselSuiteLib.core.rewiring import dissolved, leaving_end, next_id, rebuilt, split_branch
+from VesselSuiteLib.core.graph import Graph
+from VesselSuiteLib.core.lines import FLAGS, POSITION, Line, line_of
+from VesselSuiteLib.core.network import Network, PointFlag, arc_lengths_mm
 from VesselSuiteLib.errors import InputError
 
 
@@ -41,8 +42,9 @@ def rename_branch(network: Network, branch_id: int, name: str) -> Network:
 
 def delete_branch(network: Network, branch_id: int) -> Network:
     """Remove one branch. Where that leaves two branches at a junction, they become one."""
-    branch = network.branch(branch_id)
-    return dissolved(rebuilt(network, without={branch_id}), (branch.start, branch.end))
+    graph = Graph(network)
+    graph.drop(graph.edge(branch_id))
+    return graph.edited()
 
 
 def delete_beyond(network: Network, branch_id: int, root_mm: Sequence[float]) -> Network:
@@ -61,8 +63,12 @@ def delete_beyond(network: Network, branch_id: int, root_mm: Sequence[float]) ->
         return float(np.linalg.norm(np.vstack(points_mm + lines_mm) - root_mm, axis=1).min())
 
     beyond = max(sides, key=way_to_root_mm) if len(sides) == 2 else set()
-    gone = {branch_id} | {other.id for other in others if other.start in beyond}
-    return dissolved(rebuilt(network, without=gone), (branch.start, branch.end))
+    graph = Graph(network)
+    for other in others:
+        if other.start in beyond:
+            graph.remove_edge(graph.edge(other.id))
+    graph.drop(graph.edge(branch_id))
+    return graph.edited()
 
 
 def cut_branch(network: Network, branch_id: int, point_mm: Sequence[float]) -> Network:
@@ -71,30 +77,46 @@ def cut_branch(network: Network, branch_id: int, point_mm: Sequence[float]) -> N
     index = int(np.linalg.norm(branch.points_mm - np.asarray(point_mm, float), axis=1).argmin())
     if not 0 < index < len(branch.points_mm) - 1:
         raise InputError(f"That is an end of branch {branch_id}. Choose a place along it to cut.")
-    network, node_id = split_branch(network, branch_id, index)
-    second = network.branches[-1]
-    loose = dataclasses.replace(second, start=node_id + 1)
-    return rebuilt(network, without={second.id}, added=[loose])
+    graph = Graph(network)
+    edge = graph.edge(branch_id)
+    graph.remove_edge(edge)
+    graph.add_edge(edge.start, graph.new_node(), edge.line[: index + 1], edge.id, edge.name)
+    graph.add_edge(graph.new_node(), edge.end, edge.line[index:], None, edge.name)
+    return graph.edited()
+
+
+def line_from_end(network: Network, node_id: int) -> Line:
+    """Tabulate the branch at a free end, as it runs away from that end."""
+    if network.degree(network.node(node_id).id) != 1:
+        raise InputError(f"Node {node_id} is a junction. Choose a free end.")
+    branch = next(one for one in network.branches if node_id in (one.start, one.end))
+    return line_of(branch)[:: 1 if branch.start == node_id else -1]
 
 
 def join_ends(network: Network, node_id: int, other_node_id: int) -> Network:
     """Join two free ends by a straight stretch, which is flagged as bridged."""
     if node_id == other_node_id:
         raise InputError("Choose two different ends to join.")
-    one, other = (leaving_end(network, node) for node in (node_id, other_node_id))
-    gap_mm = float(np.linalg.norm(one.points_mm[0] - other.points_mm[0]))
-    step_mm = min(float(np.diff(branch.arc_mm).max()) for branch in (one, other))
-    count = max(math.ceil(gap_mm / max(step_mm, 0.01)), 1) + 1
-    bridge = Branch(
-        next_id(network.branches),
-        node_id,
-        other_node_id,
-        np.linspace(one.points_mm[0], other.points_mm[0], count),
-        np.linspace(one.radii_mm[0], other.radii_mm[0], count),
-        # Ends that lie on each other, as after a cut, bridge nothing.
-        np.full(count, PointFlag.BRIDGED.value * (gap_mm > 0), np.uint8),
-    )
-    return dissolved(rebuilt(network, added=[bridge]), (node_id, other_node_id))
+    one, other = (line_from_end(network, node) for node in (node_id, other_node_id))
+    gap_mm = math.dist(one[0, POSITION], other[0, POSITION])
+    step_mm = min(np.diff(arc_lengths_mm(line[:, POSITION])).max() for line in (one, other))
+    graph = Graph(network)
+    bridge = np.linspace(one[0], other[0], max(math.ceil(gap_mm / max(step_mm, 0.01)), 1) + 1)
+    bridge[:, FLAGS] = PointFlag.BRIDGED.value
+    # Ends that lie on each other, as after a cut, bridge nothing.
+    graph.add_edge(node_id, other_node_id, bridge if gap_mm else one[:1])
+    graph.dissolve(node_id, other_node_id)
+    return graph.edited()
+
+
+def contracted(network: Network, shortest_mm: float) -> Network:
+    """Make one junction of each two that a branch shorter than `shortest_mm` joins."""
+    graph = Graph(network)
+    for short in [branch.id for branch in network.branches if branch.length_mm < shortest_mm]:
+        edge = next(edge for edge in graph.edges if edge.id == short)
+        if edge.start != edge.end and min(map(graph.degree, (edge.start, edge.end))) >= 3:
+            graph.contract(edge, edge.line[0, POSITION], span_radii=4.0)
+    return graph.edited()
 
 
 def placed(network: Network, matrix: NDArray[np.float64]) -> Network:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from VesselSuiteLib.core.lines import POSITION, RADIUS
 from VesselSuiteLib.core.network import Network
 from VesselSuiteLib.errors import InputError
 
@@ -26,12 +27,12 @@ def check_position(position_mm: Iterable[float], where: str) -> None:
 
 def check_rows(rows: NDArray[np.float64], where: Callable[[int], str]) -> None:
     """Refuse rows of position and radius that no vessel has. `where` names a row by its index."""
-    radii_mm = rows[:, 3]
-    good = (np.abs(rows[:, :3]) <= _FARTHEST_MM).all(axis=1)
+    radii_mm = rows[:, RADIUS]
+    good = (np.abs(rows[:, POSITION]) <= _FARTHEST_MM).all(axis=1)
     good &= (radii_mm >= 0) & (radii_mm <= _WIDEST_RADIUS_MM)
     if not good.all():
         index = int(good.argmin())
-        check_position(rows[index, :3], where(index))
+        check_position(rows[index, POSITION], where(index))
         raise InputError(
             f"{where(index)} has the radius {radii_mm[index]:g}, which is negative or not a number "
             f"up to {_WIDEST_RADIUS_MM:,.0f} mm. Check the value and its unit."

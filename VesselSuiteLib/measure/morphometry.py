@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from VesselSuiteLib.core.flow_direction import Flow
-from VesselSuiteLib.core.geometry import interpolated, normalised
+from VesselSuiteLib.core.lines import heading
 from VesselSuiteLib.core.network import Branch, Network
 from VesselSuiteLib.measure.sections.result import SectionFlag, Sections
 
@@ -79,13 +79,17 @@ def measure_branches(
 ) -> dict[int, BranchMorphometry]:
     """Measure each branch, by id."""
     generations, orders = _generations(flow), _strahler_orders(flow)
-    leaving = {b.id: heading(b, from_end=b.id in flow.reversed_ids) for b in network.branches}
+    leaving = {
+        b.id: leaving_direction(b, from_end=b.id in flow.reversed_ids) for b in network.branches
+    }
     figures = {}
     for branch in network.branches:
         parent_id, own = flow.parents[branch.id], sections.get(branch.id)
         branching_deg = sibling_deg = math.nan
         if parent_id is not None and len(flow.children[parent_id]) > 1:
-            back = heading(network.branch(parent_id), from_end=parent_id not in flow.reversed_ids)
+            back = leaving_direction(
+                network.branch(parent_id), from_end=parent_id not in flow.reversed_ids
+            )
             branching_deg = _angle_deg(-back, leaving[branch.id])
             siblings = (other for other in flow.children[parent_id] if other != branch.id)
             sibling_deg = min(_angle_deg(leaving[branch.id], leaving[one]) for one in siblings)
@@ -129,16 +133,14 @@ def summarise(network: Network, branches: Mapping[int, BranchMorphometry]) -> Ne
     )
 
 
-def heading(branch: Branch, *, from_end: bool) -> NDArray[np.float64]:
+def leaving_direction(branch: Branch, *, from_end: bool) -> NDArray[np.float64]:
     """Give the unit direction in which a branch leaves one of its nodes.
 
     It is read from one to four radii out, since lines bend towards each other inside a junction.
     """
     radius_mm = max(float(branch.radii_mm[-1 if from_end else 0]), 0.5)
     out_mm = min(radius_mm, branch.length_mm / 4) * np.array([1.0, 4.0])
-    arc_mm = branch.length_mm - out_mm if from_end else out_mm
-    near_mm, far_mm = interpolated(arc_mm, branch.arc_mm, branch.points_mm)
-    return normalised(far_mm - near_mm)
+    return heading(branch.points_mm[:: -1 if from_end else 1], *out_mm)
 
 
 def _angle_deg(a: NDArray[np.float64], b: NDArray[np.float64]) -> float:

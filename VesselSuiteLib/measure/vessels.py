@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from VesselSuiteLib.core.flow_direction import Flow
 from VesselSuiteLib.core.network import Network, arc_lengths_mm
-from VesselSuiteLib.measure.morphometry import heading
+from VesselSuiteLib.measure.morphometry import leaving_direction
 from VesselSuiteLib.measure.sections.frames import Frames
 from VesselSuiteLib.measure.sections.result import Sections
 from VesselSuiteLib.measure.stenosis.references import sound_sections
@@ -74,11 +74,13 @@ def reversed_sections(sections: Sections) -> Sections:
 
 def _main_child(network: Network, flow: Flow, parent_id: int, children: list[int]) -> int:
     """Take the widest child, and of two alike the straighter."""
-    back = heading(network.branch(parent_id), from_end=parent_id not in flow.reversed_ids)
+    back = leaving_direction(network.branch(parent_id), from_end=parent_id not in flow.reversed_ids)
 
     def merit(child_id: int) -> float:
         child = network.branch(child_id)
-        straightness = -float(back @ heading(child, from_end=child_id in flow.reversed_ids))
+        straightness = -float(
+            back @ leaving_direction(child, from_end=child_id in flow.reversed_ids)
+        )
         return float(np.quantile(child.radii_mm, 0.7)) * (3 + straightness)
 
     return max(children, key=merit)

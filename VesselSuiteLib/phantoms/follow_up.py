@@ -7,8 +7,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from VesselSuiteLib.core.geometry import Floats
+from VesselSuiteLib.core.graph import Graph
 from VesselSuiteLib.core.network import Branch, Network, Node
-from VesselSuiteLib.core.rewiring import dissolved, rebuilt
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.matching.result import Match
 from VesselSuiteLib.surface.lumen_mask import lumen_mask
@@ -53,7 +53,11 @@ def changed_copy(
     tips = [b.id for b in network.branches if 1 in (network.degree(b.start), network.degree(b.end))]
     lost = rng.choice(tips, round(lost_share * len(tips)), replace=False).tolist()
     kept = [branch for branch in network.branches if branch.id not in lost]
-    pruned = dissolved(rebuilt(network, without=lost), [node.id for node in network.junctions])
+    graph = Graph(network)
+    for branch_id in lost:
+        graph.remove_edge(graph.edge(branch_id))
+    graph.dissolve(*(node.id for node in network.junctions))
+    pruned = graph.edited()
     # Merging keeps the points, so each branch's first step tells where it went.
     firsts = {frozenset(map(tuple, branch.points_mm[:2])): branch.id for branch in kept}
 

@@ -10,6 +10,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
+from VesselSuiteLib.core.lines import even_places
 from VesselSuiteLib.core.network import Branch, Network, Node, PointFlag, arc_lengths_mm
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.phantoms.axis import AXIS_STEP_MM
@@ -116,5 +117,5 @@ def _evenly(curve: Callable[[NDArray[np.float64]], Points], first: float, last: 
     """Sample a curve at equal steps of arc length. Every point lies on the curve itself."""
     parameters = np.linspace(first, last, 10_000)
     arc_mm = arc_lengths_mm(curve(parameters))
-    wanted_mm = np.linspace(0.0, arc_mm[-1], math.ceil(arc_mm[-1] / AXIS_STEP_MM) + 1)
+    wanted_mm = even_places(0.0, arc_mm[-1], AXIS_STEP_MM)
     return curve(np.interp(wanted_mm, arc_mm, parameters))

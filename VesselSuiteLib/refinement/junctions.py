@@ -13,6 +13,7 @@ from VesselSuiteLib._numba.vectors import (
     set_row,
     times,
 )
+from VesselSuiteLib.core.lines import POSITION
 from VesselSuiteLib.refinement.evidence import Scan
 from VesselSuiteLib.refinement.smoothing import Solution
 from VesselSuiteLib.refinement.stations import (
@@ -67,13 +68,13 @@ def step_to_junctions(
     travelled_mm = _capped(travels_mm + _capped(moves_mm, most_mm), most_travel_radii * widest_mm)
     moves_mm = travelled_mm - travels_mm
     nodes_mm = np.zeros((node_count, 3))
-    nodes_mm[end_nodes] = ends[..., :3]
+    nodes_mm[end_nodes] = ends[..., POSITION]
     _keep_in_lumen(scan, nodes_mm, 0.6 * widest_mm, moves_mm)
     travels_mm += moves_mm
 
     misses_mm = ((planes @ moves_mm[end_nodes][..., None])[..., 0] - shifts_mm).reshape(-1, 4, 1)
     forces = np.linalg.solve(covariances + 1e-9 * np.eye(4), misses_mm)[..., 0]
-    targets_mm = ends[..., :3] + moves_mm[end_nodes]
+    targets_mm = ends[..., POSITION] + moves_mm[end_nodes]
     return take_steps(stations, solution, forces, np.ascontiguousarray(targets_mm), scan.grid)
 
 

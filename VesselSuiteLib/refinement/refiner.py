@@ -8,6 +8,7 @@ import numpy as np
 from VesselSuiteLib._numba.kernels import announcing_compilation, run_in_shares
 from VesselSuiteLib._numba.vectors import Floats
 from VesselSuiteLib.core.arguments import check_type
+from VesselSuiteLib.core.lines import POSITION
 from VesselSuiteLib.core.network import Branch, EndReason, Network, PointFlag
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.progress import Progress, no_progress
@@ -83,7 +84,7 @@ def refine(
     branches = []
     for branch, line in zip(network.branches, lines, strict=True):
         for node, end in ((branch.start, 0), (branch.end, -1)):  # Equal already, but for rounding.
-            line[end, :3] = positions_mm.setdefault(node, line[end, :3])
+            line[end, POSITION] = positions_mm.setdefault(node, line[end, POSITION])
         branches.append(on_spline(_fitted_branch(branch, line, resolution_mm), step_mm))
     nodes = [
         dataclasses.replace(node, position_mm=positions_mm.get(node.id, node.position_mm))
@@ -148,7 +149,7 @@ def _mean_blur_mm(optics: Optics, voxel_mm: float) -> float:
 
 
 def _fitted_branch(branch: Branch, line: Floats, resolution_mm: float) -> Branch:
-    points_mm, radii_mm = line[:, :3], np.exp(line[:, columns.LOG_RADIUS])
+    points_mm, radii_mm = line[:, POSITION], np.exp(line[:, columns.LOG_RADIUS])
     flags = resolution_flags(points_mm, radii_mm, resolution_mm)
     flags[line[:, columns.BRIDGED] > 0.3] |= PointFlag.BRIDGED.value
     return dataclasses.replace(branch, points_mm=points_mm, radii_mm=radii_mm, flags=flags)

@@ -1,12 +1,12 @@
 """Second-order B-splines: the smooth curve through a branch's points (Flasque, section 3.5)."""
 
 import dataclasses
-import math
 
 import numpy as np
 
 from VesselSuiteLib._numba.kernels import inner_kernel, kernel
 from VesselSuiteLib._numba.vectors import Floats
+from VesselSuiteLib.core.lines import even_places
 from VesselSuiteLib.core.network import Branch
 
 
@@ -28,7 +28,7 @@ def on_spline(branch: Branch, step_mm: float) -> Branch:
     arc_mm, points_mm = branch.arc_mm[distinct], branch.points_mm[distinct]
     if len(arc_mm) < 2:
         return branch
-    new_arc_mm = np.linspace(arc_mm[0], arc_mm[-1], math.ceil(arc_mm[-1] / step_mm) + 1)
+    new_arc_mm = even_places(arc_mm[0], arc_mm[-1], step_mm)
     if len(arc_mm) == 2:
         new_points_mm = np.linspace(points_mm[0], points_mm[1], len(new_arc_mm))
     else:

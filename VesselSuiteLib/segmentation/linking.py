@@ -6,6 +6,7 @@ from scipy.sparse import csgraph, csr_array
 from scipy.spatial import KDTree
 
 from VesselSuiteLib._numba.vectors import Floats, Integers
+from VesselSuiteLib.core.lines import POSITION
 from VesselSuiteLib.segmentation.lumens import DOUBTFUL, RADIUS, TUBE_CNR
 from VesselSuiteLib.segmentation.parameters import LEAST_SENSITIVITY, MOST_SENSITIVITY
 from VesselSuiteLib.segmentation.ridges import AXIS
@@ -63,7 +64,7 @@ def _is_long(lumens: Floats, lines: Integers, voxel_mm: float) -> NDArray[np.boo
     """Tell the lumens of a line from those of a lump, which every level finds in all directions."""
     counts = np.bincount(lines)
     spread_mm2 = np.zeros(len(counts))
-    for column in lumens[:, :3].T:
+    for column in lumens[:, POSITION].T:
         spread_mm2 += (
             np.bincount(lines, column**2) / counts - (np.bincount(lines, column) / counts) ** 2
         )
@@ -73,7 +74,7 @@ def _is_long(lumens: Floats, lines: Integers, voxel_mm: float) -> NDArray[np.boo
 
 def _links(lumens: Floats, voxel_mm: float) -> tuple[Integers, Integers, Floats]:
     """Pair the lumens that follow each other, and give each its share of the line's length."""
-    centres_mm, axes, radii_mm = lumens[:, :3], lumens[:, AXIS : AXIS + 3], lumens[:, RADIUS]
+    centres_mm, axes, radii_mm = lumens[:, POSITION], lumens[:, AXIS : AXIS + 3], lumens[:, RADIUS]
     tree = KDTree(centres_mm)
     away_mm, near = tree.query(centres_mm, min(_NEIGHBOURS, len(lumens)), workers=-1)
     reach_mm = np.maximum(2.8 * voxel_mm, 1.6 * radii_mm)[:, None]

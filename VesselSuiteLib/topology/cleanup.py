@@ -7,16 +7,14 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial import KDTree
 
-from VesselSuiteLib.core.geometry import interpolated
-from VesselSuiteLib.core.network import arc_lengths_mm
-from VesselSuiteLib.topology.graph import Edge, Graph, Line
+from VesselSuiteLib.core.graph import Edge, Graph
+from VesselSuiteLib.core.lines import POSITION, RADIUS, evenly_spaced
 from VesselSuiteLib.topology.narrow_forks import unzip_narrow_forks
 
 
 def clean_up(graph: Graph, voxel_mm: float, prune_below_mm: float | None = None) -> None:
     """Simplify a graph in place. Sizes are judged against the local radius, unless one is given."""
-    for node in list(graph.edges_at):
-        graph.dissolve(node)
+    graph.dissolve(*graph.edges_at)
     _drop_doubles(graph, voxel_mm)
     while True:
         changed = _prune_spurs(graph, voxel_mm, prune_below_mm)
@@ -41,18 +39,18 @@ def _prune_spurs(graph: Graph, voxel_mm: float, below_mm: float | None) -> bool:
 
 def _drop_doubles(graph: Graph, voxel_mm: float) -> None:
     """Drop a second line through a lumen that is not round, unless more lies beyond it."""
-    edges = sorted(graph.edges, key=lambda edge: edge.line[:, 3].mean())
+    edges = sorted(graph.edges, key=lambda edge: edge.line[:, RADIUS].mean())
     if len(edges) < 2:
         return
-    lines = [_filled_in(edge, voxel_mm) for edge in edges]
+    lines = [evenly_spaced(e.line, max(e.line[:, RADIUS].mean(), voxel_mm)) for e in edges]
     owners = np.repeat(np.arange(len(edges)), [len(line) for line in lines])
     points = np.vstack(lines)
-    widest_mm = points[:, 3].max()
-    away_mm, near = KDTree(points[:, :3]).query(
-        points[:, :3], 16, distance_upper_bound=2 * widest_mm, workers=-1
+    widest_mm = points[:, RADIUS].max()
+    away_mm, near = KDTree(points[:, POSITION]).query(
+        points[:, POSITION], 16, distance_upper_bound=2 * widest_mm, workers=-1
     )
     near = np.minimum(near, len(points) - 1)
-    touching = (away_mm < points[near, 3] + 0.8 * points[:, 3, None]) & (
+    touching = (away_mm < points[near, RADIUS] + 0.8 * points[:, RADIUS, None]) & (
         owners[near] != owners[:, None]
     )
     present = np.ones(len(edges), bool)
@@ -66,22 +64,13 @@ def _drop_doubles(graph: Graph, voxel_mm: float) -> None:
         if degrees[0] == 1 or _has_detour(graph, edge, 2.0 * edge.length_mm + 4.0 * voxel_mm):
             graph.remove_edge(edge)
             present[index] = False
-    for node in list(graph.edges_at):
-        graph.dissolve(node)
-
-
-def _filled_in(edge: Edge, voxel_mm: float) -> Line:
-    """Space an edge's points about a radius apart."""
-    step_mm = max(float(edge.line[:, 3].mean()), voxel_mm)
-    arc_mm = np.linspace(0.0, edge.length_mm, math.ceil(edge.length_mm / step_mm) + 1)
-    old_arc_mm = arc_lengths_mm(edge.line[:, :3])
-    return interpolated(arc_mm, old_arc_mm, edge.line[:, :4])
+    graph.dissolve(*graph.edges_at)
 
 
 def _open_little_loops(graph: Graph, voxel_mm: float) -> bool:
     """Cut, at its thinnest edge, each loop too short to have tissue in its middle."""
     changed = False
-    for edge in sorted(graph.edges, key=lambda edge: edge.line[:, 3].mean()):
+    for edge in sorted(graph.edges, key=lambda edge: edge.line[:, RADIUS].mean()):
         if not graph.holds(edge) or min(map(graph.degree, (edge.start, edge.end))) < 3:
             continue
         radius_mm = max(graph.radius_at_mm(edge.start), graph.radius_at_mm(edge.end))
@@ -113,16 +102,8 @@ def _merge_junctions(graph: Graph, voxel_mm: float) -> bool:
         kept, gone = edge.start, edge.end
         if kept == gone or min(graph.degree(kept), graph.degree(gone)) < 3:
             continue
-        if not graph.holds(edge) or edge.length_mm > max(edge.line[:, 3].max(), voxel_mm):
+        if not graph.holds(edge) or edge.length_mm > max(edge.line[:, RADIUS].max(), voxel_mm):
             continue
-        graph.remove_edge(edge)
-        middle_mm = edge.line[[0, -1], :3].mean(axis=0)
-        for other in dict.fromkeys(graph.edges_at[kept] + graph.edges_at[gone]):
-            graph.remove_edge(other)
-            line, ends = np.array(other.line), [other.start, other.end]
-            for side in (0, -1):
-                if ends[side] in (kept, gone):
-                    ends[side], line[side, :3] = kept, middle_mm
-            graph.add_edge(ends[0], ends[1], line)
+        graph.contract(edge, edge.line[[0, -1], POSITION].mean(axis=0), span_radii=0.0)
         changed = True
     return changed

@@ -1,7 +1,6 @@
 """A graph as one table of points, for questions about all of them at once."""
 
 import heapq
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +9,9 @@ from scipy.sparse import csr_array
 
 from VesselSuiteLib._numba.kernels import kernel
 from VesselSuiteLib._numba.vectors import Floats, Integers
+from VesselSuiteLib.core.graph import Graph
+from VesselSuiteLib.core.lines import POSITION, Line
 from VesselSuiteLib.core.network import runs
-from VesselSuiteLib.topology.graph import Graph, Line
 
 
 class GraphPoints(NamedTuple):
@@ -34,14 +34,14 @@ def graph_points(graph: Graph) -> GraphPoints:
     )
     inner = np.setdiff1d(np.arange(len(rows)), starts[1:] - 1)
     one, other = np.r_[inner, tips], np.r_[inner + 1, tips[first_tips][nodes]]
-    lengths_mm = np.linalg.norm(rows[one, :3] - rows[other, :3], axis=1) + 1e-9
+    lengths_mm = np.linalg.norm(rows[one, POSITION] - rows[other, POSITION], axis=1) + 1e-9
     steps_mm = csr_array((lengths_mm, (one, other)), shape=(len(rows), len(rows)))
     return GraphPoints(rows, starts, (steps_mm + steps_mm.T).tocsr(), tips[degrees[nodes] == 1])
 
 
 def keep_points(graph: Graph, kept: NDArray[np.bool_]) -> None:
     """Cut a graph down to the chosen rows of its `graph_points`."""
-    new_nodes, edges = count(max(graph.edges_at) + 1), graph.edges
+    edges = graph.edges
     starts = np.cumsum([len(edge.line) for edge in edges])
     for edge, chosen in zip(edges, np.split(kept, starts[:-1]), strict=True):
         if chosen.all():
@@ -49,11 +49,10 @@ def keep_points(graph: Graph, kept: NDArray[np.bool_]) -> None:
         graph.remove_edge(edge)
         for first, last in runs(chosen):
             if last > first:
-                start = edge.start if first == 0 else next(new_nodes)
-                end = edge.end if last == len(chosen) - 1 else next(new_nodes)
+                start = edge.start if first == 0 else graph.new_node()
+                end = edge.end if last == len(chosen) - 1 else graph.new_node()
                 graph.add_edge(start, end, edge.line[first : last + 1])
-    for node in list(graph.edges_at):
-        graph.dissolve(node)
+    graph.dissolve(*graph.edges_at)
 
 
 def are_joined(points: GraphPoints, pairs: Integers, within_mm: Floats) -> NDArray[np.bool_]:

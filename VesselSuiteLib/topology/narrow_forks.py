@@ -9,8 +9,9 @@ from itertools import combinations
 
 import numpy as np
 
+from VesselSuiteLib.core.graph import Edge, Graph
+from VesselSuiteLib.core.lines import FLAGS, POSITION, RADIUS, Line
 from VesselSuiteLib.core.network import arc_lengths_mm
-from VesselSuiteLib.topology.graph import Edge, Graph, Line
 
 _NARROW = math.cos(math.radians(50.0))
 _SWOLLEN = 1.06  # The shared lumen is this much wider than the mother before it.
@@ -22,7 +23,7 @@ def unzip_narrow_forks(graph: Graph, voxel_mm: float) -> None:
         edges = list(graph.edges_at[node])
         if len(edges) != 3 or len(set(edges)) != 3:
             continue
-        reach_mm = 8.0 * max(edge.leaving(node)[0, 3] for edge in edges)
+        reach_mm = 8.0 * max(edge.leaving(node)[0, RADIUS] for edge in edges)
         headings = [edge.heading(node, reach_mm) for edge in edges]
         cosine, a, b = max((headings[a] @ headings[b], a, b) for a, b in combinations(range(3), 2))
         if cosine > _NARROW:
@@ -33,14 +34,14 @@ def _unzip(
     graph: Graph, node: int, mother: Edge, daughters: tuple[Edge, Edge], voxel_mm: float
 ) -> None:
     lines = [daughter.leaving(node) for daughter in daughters]
-    radius_mm = sum(float(np.median(line[:, 3])) for line in lines) / 2
+    radius_mm = sum(float(np.median(line[:, RADIUS])) for line in lines) / 2
     parted = [_once_parted(lines[i], lines[1 - i], 2.6 * radius_mm + voxel_mm) for i in (0, 1)]
     matrix, pull = 1e-9 * np.eye(3), np.zeros(3)
     for line in parted:
         if len(line) < 3:
             return
         straight_mm = line[
-            : max(np.searchsorted(arc_lengths_mm(line[:, :3]), 5 * radius_mm), 3), :3
+            : max(np.searchsorted(arc_lengths_mm(line[:, POSITION]), 5 * radius_mm), 3), :3
         ]
         middle_mm = straight_mm.mean(axis=0)
         axis = np.linalg.svd(straight_mm - middle_mm, full_matrices=False)[2][0]
@@ -50,25 +51,27 @@ def _unzip(
 
     stem = mother.leaving(node)
     arc_mm, misses_mm = (
-        arc_lengths_mm(stem[:, :3]),
-        np.linalg.norm(stem[:, :3] - meeting_mm, axis=1),
+        arc_lengths_mm(stem[:, POSITION]),
+        np.linalg.norm(stem[:, POSITION] - meeting_mm, axis=1),
     )
     cut = int(misses_mm.argmin())
     if not radius_mm < arc_mm[cut] < min(10 * radius_mm, 0.8 * arc_mm[-1]):
         return
-    before_mm = stem[cut : cut + 3, 3].mean()
-    if misses_mm[cut] > before_mm or np.median(stem[:cut, 3]) < _SWOLLEN * before_mm:
+    before_mm = stem[cut : cut + 3, RADIUS].mean()
+    if misses_mm[cut] > before_mm or np.median(stem[:cut, RADIUS]) < _SWOLLEN * before_mm:
         return
     for edge in (mother, *daughters):
         graph.remove_edge(edge)
     graph.add_edge(node, mother.other(node), stem[cut:])
     for daughter, line in zip(daughters, parted, strict=True):
-        start = [*stem[cut, :3], line[0, 3], 0.0]
+        start = [*stem[cut, POSITION], line[0, RADIUS], 0.0]
         graph.add_edge(node, daughter.other(node), np.vstack([start, line]))
 
 
 def _once_parted(line: Line, sister: Line, apart_mm: float) -> Line:
     """Return the part of a line from where it is first clear of its sister."""
-    away_mm = np.linalg.norm(line[:, None, :3] - sister[None, :200, :3], axis=2).min(axis=1)
-    clear = np.flatnonzero((away_mm > apart_mm) & (line[:, 4] == 0))
+    away_mm = np.linalg.norm(line[:, None, POSITION] - sister[None, :200, POSITION], axis=2).min(
+        axis=1
+    )
+    clear = np.flatnonzero((away_mm > apart_mm) & (line[:, FLAGS] == 0))
     return line[clear[0] if len(clear) else len(line) :]

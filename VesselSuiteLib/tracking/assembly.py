@@ -4,9 +4,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from VesselSuiteLib.core.graph import Graph
+from VesselSuiteLib.core.lines import POSITION
 from VesselSuiteLib.core.network import EndReason, PointFlag
 from VesselSuiteLib.lumen.field import BRIDGED, RADIUS, STATE
-from VesselSuiteLib.topology.graph import Graph
 from VesselSuiteLib.tracking.crossings import pieces_of, undo_crossings
 from VesselSuiteLib.tracking.explorer import Explorer
 
@@ -22,7 +23,7 @@ def assemble(explorer: Explorer) -> Graph:
     links = [link for link in links if explorer.trace_of(link[0]) in kept]
 
     bridged = (tracked[:, STATE] == BRIDGED) * PointFlag.BRIDGED.value
-    lines = np.column_stack([tracked[:, :3], tracked[:, RADIUS], bridged])
+    lines = np.column_stack([tracked[:, POSITION], tracked[:, RADIUS], bridged])
     joins = np.unique(np.array(links, dtype=int))
     graph = Graph()
     for trace in (explorer.traces[index] for index in sorted(kept)):
@@ -34,6 +35,6 @@ def assemble(explorer: Explorer) -> Graph:
                 graph.end_reasons[trace.tip(end)] = _END_REASONS[reason]
     for own_row, tracked_row in links:
         line = lines[[own_row, tracked_row]]
-        line[1, 3:] = line[0, 3:]  # A branch keeps its own radius up to the junction.
+        line[1, RADIUS:] = line[0, RADIUS:]  # A branch keeps its own radius up to the junction.
         graph.add_edge(own_row, tracked_row, line)
     return graph

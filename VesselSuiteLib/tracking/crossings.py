@@ -9,6 +9,7 @@ from scipy.sparse import csgraph, csr_array
 from scipy.spatial import KDTree
 
 from VesselSuiteLib._numba.vectors import Floats, Integers
+from VesselSuiteLib.core.lines import POSITION
 from VesselSuiteLib.lumen.field import RADIUS, TANGENT, TRACE
 
 Link = tuple[int, int]
@@ -27,7 +28,9 @@ def undo_crossings(tracked: Floats, links: list[Link], voxel_mm: float) -> list[
     if len(links) < 2:
         return links
     hosts = tracked[[host for _, host in links]]
-    near = KDTree(hosts[:, :3]).query_ball_point(hosts[:, :3], 5.0 * hosts[:, RADIUS] + voxel_mm)
+    near = KDTree(hosts[:, POSITION]).query_ball_point(
+        hosts[:, POSITION], 5.0 * hosts[:, RADIUS] + voxel_mm
+    )
     pairs = {(links[one], links[other]) for one, others in enumerate(near) for other in others}
     misses = [(_miss_radii(tracked, *pair), pair) for pair in pairs if pair[0] < pair[1]]
     for miss_radii, pair in sorted(misses, reverse=True):
@@ -45,9 +48,9 @@ def _miss_radii(tracked: Floats, one: Link, other: Link) -> float:
     ends, hosts = tracked[[one[0], other[0]]], tracked[[one[1], other[1]]]
     if hosts[0, TRACE] != hosts[1, TRACE] or one[0] == other[0]:
         return 0.0
-    chord = ends[1, :3] - ends[0, :3]
+    chord = ends[1, POSITION] - ends[0, POSITION]
     chord /= np.linalg.norm(chord)
-    towards_hosts = hosts[:, :3] - ends[:, :3]
+    towards_hosts = hosts[:, POSITION] - ends[:, POSITION]
     tangents = ends[:, TANGENT : TANGENT + 3]
     headings = tangents * np.sign(np.sum(tangents * towards_hosts, axis=1))[:, None]
     if min(headings[0] @ chord, -headings[1] @ chord) < _FACING:
@@ -58,7 +61,7 @@ def _miss_radii(tracked: Floats, one: Link, other: Link) -> float:
     crossed = tracked[max(first - _PAST, 0) : last + _PAST + 1]
     if len(crossed) <= last - first + 2 * _PAST or (crossed[:, TRACE] != hosts[0, TRACE]).any():
         return 0.0  # The host ends here, in a fork.
-    misses_mm = np.linalg.norm(np.cross(crossed[:, :3] - ends[0, :3], chord), axis=1)
+    misses_mm = np.linalg.norm(np.cross(crossed[:, POSITION] - ends[0, POSITION], chord), axis=1)
     return float(np.min(misses_mm / crossed[:, RADIUS]))
 
 

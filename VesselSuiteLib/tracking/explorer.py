@@ -6,6 +6,7 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from VesselSuiteLib._numba.vectors import Floats, Vector, as_vector
+from VesselSuiteLib.core.lines import POSITION
 from VesselSuiteLib.core.network import arc_lengths_mm
 from VesselSuiteLib.lumen.field import (
     COLUMNS,
@@ -141,7 +142,7 @@ class Explorer:
             self.field, self._rules, start_point, one_way, self._budget_mm, self._points
         )
         points = self._points[:rows]
-        cut_short = arc_lengths_mm(points[:, :3])[-1] >= self._budget_mm
+        cut_short = arc_lengths_mm(points[:, POSITION])[-1] >= self._budget_mm
         if not cut_short and not is_vessel(self.field, self._rules, points, outcome):
             return False
         first = self.traces[-1].after if self.traces else 1
@@ -196,8 +197,8 @@ class Explorer:
         return len(self.links) > before
 
     def _join_communicating(self) -> bool:
-        """Join the communicating segments that no trace explains, and that are no part of a fork."""
-        before, positions_mm, waiting = len(self.links), self.field.tracked[:, :3], []
+        """Join the communicating segments that no trace explains and that are in no fork."""
+        before, positions_mm, waiting = len(self.links), self.field.tracked[:, POSITION], []
         for segment in sorted(self._communicating, reverse=True):
             _, link, middle_mm = segment
             if self._seeded_ends(link) == 0:
@@ -216,7 +217,7 @@ class Explorer:
         self._unsearched = [index for index in self._unsearched if index not in joined]
         for trace in (self.traces[index] for index in joined):
             points = self.field.tracked[trace.first : trace.after]
-            self._budget_mm -= arc_lengths_mm(points[:, :3])[-1]
+            self._budget_mm -= arc_lengths_mm(points[:, POSITION])[-1]
             typical = np.sort(points[:, [CONTRAST, TUBE_CNR]], axis=0)[3 * len(points) // 4]
             self._learn_blood(*typical.tolist())
             found = find_exits(self.field, self._rules, trace.first, trace.after)
@@ -225,7 +226,7 @@ class Explorer:
 
     def _ahead_of_one_way_seeds(self, exits: Floats) -> Floats:
         for section, direction, _, _ in self._one_way_starts:
-            offsets_mm = exits[:, :3] - section.centre_mm
+            offsets_mm = exits[:, POSITION] - section.centre_mm
             near_mm = 4.0 * section.radius_mm + 7.0 * self.field.grid.voxel_mm
             exits = exits[
                 (offsets_mm @ direction > 0) | (np.linalg.norm(offsets_mm, axis=1) > near_mm)

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from VesselSuiteLib._numba.vectors import Floats
+from VesselSuiteLib.core.graph import Edge, Graph
+from VesselSuiteLib.core.lines import POSITION, RADIUS
 from VesselSuiteLib.core.network import EndReason
 from VesselSuiteLib.core.resampling import values_at
 from VesselSuiteLib.core.volume import Volume
-from VesselSuiteLib.topology.graph import Edge, Graph
 
 _MOST_STATIONS = 60
 _ANGLES = np.linspace(0.0, 2.0 * np.pi, 16, endpoint=False)[:, None]
@@ -24,10 +25,10 @@ def is_solid(volume: Volume, graph: Graph, piece: list[Edge]) -> bool:
     nodes = {node for edge in piece for node in (edge.start, edge.end)}
     reasons = {graph.end_reasons.get(node) for node in nodes if graph.degree(node) == 1}
     rows = np.vstack([edge.line for edge in piece])
-    is_short = sum(edge.length_mm for edge in piece) < _SHORTEST_RADII * rows[:, 3].max()
+    is_short = sum(edge.length_mm for edge in piece) < _SHORTEST_RADII * rows[:, RADIUS].max()
     if is_short and not reasons & {EndReason.IMAGE_EDGE, EndReason.LIMIT}:
         return True
-    chords_mm = np.vstack([np.gradient(edge.line[:, :3], axis=0) for edge in piece])
+    chords_mm = np.vstack([np.gradient(edge.line[:, POSITION], axis=0) for edge in piece])
     step = -(-len(rows) // _MOST_STATIONS)
     return _open_share(volume, rows[::step], chords_mm[::step]) > _MOST_OPEN_SHARE
 
@@ -45,9 +46,9 @@ def _open_share(volume: Volume, rows: Floats, chords_mm: Floats) -> float:
     """Measure how many of the rows are as bright, out to twice their radius, in some directions."""
     across = np.linalg.svd(chords_mm[:, None])[2][:, None, None, 1:]
     outward = np.cos(_ANGLES) * across[..., 0, :] + np.sin(_ANGLES) * across[..., 1, :]
-    reach_mm = 2.0 * (rows[:, 3] + volume.voxel_mm)
-    rays_mm = rows[:, None, None, :3] + reach_mm[:, None, None, None] * _REACHES * outward
-    axis, rays = values_at(volume, rows[:, :3]), values_at(volume, rays_mm, outside=np.nan)
+    reach_mm = 2.0 * (rows[:, RADIUS] + volume.voxel_mm)
+    rays_mm = rows[:, None, None, POSITION] + reach_mm[:, None, None, None] * _REACHES * outward
+    axis, rays = values_at(volume, rows[:, POSITION]), values_at(volume, rays_mm, outside=np.nan)
     contrasts = axis - np.fmin.reduce(rays, axis=(1, 2))
     is_same = np.abs(rays - axis[:, None, None]) <= _SAME_SHARE * contrasts[:, None, None]
     return float(np.mean(is_same.all(axis=1).sum(axis=1) >= _LEAST_OPEN_RAYS))

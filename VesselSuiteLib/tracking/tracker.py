@@ -9,9 +9,11 @@ from scipy.spatial.distance import cdist
 
 from VesselSuiteLib._numba.kernels import announcing_compilation
 from VesselSuiteLib.core.arguments import check_type
+from VesselSuiteLib.core.editing import contracted
 from VesselSuiteLib.core.field_of_view import field_of_view_record
+from VesselSuiteLib.core.graph import Graph
+from VesselSuiteLib.core.lines import POSITION
 from VesselSuiteLib.core.network import Network, describe_point
-from VesselSuiteLib.core.rewiring import contracted
 from VesselSuiteLib.core.units import check_millimetres
 from VesselSuiteLib.core.upright import upright
 from VesselSuiteLib.core.volume import Volume
@@ -21,7 +23,6 @@ from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.refinement.refiner import refine
 from VesselSuiteLib.refinement.spline import on_spline, written_step_mm
 from VesselSuiteLib.topology.cleanup import clean_up
-from VesselSuiteLib.topology.graph import Graph
 from VesselSuiteLib.topology.route import find_route
 from VesselSuiteLib.topology.sponges import SPONGE_NOTE, lines_are_sponge
 from VesselSuiteLib.tracking.assembly import assemble
@@ -200,7 +201,7 @@ def _follow_seeds(
 def _check_for_solids(volume: Volume, graph: Graph, seeds: dict[str, Seed]) -> None:
     for piece in graph.pieces():
         if is_solid(volume, graph, piece):
-            points_mm = np.vstack([edge.line[:, :3] for edge in piece])
+            points_mm = np.vstack([edge.line[:, POSITION] for edge in piece])
             away_mm = cdist([seed.position_mm for seed in seeds.values()], points_mm).min(axis=1)
             name = list(seeds)[int(away_mm.argmin())]
             raise _solid_error(name, seeds[name])

@@ -21,14 +21,16 @@ from VesselSuiteLib.centerlines.linking import (
 )
 from VesselSuiteLib.centerlines.parameters import CenterlineParameters
 from VesselSuiteLib.core.geometry import interpolated
+from VesselSuiteLib.core.graph import Graph
+from VesselSuiteLib.core.lines import FLAGS, POSITION, RADIUS, Line, even_places
 from VesselSuiteLib.core.network import arc_lengths_mm, runs
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.image.scan_levels import Tissue
 from VesselSuiteLib.lumen.field import empty_field
 from VesselSuiteLib.segmentation.linking import least_sensitivities
-from VesselSuiteLib.segmentation.lumens import RADIUS, lumens_and_rows
+from VesselSuiteLib.segmentation.lumens import RADIUS as LUMEN_RADIUS
+from VesselSuiteLib.segmentation.lumens import lumens_and_rows
 from VesselSuiteLib.segmentation.ridges import EVIDENCE
-from VesselSuiteLib.topology.graph import Graph, Line
 
 _MARGIN_SHARE = 0.85
 
@@ -38,10 +40,10 @@ def lumen_radii_mm(volume: Volume, points: Floats, tissue: Tissue, sensitivity: 
     lumens, rows = lumens_and_rows(empty_field(volume), points, tissue)
     wanted = least_sensitivities(lumens, volume.voxel_mm) <= sensitivity
     # A coarse scale has a ridge between two vessels. The lumen that it finds lies to one side.
-    aside_mm = np.linalg.norm(lumens[:, :3] - points[rows, :3], axis=1)
-    wanted &= aside_mm < 0.4 * lumens[:, RADIUS] + 0.2 * volume.voxel_mm
+    aside_mm = np.linalg.norm(lumens[:, POSITION] - points[rows, POSITION], axis=1)
+    wanted &= aside_mm < 0.4 * lumens[:, LUMEN_RADIUS] + 0.2 * volume.voxel_mm
     radii_mm = np.full(len(points), np.nan)
-    radii_mm[rows[wanted]] = lumens[wanted, RADIUS]
+    radii_mm[rows[wanted]] = lumens[wanted, LUMEN_RADIUS]
     return radii_mm
 
 
@@ -78,7 +80,7 @@ def joined_graph(
     attach_ends(graph, volume, parameters)
     for edge in graph.edges:
         is_alone = graph.degree(edge.start) == graph.degree(edge.end) == 1
-        if is_alone and edge.length_mm < 3.0 * (edge.line[:, 3].mean() + voxel_mm):
+        if is_alone and edge.length_mm < 3.0 * (edge.line[:, RADIUS].mean() + voxel_mm):
             graph.remove_edge(edge)
     return graph
 
@@ -89,19 +91,23 @@ def _vessel_stretches(
     """Yield a chain's stretches in vessels, smoothed, each after its merit."""
     if np.isfinite(radii_mm).sum() < 2:
         return
-    arc_mm, voxel_mm = arc_lengths_mm(points[:, :3]), volume.voxel_mm
+    arc_mm, voxel_mm = arc_lengths_mm(points[:, POSITION]), volume.voxel_mm
     for whole in _split_at_gaps(volume, points, radii_mm, arc_mm):
         rows = _without_hook(_without_hook(whole, arc_mm, radii_mm)[::-1], arc_mm, radii_mm)[::-1]
         length_mm, radius_mm = arc_mm[rows[-1]] - arc_mm[rows[0]], radii_mm[rows].mean()
         if length_mm < voxel_mm:
             continue
-        count = int(length_mm / max(0.7 * voxel_mm, 0.3 * radius_mm)) + 2
-        even_mm = np.linspace(arc_mm[rows[0]], arc_mm[rows[-1]], count)
-        line = np.zeros((count, 5))
-        for column in range(3):
-            line[:, column] = np.interp(even_mm, arc_mm, points[:, column])
-        line[1:-1, :3] = (line[:-2, :3] + line[1:-1, :3] + line[2:, :3]) / 3.0
-        line[:, 3] = ndimage.uniform_filter1d(np.interp(even_mm, arc_mm[rows], radii_mm[rows]), 5)
+        even_mm = even_places(
+            arc_mm[rows[0]], arc_mm[rows[-1]], max(0.7 * voxel_mm, 0.3 * radius_mm)
+        )
+        line = np.zeros((len(even_mm), FLAGS + 1))
+        line[:, POSITION] = interpolated(even_mm, arc_mm, points[:, POSITION])
+        line[1:-1, POSITION] = (
+            line[:-2, POSITION] + line[1:-1, POSITION] + line[2:, POSITION]
+        ) / 3.0
+        line[:, RADIUS] = ndimage.uniform_filter1d(
+            np.interp(even_mm, arc_mm[rows], radii_mm[rows]), 5
+        )
         yield points[rows, EVIDENCE].mean() * length_mm / (length_mm + 4.0 * radius_mm), line
 
 
@@ -120,7 +126,7 @@ def _split_at_gaps(
         # A gap's own margins are dim, so it is judged from a little farther out.
         rows = known[max(hole - 2, 0) : hole + 4]
         even_mm = np.linspace(arc_mm[rows[0]], arc_mm[rows[-1]], 24)
-        path_mm = interpolated(even_mm, arc_mm, points[:, :3])
+        path_mm = interpolated(even_mm, arc_mm, points[:, POSITION])
         shares = light_along(volume, path_mm, radii_mm[rows[0]])
         if shares.min() < DARK_SHARE:
             breaks[hole] = True
@@ -140,7 +146,9 @@ def _one_a_lumen(lines: list[Line], voxel_mm: float) -> Iterator[Line]:
     if not lines:
         return
     points = np.vstack(lines)
-    near = KDTree(points[:, :3]).query_ball_point(points[:, :3], np.maximum(points[:, 3], voxel_mm))
+    near = KDTree(points[:, POSITION]).query_ball_point(
+        points[:, POSITION], np.maximum(points[:, RADIUS], voxel_mm)
+    )
     columns = np.fromiter(chain.from_iterable(near), np.int64)
     inside = csr_array((np.ones(len(columns), bool), columns, np.cumsum([0, *map(len, near)])))
     sharing = (inside + inside.T).tocsr()
@@ -148,7 +156,7 @@ def _one_a_lumen(lines: list[Line], voxel_mm: float) -> Iterator[Line]:
     for line in lines:
         for first, last in runs(free[start : start + len(line)]):
             part = line[first : last + 1]
-            if arc_lengths_mm(part[:, :3])[-1] > max(part[:, 3].mean(), 1.5 * voxel_mm):
+            if arc_lengths_mm(part[:, POSITION])[-1] > max(part[:, RADIUS].mean(), 1.5 * voxel_mm):
                 span = slice(sharing.indptr[start + first], sharing.indptr[start + last + 1])
                 free[sharing.indices[span]] = False
                 yield part

@@ -39,6 +39,8 @@ from VesselSuiteLib.centerlines.parameters import CenterlineParameters
 from VesselSuiteLib.centerlines.ridges.candidates import bulging_voxels, is_tubular, tissue_of
 from VesselSuiteLib.centerlines.ridges.chains import slots_in_line, thread
 from VesselSuiteLib.centerlines.ridges.lines import joined_graph, lumen_radii_mm
+from VesselSuiteLib.core.graph import Graph
+from VesselSuiteLib.core.lines import POSITION
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.image.derivatives import (
     in_ras,
@@ -51,7 +53,6 @@ from VesselSuiteLib.image.scan_levels import Tissue
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation.lumens import RADIUS_A_SIGMA
 from VesselSuiteLib.segmentation.ridges import AXIS, COLUMNS, EVIDENCE, SIGMA
-from VesselSuiteLib.topology.graph import Graph
 
 _STAGE = "Measuring medialness"
 _FINEST_VOXELS, _RATIO, _WIDEST_RADIUS_MM = 0.6, 1.5, 20.0
@@ -156,8 +157,8 @@ def _circle(level: Level, parameters: CenterlineParameters) -> _Circle:
 
 def _strongest(points: Floats, apart_mm: Floats, radii_mm: Floats) -> Integers:
     """Drop the maxima that were found twice, and the weak ones in the corners of a lumen."""
-    tree, responses = KDTree(points[:, :3]), points[:, EVIDENCE]
-    same, inside = (tree.query_ball_point(points[:, :3], mm) for mm in (apart_mm, radii_mm))
+    tree, responses = KDTree(points[:, POSITION]), points[:, EVIDENCE]
+    same, inside = (tree.query_ball_point(points[:, POSITION], mm) for mm in (apart_mm, radii_mm))
     free, kept = np.ones(len(points), bool), []
     for index in np.argsort(-responses, kind="stable"):
         if free[index]:

@@ -18,6 +18,7 @@ from VesselSuiteLib.centerlines.parameters import CenterlineParameters
 from VesselSuiteLib.centerlines.ridges.candidates import bulging_voxels, is_tubular, tissue_of
 from VesselSuiteLib.centerlines.ridges.chains import slots_in_line, thread
 from VesselSuiteLib.centerlines.ridges.lines import joined_graph, lumen_radii_mm
+from VesselSuiteLib.core.graph import Graph
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.image.derivatives import (
     Matrix,
@@ -32,7 +33,6 @@ from VesselSuiteLib.image.scale_space import Grey, Level, level_sigmas_mm, level
 from VesselSuiteLib.image.scan_levels import Tissue
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation.ridges import AXIS, COLUMNS, EVIDENCE, SIGMA
-from VesselSuiteLib.topology.graph import Graph
 
 _STAGE = "Finding ridges"
 _NEAR_EDGE = 0.15  # As a share of a face's side.

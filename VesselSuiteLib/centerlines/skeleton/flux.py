@@ -5,9 +5,9 @@ from VesselSuiteLib.centerlines.skeleton.region import Region
 from VesselSuiteLib.centerlines.skeleton.thinning import thin
 from VesselSuiteLib.centerlines.skeleton.tips import straighten_tips
 from VesselSuiteLib.centerlines.skeleton.voxel_graph import skeleton_graph
+from VesselSuiteLib.core.graph import Graph
 from VesselSuiteLib.image.distance import outward_flux
 from VesselSuiteLib.topology.cleanup import clean_up
-from VesselSuiteLib.topology.graph import Graph
 
 
 def flux_graph(region: Region, parameters: CenterlineParameters) -> Graph:

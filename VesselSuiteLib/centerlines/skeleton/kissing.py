@@ -9,11 +9,12 @@ from scipy.spatial.distance import cdist
 
 from VesselSuiteLib.centerlines.linking import straight_line
 from VesselSuiteLib.centerlines.skeleton.kissing_readings import Passing, possible_passings
+from VesselSuiteLib.core.graph import Graph
+from VesselSuiteLib.core.lines import POSITION
 from VesselSuiteLib.core.network import Branch, PointFlag
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.refinement.parameters import RefinementParameters
 from VesselSuiteLib.refinement.refiner import refine
-from VesselSuiteLib.topology.graph import Graph
 
 _FIT = RefinementParameters(iterations=5, blur_voxels=0.56)
 _LEAST_APART = 0.72  # Of the two radii together. Two tubes in one round lumen come nearer.
@@ -43,13 +44,12 @@ def part_contacts(graph: Graph, grey: Volume) -> None:
             graph.remove_edge(edge)
         for branch, arms in zip(pair, (passing.arms[:2], passing.arms[2:]), strict=True):
             ends = np.array([arm.edge.line[arm.row] for arm in arms])
-            first, last = cdist(ends[:, :3], branch.points_mm).argmin(axis=1)
+            first, last = cdist(ends[:, POSITION], branch.points_mm).argmin(axis=1)
             line = np.column_stack([branch.points_mm, branch.radii_mm, 0 * branch.radii_mm])
             graph.add_edge(
                 next(cuts), next(cuts), np.vstack([ends[0], line[first + 1 : last], ends[1]])
             )
-    for node in list(graph.edges_at):
-        graph.dissolve(node)
+    graph.dissolve(*graph.edges_at)
 
 
 def _only_touch(passing: Passing, pair: list[Branch], grey: Volume) -> bool:

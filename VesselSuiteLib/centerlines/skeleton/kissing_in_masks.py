@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from VesselSuiteLib._numba.vectors import Floats
+from VesselSuiteLib.core.graph import Edge, Graph
+from VesselSuiteLib.core.lines import POSITION, RADIUS
 from VesselSuiteLib.core.network import arc_lengths_mm
-from VesselSuiteLib.topology.graph import Edge, Graph
 
 _THROUGH = -math.cos(math.radians(55.0))
 _CROSSING = math.cos(math.radians(40.0))
@@ -50,15 +51,15 @@ def cut_rungs(graph: Graph, voxel_mm: float) -> None:
 
 def _rung_cosine(graph: Graph, edge: Edge, voxel_mm: float) -> float | None:
     """Return the cosine between the two vessels that an edge joins, if it is a rung."""
-    if edge.start == edge.end or edge.length_mm > 4.0 * (edge.line[:, 3].max() + voxel_mm):
+    if edge.start == edge.end or edge.length_mm > 4.0 * (edge.line[:, RADIUS].max() + voxel_mm):
         return None
     one, other = (_passing(graph, edge, node, voxel_mm) for node in (edge.start, edge.end))
     if one is None or other is None:
         return None
     walls_mm = one.radius_mm + other.radius_mm
-    if math.dist(edge.line[0, :3], edge.line[-1, :3]) > walls_mm + 1.5 * voxel_mm:
+    if math.dist(edge.line[0, POSITION], edge.line[-1, POSITION]) > walls_mm + 1.5 * voxel_mm:
         return None
-    if edge.line[:, 3].min() > _PINCHED * min(one.radius_mm, other.radius_mm) + 0.2 * voxel_mm:
+    if edge.line[:, RADIUS].min() > _PINCHED * min(one.radius_mm, other.radius_mm) + 0.2 * voxel_mm:
         return None
     return float(abs(one.axis @ other.axis))
 
@@ -73,5 +74,5 @@ def _passing(graph: Graph, rung: Edge, node: int, voxel_mm: float) -> _Passing |
         return None
     # The rung pulls its end off the axis, where the distance to the wall is less.
     lines = [arm.leaving(node) for arm in arms]
-    near = np.hstack([line[arc_lengths_mm(line[:, :3]) < reach_mm, 3] for line in lines])
+    near = np.hstack([line[arc_lengths_mm(line[:, POSITION]) < reach_mm, RADIUS] for line in lines])
     return _Passing(float(np.median(near)), (ahead - behind) / np.linalg.norm(ahead - behind))

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from VesselSuiteLib._numba.vectors import Floats
+from VesselSuiteLib.core.graph import Edge, Graph
+from VesselSuiteLib.core.lines import POSITION, RADIUS, Line, heading
 from VesselSuiteLib.core.network import arc_lengths_mm
-from VesselSuiteLib.topology.graph import Edge, Graph, Line
 
 _LONGEST_CONTACT_MM = 30.0
 _MOST_TURN_RAD = math.radians(75.0)
@@ -66,7 +67,7 @@ def _guesses(
     for pairing in _PAIRINGS[: 3 if is_short else 2]:
         paired = [arms[index] for index in pairing]
         turns = [_angle(-paired[n].heading, paired[n + 1].heading) for n in (0, 2)]
-        radii_mm = np.array([np.median(arm.beyond[:, 3]) for arm in paired]).reshape(2, 2)
+        radii_mm = np.array([np.median(arm.beyond[:, RADIUS]) for arm in paired]).reshape(2, 2)
         unlike = np.abs(np.log(radii_mm[:, 0] / radii_mm[:, 1]))
         if max(turns) > _MOST_TURN_RAD or unlike.max() > math.log(1.7):
             continue
@@ -74,7 +75,7 @@ def _guesses(
         if shared is None or is_short:
             courses = [_curve(paired[0], paired[1]), _curve(paired[2], paired[3])]
         else:
-            courses = _side_by_side(paired, shared.line[:, :3], widths_mm)
+            courses = _side_by_side(paired, shared.line[:, POSITION], widths_mm)
         overlap = 1.0 - min(cdist(*courses).min() / widths_mm.sum(), 1.0)
         lines = [
             _through(paired[2 * n], courses[n], widths_mm[n], paired[2 * n + 1]) for n in (0, 1)
@@ -91,13 +92,12 @@ def _through(start: Arm, course_mm: Floats, radius_mm: float, end: Arm) -> Line:
 
 def _arm(edge: Edge, node: int, clear_mm: float, voxel_mm: float) -> Arm:
     line = edge.leaving(node)
-    arc_mm = arc_lengths_mm(line[:, :3])
+    arc_mm = arc_lengths_mm(line[:, POSITION])
     # The other half of the edge may belong to another meeting.
     cut = min(int(np.searchsorted(arc_mm, clear_mm)), (len(line) - 2) // 2)
     beyond = line[cut : max(np.searchsorted(arc_mm, arc_mm[cut] + 5.0 * voxel_mm), cut + 2)]
-    chord_mm = beyond[-1, :3] - beyond[0, :3]
     row = cut if node == edge.start else len(line) - 1 - cut
-    return Arm(edge, row, beyond, chord_mm / (np.linalg.norm(chord_mm) + 1e-12))
+    return Arm(edge, row, beyond, heading(beyond, 0.0, math.inf))
 
 
 def _angle(one: Floats, other: Floats) -> float:
@@ -106,7 +106,7 @@ def _angle(one: Floats, other: Floats) -> float:
 
 def _curve(start: Arm, end: Arm) -> Floats:
     """Draw the inner points of a Bezier curve from one arm into another."""
-    first_mm, last_mm = start.beyond[0, :3], end.beyond[0, :3]
+    first_mm, last_mm = start.beyond[0, POSITION], end.beyond[0, POSITION]
     pull_mm = 0.2 * math.dist(first_mm, last_mm)
     controls_mm = [
         first_mm,
@@ -121,7 +121,7 @@ def _curve(start: Arm, end: Arm) -> Floats:
 
 def _side_by_side(arms: list[Arm], shared_mm: Floats, widths_mm: Floats) -> list[Floats]:
     """Draw two lines wall to wall along a shared one, each on the side of its own arms."""
-    sides = [arms[n].beyond[0, :3] - arms[n + 2].beyond[0, :3] for n in (0, 1)]
+    sides = [arms[n].beyond[0, POSITION] - arms[n + 2].beyond[0, POSITION] for n in (0, 1)]
     across = np.linspace(sides[0], sides[1], len(shared_mm))
     along = np.gradient(shared_mm, axis=0)
     along /= np.linalg.norm(along, axis=1, keepdims=True) + 1e-12

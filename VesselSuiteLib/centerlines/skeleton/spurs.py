@@ -11,7 +11,8 @@ from VesselSuiteLib._numba.kernels import kernel
 from VesselSuiteLib._numba.sampling import Grid, grid_of
 from VesselSuiteLib._numba.vectors import distance, minus, moved, normal_axes, row, times, unit
 from VesselSuiteLib.centerlines.skeleton.region import Region, ray_mm
-from VesselSuiteLib.topology.graph import Graph, Line
+from VesselSuiteLib.core.graph import Graph
+from VesselSuiteLib.core.lines import POSITION, RADIUS, Line
 
 _RAYS = 6
 _LONGEST_RADII = 8.0
@@ -29,7 +30,7 @@ def prune_flat_spurs(graph: Graph, region: Region) -> None:
             if edge.length_mm > _LONGEST_RADII * (graph.radius_at_mm(base) + grid.voxel_mm):
                 continue
             line = np.ascontiguousarray(edge.leaving(tip))
-            if _round_length_mm(region.mask.array, grid, line) < 1.5 * np.median(line[:, 3]):
+            if _round_length_mm(region.mask.array, grid, line) < 1.5 * np.median(line[:, RADIUS]):
                 graph.drop(edge)
                 pruned = True
 
@@ -39,14 +40,16 @@ def prune_spur_bundles(graph: Graph, voxel_mm: float) -> None:
     if not graph.edges_at:
         return
     rows = np.vstack([edge.line for edge in graph.edges])
-    wide = rows[rows[:, 3] > 4.0 * voxel_mm]
+    wide = rows[rows[:, RADIUS] > 4.0 * voxel_mm]
     if not len(wide):
         return
-    bundles, tree, farthest_mm = Graph(), KDTree(wide[:, :3]), 3.0 * wide[:, 3].max()
+    bundles, tree, farthest_mm = Graph(), KDTree(wide[:, POSITION]), 3.0 * wide[:, RADIUS].max()
     for edge in graph.edges:
-        near = wide[tree.query_ball_point(edge.line[0, :3], edge.length_mm + farthest_mm)]
-        reach_mm = np.where(near[:, 3] > 2.5 * np.median(edge.line[:, 3]), 3.0 * near[:, 3], 0.0)
-        if (cdist(edge.line[:, :3], near[:, :3]) < reach_mm).any(axis=1).all():
+        near = wide[tree.query_ball_point(edge.line[0, POSITION], edge.length_mm + farthest_mm)]
+        reach_mm = np.where(
+            near[:, RADIUS] > 2.5 * np.median(edge.line[:, RADIUS]), 3.0 * near[:, RADIUS], 0.0
+        )
+        if (cdist(edge.line[:, POSITION], near[:, POSITION]) < reach_mm).any(axis=1).all():
             bundles.add_edge(edge.start, edge.end, edge.line)
     for piece in bundles.pieces():
         nodes = {node for edge in piece for node in (edge.start, edge.end)}
@@ -73,6 +76,6 @@ def _round_length_mm(inside: NDArray[np.uint8], grid: Grid, line: Line) -> float
             out = moved(times(one, math.cos(angle)), other, math.sin(angle))
             width_mm = ray_mm(inside, grid, centre_mm, out)
             widest_mm = max(widest_mm, width_mm + ray_mm(inside, grid, centre_mm, times(out, -1.0)))
-        if widest_mm < 3.2 * line[index, 3] + 1.5 * grid.voxel_mm:
+        if widest_mm < 3.2 * line[index, RADIUS] + 1.5 * grid.voxel_mm:
             length_mm += distance(centre_mm, row(line, index - 1))
     return length_mm

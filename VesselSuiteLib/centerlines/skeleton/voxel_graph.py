@@ -5,8 +5,10 @@ from scipy.sparse import csgraph, csr_array
 
 from VesselSuiteLib._numba.vectors import Floats, Integers
 from VesselSuiteLib.centerlines.skeleton.region import Region, touching_voxels
+from VesselSuiteLib.core.chains import trace_chains
+from VesselSuiteLib.core.graph import Graph
+from VesselSuiteLib.core.lines import Line
 from VesselSuiteLib.image.distance import NEIGHBOURS, strides_of
-from VesselSuiteLib.topology.graph import Graph, Line
 from VesselSuiteLib.topology.sponges import sponge_error
 
 _MOST_JUNCTION_VOXELS = 60_000  # A whole head has about 500.
@@ -30,8 +32,9 @@ def skeleton_graph(region: Region, skeleton: Integers) -> Graph:
     rows = (centres / np.bincount(nodes)[:, None])[nodes]
 
     graph, node_of = Graph(), nodes.tolist()
-    for chain in _chains(links, degrees, node_of):
-        graph.add_edge(node_of[chain[0]], node_of[chain[-1]], _smoothed(rows[chain]))
+    for chain in trace_chains(len(skeleton), np.column_stack([one, other])):
+        if node_of[chain[0]] != node_of[chain[1]]:
+            graph.add_edge(node_of[chain[0]], node_of[chain[-1]], _smoothed(rows[chain]))
     return graph
 
 
@@ -43,26 +46,6 @@ def _centred_mm(region: Region, skeleton: Integers) -> Floats:
     weights = np.clip(depths - depths[:, 13:14] + 0.5, 0.0, 0.5) * (depths > 0)
     shifts = weights @ NEIGHBOURS / weights.sum(axis=1, keepdims=True)
     return np.asarray(region.positions_mm(skeleton) + shifts @ mask.ijk_to_ras[:3, :3].T)
-
-
-def _chains(links: csr_array, degrees: Integers, node_of: list[int]) -> list[list[int]]:
-    starts, near = links.indptr.tolist(), links.indices.tolist()
-    passes, seen = (degrees == 2).tolist(), [False] * len(degrees)
-    chains = []
-    # A ring with no junction is met last, and starts anywhere.
-    for first in np.argsort(degrees == 2, kind="stable").tolist():
-        if seen[first]:
-            continue
-        seen[first] = True
-        for second in near[starts[first] : starts[first + 1]]:
-            if seen[second] or node_of[second] == node_of[first]:
-                continue
-            chain = [first, second]
-            while passes[here := chain[-1]] and not seen[here]:
-                seen[here] = True
-                chain.append(near[starts[here]] + near[starts[here] + 1] - chain[-2])
-            chains.append(chain)
-    return chains
 
 
 def _smoothed(line: Line) -> Line:

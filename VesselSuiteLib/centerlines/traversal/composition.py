@@ -6,9 +6,10 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from VesselSuiteLib.centerlines.linking import Link, add_links, facing_links, side_links
 from VesselSuiteLib.centerlines.parameters import CenterlineParameters
+from VesselSuiteLib.core.graph import Edge, Graph
+from VesselSuiteLib.core.lines import FLAGS, Line
 from VesselSuiteLib.core.network import PointFlag
 from VesselSuiteLib.core.volume import Volume
-from VesselSuiteLib.topology.graph import Edge, Graph, Line
 
 
 def compose_trees(
@@ -92,4 +93,4 @@ def _ends_met(link: Link) -> set[int]:
 
 
 def _is_dark(link: Link) -> bool:
-    return bool((link.line[:, 4].astype(int) & PointFlag.BRIDGED).any())
+    return bool((link.line[:, FLAGS].astype(int) & PointFlag.BRIDGED).any())

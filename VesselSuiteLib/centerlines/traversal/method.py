@@ -10,6 +10,8 @@ from VesselSuiteLib.centerlines.traversal.composition import compose_trees
 from VesselSuiteLib.centerlines.traversal.ridge_walk import Demands, read_point, walk
 from VesselSuiteLib.centerlines.traversal.ridgeness import Pyramid, climb_seeds, pyramid_of
 from VesselSuiteLib.centerlines.traversal.zbs import zbs_seeds
+from VesselSuiteLib.core.graph import Graph
+from VesselSuiteLib.core.lines import FLAGS, POSITION, Line
 from VesselSuiteLib.core.network import arc_lengths_mm
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.image.scale_space import Level, levels
@@ -29,7 +31,6 @@ from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation import lumens
 from VesselSuiteLib.segmentation.linking import CNR_NEEDED, WEAKEST_SHARE
 from VesselSuiteLib.segmentation.ridges import AXIS, EVIDENCE
-from VesselSuiteLib.topology.graph import Graph, Line
 
 _MOST_POINTS = 20_000  # Of one segment. Another seed goes on from where it stops.
 _CAP_SHARE = 0.75  # Of contrast times radius, just before an end.
@@ -97,7 +98,7 @@ def _demands(tissue: Tissue, parameters: CenterlineParameters) -> tuple[float, D
 
 
 def _line_of(rows: Floats) -> Line:
-    return np.column_stack([rows[:, :4], np.zeros(len(rows))])
+    return np.column_stack([rows[:, :FLAGS], np.zeros(len(rows))])
 
 
 def _find_seeds(
@@ -119,7 +120,7 @@ def _lumens_at(
     """Move seeds onto the ridges of one level, and keep those in a closed lumen, one a voxel."""
     ridges = climb_seeds(pyramid, index, seeds_mm, demands.tolerance)
     ridges = ridges[ridges[:, EVIDENCE] > _LEAST_EVIDENCE * demands.tissue.noise]
-    voxels = np.rint(level.volume.to_ijk(ridges[:, :3])).astype(np.int64)
+    voxels = np.rint(level.volume.to_ijk(ridges[:, POSITION])).astype(np.int64)
     ridges = ridges[np.unique(voxels, axis=0, return_index=True)[1]]
     read = lumens.read_lumens(image, ridges, demands.tissue)
     return np.asarray(read[read[:, lumens.DOUBTFUL] == 0])
@@ -137,7 +138,7 @@ def _traverse(
     image, taken = empty_field(volume), empty_field(volume)
     room, segments, is_tracked = np.zeros((_MOST_POINTS, COLUMNS)), [], 1
     for line in known:
-        rows = np.pad(line[:, :4], ((0, 0), (0, COLUMNS - 4)))
+        rows = np.pad(line[:, :FLAGS], ((0, 0), (0, COLUMNS - 4)))
         taken, is_tracked = _with_tracked(taken, is_tracked, rows), is_tracked + len(rows)
     ranks = seeds[:, lumens.RADIUS] ** 2 * seeds[:, lumens.TUBE_CNR]
     for done, seed in enumerate(seeds[np.argsort(-ranks, kind="stable")]):
@@ -146,7 +147,7 @@ def _traverse(
         if tracked_at(taken, as_vector(seed[:3])):
             continue
         rows = _segment_through(seed, pyramid, image, taken, demands, room)
-        if len(rows) > 2 and arc_lengths_mm(rows[:, :3])[-1] > 1.5 * rows[:, RADIUS].mean():
+        if len(rows) > 2 and arc_lengths_mm(rows[:, POSITION])[-1] > 1.5 * rows[:, RADIUS].mean():
             segments.append(rows)
             taken, is_tracked = _with_tracked(taken, is_tracked, rows), is_tracked + len(rows)
     return segments
@@ -169,7 +170,7 @@ def _segment_through(
 
 def _before_cap(rows: Floats, voxel_mm: float) -> int:
     """Count the rows up to where the lumen closes. A blurred ridge runs on, and strays there."""
-    arcs_mm = arc_lengths_mm(rows[:, :3])
+    arcs_mm = arc_lengths_mm(rows[:, POSITION])
     last = arcs_mm[-1] - arcs_mm < 2.0 * rows[:, RADIUS] + 2.0 * voxel_mm
     fullness = np.where(last, rows[:, CONTRAST] * rows[:, RADIUS], 0.0)
     return int(np.flatnonzero(fullness >= _CAP_SHARE * fullness.max())[-1]) + 1
@@ -186,6 +187,6 @@ def _with_tracked(taken: Field, first: int, rows: Floats) -> Field:
 
 def _evidence(rows: Floats, needed: float, voxel_mm: float) -> float:
     """Sum how far a segment is beyond doubt, over its length. A wide one must be longer."""
-    steps_mm = np.gradient(arc_lengths_mm(rows[:, :3]))
+    steps_mm = np.gradient(arc_lengths_mm(rows[:, POSITION]))
     beyond = np.clip(rows[:, TUBE_CNR] / needed - 1.0, 0.0, 1.0)
     return float(np.sum(beyond * steps_mm / (4.0 * voxel_mm + 4.0 * rows[:, RADIUS])))

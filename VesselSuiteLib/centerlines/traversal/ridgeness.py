@@ -9,6 +9,7 @@ import numpy as np
 from VesselSuiteLib._numba.kernels import inner_kernel, kernel, run_in_shares
 from VesselSuiteLib._numba.sampling import Grid, depth_in_image_mm, grid_of
 from VesselSuiteLib._numba.vectors import Floats, Integers, Vector, dot, moved, row, set_row
+from VesselSuiteLib.core.lines import POSITION
 from VesselSuiteLib.image.derivatives import derivatives_at, tube_frame
 from VesselSuiteLib.image.scale_space import Grey, Level
 from VesselSuiteLib.segmentation.ridges import AXIS, COLUMNS, EVIDENCE, SIGMA
@@ -95,7 +96,7 @@ def _minimise(grey: Grey, grid: Grid, sigma_mm: float, point_mm: Vector, toleran
 def climb_seeds(pyramid: Pyramid, level: int, seeds_mm: Floats, tolerance: float) -> Floats:
     """Move (N, 3) seeds onto ridges. Returns a table of ridge points, a row for each seed."""
     ridges = np.zeros((len(seeds_mm), COLUMNS))
-    ridges[:, :3], ridges[:, SIGMA] = seeds_mm, pyramid.sigmas_mm[level]
+    ridges[:, POSITION], ridges[:, SIGMA] = seeds_mm, pyramid.sigmas_mm[level]
     run_in_shares(_climb_rows, np.arange(len(ridges) + 1), pyramid, level, tolerance, ridges)
     return ridges
 

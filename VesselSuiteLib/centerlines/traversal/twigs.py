@@ -20,11 +20,12 @@ from VesselSuiteLib.centerlines.linking import free_ends
 from VesselSuiteLib.centerlines.parameters import CenterlineParameters
 from VesselSuiteLib.centerlines.traversal.composition import graft
 from VesselSuiteLib.centerlines.traversal.method import thin_segments
+from VesselSuiteLib.core.graph import Graph
+from VesselSuiteLib.core.lines import POSITION, RADIUS, Line
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.image.scale_space import Grey, level_sigmas_mm, levels
 from VesselSuiteLib.image.scan_levels import Tissue
 from VesselSuiteLib.progress import Progress
-from VesselSuiteLib.topology.graph import Graph, Line
 
 _RING = 20
 _OUTSIDE_VOXELS = 4.0
@@ -39,8 +40,8 @@ def add_twigs(
     known, grid = [edge.line for edge in graph.edges], grid_of(level.volume)
     seeds_mm = [_spots(level.volume.grey, grid, np.vstack(known), _LEAST_RISE * tissue.noise)]
     for end in free_ends(graph, grey.voxel_mm):
-        beyond_mm = end.point[3] + grey.voxel_mm * np.array([[0.5], [2.0], [3.5]])
-        seeds_mm.append(end.point[:3] + beyond_mm * end.tangent)
+        beyond_mm = end.point[RADIUS] + grey.voxel_mm * np.array([[0.5], [2.0], [3.5]])
+        seeds_mm.append(end.point[POSITION] + beyond_mm * end.tangent)
     twigs = thin_segments(grey, level, np.vstack(seeds_mm), known, tissue, parameters, progress)
     graft(graph, twigs, grey, parameters)
 
@@ -51,7 +52,7 @@ def _spots(grey: Grey, grid: Grid, rows: Line, least_rise: float) -> Floats:
     spots_mm, ring, count = np.empty((len(rows), 3)), np.empty(_RING), 0
     for index in range(1, len(rows) - 1, 2):
         one, other = normal_axes(unit(minus(row(rows, index + 1), row(rows, index - 1))))
-        reach_mm, brightest = rows[index, 3] + _OUTSIDE_VOXELS * grid.voxel_mm, -math.inf
+        reach_mm, brightest = rows[index, RADIUS] + _OUTSIDE_VOXELS * grid.voxel_mm, -math.inf
         for ray in range(_RING):
             angle = 2.0 * math.pi * ray / _RING
             out = moved(times(one, math.cos(angle)), other, math.sin(angle))

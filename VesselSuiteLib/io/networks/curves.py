@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from VesselSuiteLib.core.lines import POSITION, RADIUS
 from VesselSuiteLib.core.network import Branch, Network
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.io.files import PathLike, staged_file
@@ -79,7 +80,7 @@ def _line(curve: Markup, system: str | None, notes: list[str]) -> StoredLine:
     points = list_at(curve.record, "controlPoints", optional=True)
     name = text_of(curve.record.get("name"))
     rows = np.zeros((len(curve.placed), 5))
-    rows[:, :3] = curve.positions_mm * signs_for_file(curve.system, system, notes)
+    rows[:, POSITION] = curve.positions_mm * signs_for_file(curve.system, system, notes)
     for measurement in list_at(curve.record, "measurements", optional=True):
         title = keyword_at(measurement, "name")
         if title in (*RADIUS_NAMES, "flags") and measurement.get("controlPointValues"):
@@ -91,7 +92,7 @@ def _line(curve: Markup, system: str | None, notes: list[str]) -> StoredLine:
                 )
             rows[:, 4 if title == "flags" else 3] = values.reshape(len(points))[curve.placed]
     with np.errstate(over="ignore"):
-        rows[:, 3] *= curve.mm_per_unit
+        rows[:, RADIUS] *= curve.mm_per_unit
     if curve.kind == "closedcurve":
         return StoredLine(np.vstack([rows, rows[:1]]), name)
     ends = [points[n].get("description") for n in curve.placed[:1] + curve.placed[-1:]]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from VesselSuiteLib.core.lines import FLAGS, POSITION, RADIUS, Line, branch_of
 from VesselSuiteLib.core.network import Branch, Network, Node, arc_lengths_mm
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.io.network_limits import check_rows
@@ -21,7 +22,6 @@ from VesselSuiteLib.io.networks.overlaps import (
     without_overlaps,
 )
 from VesselSuiteLib.io.networks.point_graph import Link, lies_at, network_from_links
-from VesselSuiteLib.topology.graph import Line
 
 RADIUS_NAMES = ("radius", "maximuminscribedsphereradius", "radii", "tuberadius")
 """What Slicer, VMTK and TubeTK call the radii, in lower case."""
@@ -46,9 +46,9 @@ def network_from_lines(lines: Sequence[StoredLine], notes: Sequence[str]) -> Net
     notes = list(notes)
     for number, line in enumerate(lines, 1):
         check_rows(line.rows, f"point {{}} of line {number}".format)
-        if not ((line.rows[:, 4] >= 0) & (line.rows[:, 4] < 256)).all():
+        if not ((line.rows[:, FLAGS] >= 0) & (line.rows[:, FLAGS] < 256)).all():
             raise InputError(f"the flags of line {number} are not from 0 to 255. Export it again.")
-    if bare := sum(not line.rows[:, 3].any() for line in lines):
+    if bare := sum(not line.rows[:, RADIUS].any() for line in lines):
         notes.append(f"Lines with no radii, which were set to 0: {bare} of {len(lines)}.")
     network = _as_labelled(lines) or _as_they_lie(lines, notes)
     return dataclasses.replace(network, notes=tuple(notes))
@@ -65,8 +65,7 @@ def _as_labelled(lines: Sequence[StoredLine]) -> Network | None:
             node = nodes.setdefault(node_id, Node(node_id, row[:3], end_reason_named(text)))
             if not lies_at(math.dist(node.position_mm, row[:3]), row[3]):
                 return None  # The line has been moved since it was written.
-        flags = rows[:, 4].astype(np.uint8)
-        branches[line.ids[0]] = Branch(*line.ids, rows[:, :3], rows[:, 3], flags, line.name)
+        branches[line.ids[0]] = branch_of(rows, *line.ids, line.name)
     return Network(tuple(nodes.values()), tuple(branches.values()))
 
 
@@ -90,11 +89,11 @@ def _as_they_lie(lines: Sequence[StoredLine], notes: list[str]) -> Network:
 
 
 def _length_mm(rows: Line) -> float:
-    return float(arc_lengths_mm(rows[:, :3])[-1])
+    return float(arc_lengths_mm(rows[:, POSITION])[-1])
 
 
 def _without_repeats(rows: Line) -> Line:
-    places = rows[:, :3].round(_SAME_POINT_DECIMALS)
+    places = rows[:, POSITION].round(_SAME_POINT_DECIMALS)
     return rows[np.diff(places, axis=0, prepend=np.nan).any(axis=1)]
 
 
@@ -104,7 +103,9 @@ class _Joiner:
     def __init__(self, stretches: Sequence[Stretch]) -> None:
         self._stretches = stretches
         self._rows = list(np.concatenate([stretch.rows for stretch in stretches]))
-        places = [tuple(row) for row in np.array(self._rows)[:, :3].round(_SAME_POINT_DECIMALS)]
+        places = [
+            tuple(row) for row in np.array(self._rows)[:, POSITION].round(_SAME_POINT_DECIMALS)
+        ]
         bounds = np.cumsum([0, *(len(stretch.rows) for stretch in stretches)]).tolist()
         # Only where a line ends: two that merely cross in a point are not joined.
         ends = {places[after - 1]: after - 1 for after in bounds[1:]}
@@ -168,7 +169,7 @@ class _Joiner:
         points, rows = self._points[host], self._stretches[host].rows
         before = min(int(place), len(rows) - 2)
         foot = rows[before] + (place - before) * (rows[before + 1] - rows[before])
-        foot[4] = rows[round(place), 4]
+        foot[FLAGS] = rows[round(place), FLAGS]
 
         def away_mm(point: int) -> float:
             return float(np.linalg.norm(self._rows[point][:3] - foot[:3]))

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from VesselSuiteLib.core.lines import POSITION, RADIUS, Line
 from VesselSuiteLib.core.network import arc_lengths_mm, runs
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.topology.graph import Line
 
 # Two vessels cannot have their axes this close, however tightly they touch.
 _SAME_AXIS_RADII = 0.3
@@ -76,8 +76,8 @@ class LineIndex:
 
     def __init__(self, lines: Sequence[Line], effort: Effort) -> None:
         self._effort = effort
-        self._starts = np.concatenate([line[:-1, :3] for line in lines])
-        self._steps = np.concatenate([np.diff(line[:, :3], axis=0) for line in lines])
+        self._starts = np.concatenate([line[:-1, POSITION] for line in lines])
+        self._steps = np.concatenate([np.diff(line[:, POSITION], axis=0) for line in lines])
         self._line = np.repeat(np.arange(len(lines)), [len(line) - 1 for line in lines])
         self._index = np.concatenate([np.arange(len(line) - 1) for line in lines])
         self._last = np.array([len(line) - 1 for line in lines])
@@ -95,10 +95,10 @@ class LineIndex:
 
         A `wide` search goes as far as two samplings of one bend may stray from each other.
         """
-        reaches_mm = reach_mm(rows[:, 3])
+        reaches_mm = reach_mm(rows[:, RADIUS])
         if wide:
             reaches_mm = np.maximum(reaches_mm / _SAME_AXIS_RADII, self._step_mm / 2)
-        balls = rows[:, :3], reaches_mm + self._step_mm / 2
+        balls = rows[:, POSITION], reaches_mm + self._step_mm / 2
         if len(rows) > _POINTS_AT_ONCE or self._are_crowded(*balls):
             halves = (self.feet(half, allowed, wide=wide) for half in np.array_split(rows, 2))
             return Feet(*map(np.concatenate, zip(*halves, strict=True)))
@@ -107,7 +107,7 @@ class LineIndex:
         self._effort.spend(_PAIRS_PER_SEARCH + len(point))
         segment = self._segment[np.concatenate(near).astype(int)]
         point, segment = (values[allowed[self._line[segment]]] for values in (point, segment))
-        offsets, steps = rows[point, :3] - self._starts[segment], self._steps[segment]
+        offsets, steps = rows[point, POSITION] - self._starts[segment], self._steps[segment]
         squares = np.maximum((steps * steps).sum(axis=1), 1e-18)
         shares = np.clip((offsets * steps).sum(axis=1) / squares, 0, 1)
         distances_mm = np.linalg.norm(offsets - shares[:, None] * steps, axis=1)
@@ -132,7 +132,7 @@ class LineIndex:
 
 def without_overlaps(lines: Sequence[Line], effort: Effort) -> list[Stretch]:
     """Keep of each line what the longer ones do not cover, longest line first."""
-    order = sorted(range(len(lines)), key=lambda n: -arc_lengths_mm(lines[n][:, :3])[-1])
+    order = sorted(range(len(lines)), key=lambda n: -arc_lengths_mm(lines[n][:, POSITION])[-1])
     kept: list[Stretch] = []
     # One index of the whole lines tells cheaply which of them need a closer look.
     everything, earlier = LineIndex(lines, effort), np.zeros(len(lines), bool)
@@ -160,20 +160,20 @@ def without_overlaps(lines: Sequence[Line], effort: Effort) -> list[Stretch]:
 
 def _covered(rows: Line, feet: Feet, *, lines_overlap: bool) -> NDArray[np.bool_]:
     """Mark the points that repeat another line."""
-    arc_mm, distances_mm = arc_lengths_mm(rows[:, :3]), feet.distance_mm
+    arc_mm, distances_mm = arc_lengths_mm(rows[:, POSITION]), feet.distance_mm
     covered = np.zeros(len(rows), bool)
-    near = distances_mm <= reach_mm(rows[:, 3])
+    near = distances_mm <= reach_mm(rows[:, RADIUS])
     for first, last in runs(~near):
         # A line that strays within the lumen and comes back has made no loop.
         if first > 0 and last < len(rows) - 1 and feet.beside[first : last + 1].all():
             near[first : last + 1] = True
     for first, last in runs(near):
         if last - first + 1 == len(rows) and (lines_overlap or distances_mm.max() < 1e-3):
-            if _runs_along_one_line(feet) or arc_mm[-1] > rows[:, 3].max():
+            if _runs_along_one_line(feet) or arc_mm[-1] > rows[:, RADIUS].max():
                 return ~covered
             continue
         # The fork is where the lines begin to part, and not where they are clearly apart.
-        radius_mm = float(np.median(rows[first : last + 1, 3]))
+        radius_mm = float(np.median(rows[first : last + 1, RADIUS]))
         scatter_mm = 3 * np.quantile(distances_mm[first : last + 1], 0.25)
         together = distances_mm[first : last + 1] <= max(_PARTED_RADII * radius_mm, scatter_mm)
         begin, end = first + np.flatnonzero(together)[[0, -1]]

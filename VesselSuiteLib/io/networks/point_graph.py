@@ -1,12 +1,12 @@
 """Points and the links between them, as files hold them, made into a `Network`."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from VesselSuiteLib.core.chains import trace_chains
+from VesselSuiteLib.core.lines import POSITION, RADIUS, Line, branch_of
 from VesselSuiteLib.core.network import Branch, Network, Node
-from VesselSuiteLib.topology.graph import Line
 
 Link = tuple[int, int]
 _NODE_SLACK_MM = 1.0
@@ -38,43 +38,17 @@ def network_from_links(
     """
     node_ids: dict[int, int] = {}
     branches: list[Branch] = []
-    for chain in _chains(links):
+    for chain in trace_chains(len(rows), list(links)):
         line = rows[chain]
         for index, link in ((0, (chain[0], chain[1])), (-1, (chain[-1], chain[-2]))):
             if (own := _own_row(link, rows_of_links or {})) is not None:
-                line[index, 3:] = own[3:]
+                line[index, RADIUS:] = own[RADIUS:]
         middle = chain[len(chain) // 2 - 1], chain[len(chain) // 2]
         name = names.get(middle) or names.get(middle[::-1], "") if names else ""
         first, last = (node_ids.setdefault(chain[end], len(node_ids)) for end in (0, -1))
-        flags = line[:, 4].astype(np.uint8)
-        branches.append(Branch(len(branches), first, last, line[:, :3], line[:, 3], flags, name))
-    nodes = tuple(Node(node_id, rows[point, :3]) for point, node_id in node_ids.items())
+        branches.append(branch_of(line, len(branches), first, last, name))
+    nodes = tuple(Node(node_id, rows[point, POSITION]) for point, node_id in node_ids.items())
     return Network(nodes, tuple(branches))
-
-
-def _chains(links: Iterable[Link]) -> Iterator[list[int]]:
-    neighbours: defaultdict[int, list[int]] = defaultdict(list)
-    for first, second in dict.fromkeys((min(link), max(link)) for link in links):
-        if first != second:
-            neighbours[first].append(second)
-            neighbours[second].append(first)
-    stops = sorted(point for point, others in neighbours.items() if len(others) != 2)
-    passed: set[int] = set()
-    arrivals: set[Link] = set()
-    # What is left after the ends and forks are rings, which may start anywhere.
-    for start in [*stops, *sorted(neighbours)]:
-        if start in passed:
-            continue
-        passed.add(start)
-        for following in neighbours[start]:
-            if (following, start) in arrivals:
-                continue
-            chain = [start, following]
-            while chain[-1] != start and len(others := neighbours[chain[-1]]) == 2:
-                chain.append(others[others[0] == chain[-2]])
-            passed.update(chain[1:-1])
-            arrivals.add((chain[-2], chain[-1]))
-            yield chain
 
 
 def _own_row(link: Link, rows_of_links: Mapping[Link, Line]) -> Line | None:

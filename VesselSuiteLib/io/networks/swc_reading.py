@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.cluster.hierarchy import DisjointSet
 
+from VesselSuiteLib.core.lines import FLAGS, POSITION
 from VesselSuiteLib.core.network import Network
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.io.cells import (
@@ -70,9 +71,9 @@ def network_from_swc(text: str, system: str | None, unit_mm: float | None) -> Ne
     notes: list[str] = []
     rows = np.column_stack([[point.row for point in points], _flags(points, header)])
     stated = _SYSTEM.search(header)
-    rows[:, :3] *= signs_for_file(stated[1] if stated else None, system, notes)
+    rows[:, POSITION] *= signs_for_file(stated[1] if stated else None, system, notes)
     with np.errstate(over="ignore"):
-        rows[:, :4] *= _mm_per_unit(header, unit_mm, notes)
+        rows[:, :FLAGS] *= _mm_per_unit(header, unit_mm, notes)
     check_rows(rows, lambda index: f"line {points[index].line}")
     links = _links(points, index_of)
     if not links:
@@ -82,7 +83,11 @@ def network_from_swc(text: str, system: str | None, unit_mm: float | None) -> Ne
     same = {}
     for pair in _CUT.findall(header):
         kept, twin = (index_of.get(int(point)) for point in pair)
-        if kept is not None and twin is not None and np.allclose(rows[kept, :3], rows[twin, :3]):
+        if (
+            kept is not None
+            and twin is not None
+            and np.allclose(rows[kept, POSITION], rows[twin, POSITION])
+        ):
             same[twin] = kept
     if same:
         notes.append(f"Loops closed again where the header says that they were cut: {len(same)}.")

@@ -5,11 +5,11 @@ from collections import defaultdict
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
+from VesselSuiteLib.core.lines import FLAGS, POSITION, RADIUS, Line
 from VesselSuiteLib.core.network import Branch, Network, PointFlag, describe_point, runs
 from VesselSuiteLib.io.files import PathLike, staged_file
 from VesselSuiteLib.io.networks.network_json import STRETCH_KEYS
 from VesselSuiteLib.io.spaces import signs_to_ras
-from VesselSuiteLib.topology.graph import Line
 
 COLUMNS = "id type x y z radius parent"
 
@@ -31,17 +31,17 @@ def write_swc(network: Network, path: PathLike, system: str = "RAS") -> tuple[st
     notes = []
     for branch in cuts:
         first, second = numbers[branch.id, 0], numbers[branch.id, 1]
-        where = f"in branch {branch.id} at RAS {describe_point(rows[first - 1, :3])}"
+        where = f"in branch {branch.id} at RAS {describe_point(rows[first - 1, POSITION])}"
         notes.append(f"SWC holds only trees, so a loop was cut {where}.")
         # The header names one system only: that of its own positions.
-        place = describe_point(rows[first - 1, :3] * signs_to_ras(system))
+        place = describe_point(rows[first - 1, POSITION] * signs_to_ras(system))
         head.append(f"Loop cut between points {first} and {second}, at {place}")
     if len(notes) > _MOST_NOTES:
         notes = [f"SWC holds only trees, so {len(cuts)} loops were cut. Its header says where."]
     for flag, key in STRETCH_KEYS.items():
-        flagged = runs(rows[:, 4].astype(np.uint8) & np.uint8(flag) > 0)
+        flagged = runs(rows[:, FLAGS].astype(np.uint8) & np.uint8(flag) > 0)
         head += [f"{key}: points {first + 1} to {last + 1}" for first, last in flagged]
-    rows[:, :3] *= signs_to_ras(system)
+    rows[:, POSITION] *= signs_to_ras(system)
     lines = [f"# {text}\n" for text in (*head, COLUMNS)]
     for number, (x, y, z, radius, _) in enumerate(rows.tolist(), 1):
         parent = parents[number - 1]
@@ -62,7 +62,7 @@ def _as_trees(network: Network) -> tuple[list[tuple[_Vertex, _Vertex, Line]], li
             parts.append((branch.start, branch.end, rows))
             continue
         if len(rows) == 2:
-            rows = np.insert(rows, 1, [*rows[:, :4].mean(axis=0), rows[0, 4]], axis=0)
+            rows = np.insert(rows, 1, [*rows[:, :FLAGS].mean(axis=0), rows[0, FLAGS]], axis=0)
             cut = 1
         else:
             inner = _strengths(branch)[1:-1]
@@ -88,8 +88,8 @@ def _number_points(
         leaving[end].append((start, line[::-1]))
 
     def rank(vertex: _Vertex) -> tuple[bool, bool, float]:
-        widest_mm = max(float(np.median(line[:, 3])) for _, line in leaving[vertex])
-        end_mm = leaving[vertex][0][1][0, 3]
+        widest_mm = max(float(np.median(line[:, RADIUS])) for _, line in leaving[vertex])
+        end_mm = leaving[vertex][0][1][0, RADIUS]
         return isinstance(vertex, tuple), len(leaving[vertex]) > 1, -widest_mm - end_mm
 
     rows: list[Line] = []

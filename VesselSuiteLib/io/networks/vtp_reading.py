@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from VesselSuiteLib.core.lines import POSITION, RADIUS
 from VesselSuiteLib.core.network import Network
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.io.files import damage_reported
@@ -35,7 +36,7 @@ def network_from_vtp(data: bytes, system: str | None) -> Network:
         signs = signs_for_file(None if space is None else file.texts(space)[0], system, notes)
         lines = [line for piece in pieces if _count(piece, "Lines") for line in _lines(file, piece)]
     for line in lines:
-        line.rows[:, :3] *= signs
+        line.rows[:, POSITION] *= signs
     return network_from_lines(lines, notes)
 
 
@@ -59,11 +60,11 @@ def _lines(file: VtkXml, piece: Element) -> Iterator[StoredLine]:
     positions = file.numbers(piece.findall("Points/DataArray")[0], 3 * point_count)
     rows = np.zeros((point_count, 5))
     with np.errstate(invalid="ignore"):  # What is no number is reported with its line.
-        rows[:, :3] = positions.reshape(-1, 3)
+        rows[:, POSITION] = positions.reshape(-1, 3)
         for column, names in ((3, RADIUS_NAMES), (4, () if ids[0] is None else ("flags",))):
             if (values := numbers("PointData", names, point_count)) is not None:
                 rows[:, column] = values
-    cell_radii_mm = None if rows[:, 3].any() else numbers("CellData", RADIUS_NAMES, cell_count)
+    cell_radii_mm = None if rows[:, RADIUS].any() else numbers("CellData", RADIUS_NAMES, cell_count)
     offsets = [0, *numbers("Lines", ("offsets",), _count(piece, "Lines")).tolist()]
     points = numbers("Lines", ("connectivity",), offsets[-1])
     check_point_count(max(len(points), len(offsets)))
@@ -72,7 +73,7 @@ def _lines(file: VtkXml, piece: Element) -> Iterator[StoredLine]:
     for cell, span in enumerate(itertools.pairwise(offsets), first_line):
         line = rows[points[slice(*span)]]
         if cell_radii_mm is not None:
-            line[:, 3] = cell_radii_mm[cell]
+            line[:, RADIUS] = cell_radii_mm[cell]
         branch, start, end = (None if one is None else int(one[cell]) for one in ids)
         own = None if branch is None or start is None or end is None else (branch, start, end)
         name, first, last = (one.get(cell, "") for one in labels)

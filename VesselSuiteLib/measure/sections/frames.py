@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import make_interp_spline
 
 from VesselSuiteLib.core.geometry import Floats
+from VesselSuiteLib.core.lines import even_places
 from VesselSuiteLib.core.network import arc_lengths_mm
 from VesselSuiteLib.errors import InputError
 
@@ -68,7 +69,7 @@ def frames_along(points_mm: ArrayLike, step_mm: float, smoothing_mm: float = 0.0
     fine = np.linspace(0.0, arc_mm[-1], 4 * math.ceil(arc_mm[-1] / step_mm) + 1)
     fine_mm = arc_lengths_mm(spline(fine))
     length_mm = float(fine_mm[-1])
-    even_mm = np.linspace(0.0, length_mm, math.ceil(length_mm / step_mm) + 1)
+    even_mm = even_places(0.0, length_mm, step_mm)
 
     reach_mm = min(max(smoothing_mm, step_mm), length_mm / 2)
     middle_mm = np.clip(even_mm, reach_mm, length_mm - reach_mm)

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from VesselSuiteLib.core.branch_order import reversed_branch
 from VesselSuiteLib.core.geometry import Floats
 from VesselSuiteLib.core.network import Branch, EndReason, Network, PointFlag
-from VesselSuiteLib.core.rewiring import leaving
 from VesselSuiteLib.measure.sections.frames import Frames
 from VesselSuiteLib.measure.sections.result import SectionFlag
 
@@ -35,7 +35,11 @@ def place_on_branch(
     flags = (bridged * SectionFlag.GAP.value).astype(np.uint8)
     for node, from_node_mm in ((branch.start, arc_mm), (branch.end, arc_mm[-1] - arc_mm)):
         if network.degree(node) >= 3:
-            others = [leaving(other, node) for other in meeting[node] if other is not branch]
+            others = [
+                other if other.start == node else reversed_branch(other)
+                for other in meeting[node]
+                if other is not branch
+            ]
             flags[_in_junction(frames, radii_mm, from_node_mm, others, voxel_mm)] |= (
                 SectionFlag.JUNCTION.value
             )
