@@ -122,7 +122,7 @@ def find_passed_fork(field: Field, points: Floats) -> tuple[int, int, float]:
     touches another keeps its course. Returns the row, the mother's row or 0, and the turn.
     """
     voxel_mm = field.grid.voxel_mm
-    best_row, best_row, best_turn_rad = 0, 0, _FORK_TURN_RAD
+    best_row, best_mother, best_turn_rad = 0, 0, _FORK_TURN_RAD
     for index in range(1, len(points) - 1):
         clearance_mm, radius_mm = points[index, CLEARANCE], points[index, RADIUS]
         if not points[index, MERGED] or clearance_mm > radius_mm + 1.5 * voxel_mm:
@@ -153,5 +153,5 @@ def find_passed_fork(field: Field, points: Floats) -> tuple[int, int, float]:
         # Lumens that only touch do not overlap by more than the blur.
         turn_rad += _FORK_TURN_RAD * (radius_mm - clearance_mm - 0.5 * voxel_mm) / voxel_mm
         if turn_rad > best_turn_rad:
-            best_row, best_row, best_turn_rad = index, tracked_row, turn_rad
-    return best_row, best_row, best_turn_rad
+            best_row, best_mother, best_turn_rad = index, tracked_row, turn_rad
+    return best_row, best_mother, best_turn_rad
