@@ -9,6 +9,7 @@ from VesselSuiteLib import (
     InputError,
     Seed,
     SeedError,
+    TrackingParameters,
     Volume,
     find_centerlines,
     segment,
@@ -28,11 +29,12 @@ def block(shape, noise=5.0):
     return scanned(np.pad(np.ones(shape), 12), noise)
 
 
-def sponge(side):
-    blobs = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(side,) * 3), 2.0)
+def sponge(side, random_seed=0, shift=0.0, corner=20):
+    blobs = ndimage.gaussian_filter(np.random.default_rng(random_seed).normal(size=(side,) * 3), 2)
+    blobs = ndimage.shift(blobs, shift, mode="nearest")
     volume = scanned(ndimage.gaussian_filter(1.0 * (blobs > 0.7 * blobs.std()), 0.6))
-    strut = np.unravel_index(blobs[20:36, 20:36, 20:36].argmax(), (16, 16, 16))
-    return volume, [Seed(volume.to_ras(np.add(strut, 20)[::-1]))]
+    strut = np.unravel_index(blobs[(slice(corner, corner + 16),) * 3].argmax(), (16, 16, 16))
+    return volume, [Seed(volume.to_ras(np.add(strut, corner)[::-1]))]
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -71,6 +73,14 @@ def test_a_small_sponge_is_called_one(job):
         "mask": lambda: find_centerlines(Volume(volume.array > 130, volume.ijk_to_ras)),
     }[job]()
     assert any("sponge" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("random_seed", [0, 1, 2, 6])
+@pytest.mark.parametrize(("shift", "corner"), [(0.0, 20), (0.5, 20), (0.0, 6)])
+def test_any_small_sponge_is_called_one_from_any_seed(random_seed, shift, corner):
+    volume, seeds = sponge(56, random_seed, shift, corner)
+    network = track(volume, seeds, TrackingParameters(method="flasque"))
+    assert any("sponge" in note for note in network.notes)
 
 
 def test_past_their_limits_the_searches_refuse_a_sponge(monkeypatch):

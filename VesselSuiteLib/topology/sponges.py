@@ -1,4 +1,9 @@
-"""Tell a sponge, or thresholded noise, from vessels: it is both dense and finely divided."""
+"""Tell a sponge, or thresholded noise, from vessels.
+
+A sponge is both dense and many layers deep. Two numbers measure that: its *fill*, the share of
+the space around it that is lumen, and its *crossings*, the mean number of lumens that a straight
+line through that space meets.
+"""
 
 import math
 from collections.abc import Iterable
@@ -14,13 +19,17 @@ SPONGE_NOTE = (
     "fine mesh. Check the image, or the threshold that made it."
 )
 
-# A head's vessels fill about 1% of their box, and a line through it meets less than one of them.
-_LEAST_FILL, _LEAST_CROSSINGS = 0.04, 1.5
-_LEAST_LINES = 100
+# Lines tracked in small sponges have a fill from 0.11 and crossings from 0.98. Real scans have a
+# fill under 0.03 or crossings under 0.6. One layer of touching tubes has crossings of pi / 4.
+_LINES_FILL, _LINES_CROSSINGS = 0.07, 0.85
+_LEAST_LENGTH_RADII = 200  # Less is a vessel or two, however tightly they wind.
+_WIDEST_MEDIANS = 1.5  # A sponge's struts are alike. One aorta must not fill the space by itself.
+# Masks, in their whole image. A head's vessels fill about 1%, with crossings under 1.
+_MASK_FILL, _MASK_CROSSINGS = 0.04, 1.5
 
 
 def sponge_error(evidence: str) -> InputError:
-    """Refuse a sponge that is too large to finish."""
+    """Make the error for a sponge that is too large to finish. `evidence` says what showed it."""
     return InputError(
         f"The image is a sponge or noise rather than vessels: {evidence}. "
         "Check it, or the threshold that made it."
@@ -28,24 +37,40 @@ def sponge_error(evidence: str) -> InputError:
 
 
 def lines_are_sponge(lines: Iterable[NDArray[np.float64]]) -> bool:
-    """Judge lines whose rows start with R, A, S and the radius."""
-    lines = list(lines)
-    if len(lines) < _LEAST_LINES:
-        return False
-    rows = np.vstack([line[:, :4] for line in lines])
+    """Tell whether centrelines form a sponge.
+
+    Parameters
+    ----------
+    lines : iterable of (N, 4 or more) ndarray
+        Rows that start with R, A, S and the radius, in millimetres. How the vessels are cut into
+        lines, and how they are turned in space, does not matter.
+    """
+    fill, crossings = _fill_and_crossings(list(lines))
+    return fill > _LINES_FILL and crossings > _LINES_CROSSINGS
+
+
+def _fill_and_crossings(lines: list[NDArray[np.float64]]) -> tuple[float, float]:
+    """Measure lines in the box that has their second moments, crossing it the short way."""
+    if not lines:
+        return 0.0, 0.0
+    points_mm, radii_mm = np.hsplit(np.vstack([line[:, :4] for line in lines]), [3])
     steps_mm = np.concatenate([np.diff(arc_lengths_mm(line[:, :3]), prepend=0) for line in lines])
-    radii_mm = rows[:, 3]
-    box_mm3 = float(np.prod(np.ptp(rows[:, :3], axis=0) + 2.0 * radii_mm.max()))
-    lumen_mm3 = math.pi * float(steps_mm @ radii_mm**2)
-    shadow_mm2 = math.pi / 2 * float(steps_mm @ radii_mm)
-    return _is_sponge(lumen_mm3 / box_mm3, shadow_mm2 / box_mm3 ** (2 / 3))
+    median_mm = float(np.median(radii_mm))
+    if not 0 < _LEAST_LENGTH_RADII * median_mm < steps_mm.sum():
+        return 0.0, 0.0
+    radii_mm = np.minimum(radii_mm.ravel(), _WIDEST_MEDIANS * median_mm)
+    # Unlike a bounding box, this one does not hang on a few outermost points. An evenly filled
+    # side of length L has a variance of L² / 12.
+    variances_mm2 = np.linalg.eigvalsh(np.cov(points_mm.T, aweights=steps_mm, ddof=0))
+    short_mm, middle_mm, long_mm = np.sqrt(12 * np.abs(variances_mm2)) + 2 * median_mm
+    lumen_mm3 = math.pi * steps_mm @ radii_mm**2
+    shadow_mm2 = math.pi / 2 * steps_mm @ radii_mm  # A quarter of the wall's area (Cauchy).
+    face_mm2 = middle_mm * long_mm
+    return float(lumen_mm3 / (face_mm2 * short_mm)), float(shadow_mm2 / face_mm2)
 
 
 def voxels_are_sponge(voxels: NDArray[np.int64], shape: tuple[int, ...]) -> bool:
-    """Judge the rising flat indices of a mask."""
+    """Tell whether a mask is a sponge, from the sorted flat indices of its voxels and its shape."""
     runs = int(np.count_nonzero(np.diff(voxels) != 1))
-    return _is_sponge(len(voxels) / math.prod(shape), runs / (shape[0] * shape[1]))
-
-
-def _is_sponge(fill: float, crossings: float) -> bool:
-    return bool(fill > _LEAST_FILL and crossings > _LEAST_CROSSINGS)
+    fill, crossings = len(voxels) / math.prod(shape), runs / (shape[0] * shape[1])
+    return fill > _MASK_FILL and crossings > _MASK_CROSSINGS
