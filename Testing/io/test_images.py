@@ -1,3 +1,4 @@
+import contextlib
 import gzip
 import itertools
 import os
@@ -77,6 +78,18 @@ def test_damage_inside_compressed_voxels_is_an_error(tmp_path, suffix):
     path.write_bytes(data)
     with pytest.raises(InputError, match="damaged"):
         read_volume(path)
+
+
+def test_one_flipped_bit_in_a_compressed_nrrd_never_gives_wrong_voxels(tmp_path):
+    """SimpleITK stops at the last voxel, so it misses the checksum of a stream that has grown."""
+    rng = np.random.default_rng(0)
+    voxels = rng.normal(100, 10, (30, 40, 50)).astype(np.int16)
+    sitk.WriteImage(sitk.GetImageFromArray(voxels), str(path := tmp_path / "a.nrrd"), True)
+    whole = path.read_bytes()
+    for place in rng.integers(1000, len(whole), 100):
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 4]) + whole[place + 1 :])
+        with contextlib.suppress(InputError):
+            np.testing.assert_array_equal(read_volume(path).array, voxels)
 
 
 @pytest.mark.parametrize("suffix", [".nii", ".nrrd", ".mha"])

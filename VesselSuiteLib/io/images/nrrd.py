@@ -1,4 +1,8 @@
-"""NRRD files, with Slicer's segmentations. Positions are those that ITK and Slicer give."""
+"""NRRD files, with Slicer's segmentations. Positions are those that ITK and Slicer give.
+
+SimpleITK is not used: it returns wrong voxels for some damaged gzip streams, ignores the units,
+and refuses bzip2 and a fourth axis with no ``kinds``. The tests hold our geometry to its own.
+"""
 
 import itertools
 import os
@@ -123,7 +127,7 @@ def _vectors(text: str) -> list[NDArray[np.float64] | None]:
 
 
 def _axes_in_space(fields: dict[str, str], count: int) -> list[int]:
-    """Pick the three axes of the volume. One of layers, colours or time may stand anywhere."""
+    """Return the indices of the three spatial axes. One of layers or time may stand anywhere."""
     in_space: Iterable[bool] = [True] * count
     if "spacedirections" in fields:
         in_space = (vector is not None for vector in _vectors(fields["spacedirections"]))
@@ -142,6 +146,7 @@ def _axes_in_space(fields: dict[str, str], count: int) -> list[int]:
 def _placement(
     fields: dict[str, str], axes: list[int]
 ) -> tuple[NDArray[np.float64], tuple[str, ...]]:
+    """Return the IJK-to-RAS matrix in millimetres, and notes on what was assumed or converted."""
     notes: tuple[str, ...] = ()
     origin = np.zeros(3)
     if "spacedirections" in fields:
