@@ -327,7 +327,6 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/segmentation/slabs.py
     VesselSuiteLib/segmentation/tubes.py
     VesselSuiteLib/surface/__init__.py
-    VesselSuiteLib/surface/lumen_mask.py
     VesselSuiteLib/surface/tube_surface.py
     VesselSuiteLib/surface/tube_voxels.py
     VesselSuiteLib/topology/__init__.py

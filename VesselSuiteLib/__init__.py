@@ -14,7 +14,7 @@ _NAMES_BY_MODULE = {
     "anatomy.atlas.fusion": ("Atlas",),
     "anatomy.atlas.parameters": ("AtlasParameters", "Subject"),
     "anatomy.atlas.uses": ("Comparison", "compare_with_atlas", "segment_with_atlas"),
-    "surface.lumen_mask": ("lumen_mask",),
+    "surface.tube_voxels": ("lumen_mask",),
     "refinement.parameters": ("RefinementParameters",),
     "refinement.refiner": ("refine",),
     "topology.route": ("find_route",),
@@ -124,7 +124,7 @@ if TYPE_CHECKING:
     from VesselSuiteLib.segmentation.result import Segmentation as Segmentation
     from VesselSuiteLib.segmentation.segmenter import segment as segment
     from VesselSuiteLib.segmentation.slabs import correct_slabs as correct_slabs
-    from VesselSuiteLib.surface.lumen_mask import lumen_mask as lumen_mask
+    from VesselSuiteLib.surface.tube_voxels import lumen_mask as lumen_mask
     from VesselSuiteLib.topology.route import find_route as find_route
     from VesselSuiteLib.tracking.onward import track_onward as track_onward
     from VesselSuiteLib.tracking.parameters import Seed as Seed

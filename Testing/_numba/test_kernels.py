@@ -6,14 +6,15 @@ import sys
 import pytest
 
 PROGRAM = """
-from VesselSuiteLib import Branch, Network, Node, Volume, lumen_mask
-from VesselSuiteLib._numba.kernels import announcing_compilation
-import numpy as np
-ends = [Node(0, (0, 0, 0)), Node(1, (3, 0, 0))]
-network = Network(ends, [Branch(0, 0, 1, [end.position_mm for end in ends], [0.1, 0.1])])
+from VesselSuiteLib._numba.kernels import announcing_compilation, kernel
+
+@kernel
+def doubled(value):
+    return 2 * value
+
 stages = set()
 with announcing_compilation(lambda stage, fraction: stages.add(stage)):
-    print(lumen_mask(network, Volume(np.zeros((4, 4, 4)), np.eye(4))).array.sum(), *stages)
+    print(doubled(2), *stages)
 """
 
 
@@ -22,9 +23,10 @@ def environment(tmp_path):
     return os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": os.pathsep.join(sys.path)}
 
 
-def test_the_first_run_says_that_it_compiles_and_the_second_uses_the_cache(environment):
+def test_the_first_run_says_that_it_compiles_and_the_second_uses_the_cache(tmp_path, environment):
+    (program := tmp_path / "program.py").write_text(PROGRAM)
     first, second = (
-        subprocess.check_output([sys.executable, "-c", PROGRAM], env=environment, text=True)
+        subprocess.check_output([sys.executable, program], env=environment, text=True)
         for _ in range(2)
     )
     assert first.startswith("4 Compiling")

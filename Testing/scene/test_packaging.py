@@ -55,7 +55,7 @@ with Desktop() as desktop:
     from VesselSuiteLib.io.networks.reading import read_network
     from VesselSuiteSlicer import jobs
 
-    # Of all tasks this one has least to compile, and kernels are cached for each folder anew.
+    # This task compiles nothing. Kernels are cached for each folder anew.
     volume, lumens = Volume(**np.load("volume.npz")), []
     jobs.shut_down()
     jobs.start_job("lumen", volume, read_network("network.json"), on_done=lumens.append)

@@ -30,7 +30,7 @@ def write_results(
     from VesselSuiteLib.io.networks.polydata import write_vtp
     from VesselSuiteLib.io.results.branch_table import write_branch_table
     from VesselSuiteLib.report.preview import write_preview
-    from VesselSuiteLib.surface.lumen_mask import lumen_mask
+    from VesselSuiteLib.surface.tube_voxels import lumen_mask
 
     json_path, vtp_path, table_path, mask_path, preview_path = (folder / n for n in NETWORK_NAMES)
     write_network(dataclasses.replace(network, notes=notes_of(volume, network)), json_path)

@@ -11,7 +11,7 @@ from VesselSuiteLib.core.graph import Graph
 from VesselSuiteLib.core.network import Branch, Network, Node
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.matching.result import Match
-from VesselSuiteLib.surface.lumen_mask import lumen_mask
+from VesselSuiteLib.surface.tube_voxels import lumen_mask
 
 _VOLUME_A_TIP_MM3 = 8000.0
 
