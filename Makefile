@@ -1,7 +1,8 @@
 # Each target sets up what it needs in $(VENV). To choose the interpreter: make test PYTHON=...
 VENV ?= .venv
 BIN := $(VENV)/bin
-PYTHON ?= $(shell for python in python3.12 python3.11 python3 python; do \
+# The oldest supported Python that is installed. `make check-install` covers the others.
+PYTHON ?= $(shell for python in python3.11 python3.12 python3.13 python3.14 python3 python; do \
 	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
 	&& echo $$python && break; done)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable

@@ -2,7 +2,7 @@
 
     python -m Testing.installation.check [--python PATH ...] [CASE ...]
 
-It needs git, a package index, and Python 3.11 and 3.12. Each case compiles the kernels anew.
+It needs git, a package index, and Python 3.11 to 3.14. Each case compiles the kernels anew.
 """
 
 import argparse
@@ -41,6 +41,8 @@ CASES = {
     "no-cache": Case("3.11", has_cache=False),
     "slicer-5.10": Case("3.12", SLICER_5_10),
     "slicer-5.12": Case("3.12", SLICER_5_12, from_git=True, first_runs=2),
+    "python-3.13": Case("3.13"),
+    "python-3.14": Case("3.14"),
 }
 
 
