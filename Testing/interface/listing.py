@@ -142,7 +142,8 @@ def _stored_attributes(class_node):
 
 def _signature(function):
     def plain(parameter):
-        is_literal = isinstance(parameter.default, int | float | str | tuple | None)
+        values = parameter.default if isinstance(parameter.default, tuple) else [parameter.default]
+        is_literal = all(isinstance(value, int | float | str | None) for value in values)
         default = parameter.default if is_literal or parameter.default is parameter.empty else ...
         return parameter.replace(annotation=parameter.empty, default=default)
 
