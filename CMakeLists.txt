@@ -151,7 +151,6 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/image/masks.py
     VesselSuiteLib/image/scale_space.py
     VesselSuiteLib/image/scan_levels.py
-    VesselSuiteLib/image/tissue.py
     VesselSuiteLib/image/tissue_image.py
     VesselSuiteLib/io/__init__.py
     VesselSuiteLib/io/cells.py
@@ -325,6 +324,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/segmentation/ridges.py
     VesselSuiteLib/segmentation/segmenter.py
     VesselSuiteLib/segmentation/slabs.py
+    VesselSuiteLib/segmentation/tissue_peak.py
     VesselSuiteLib/segmentation/tubes.py
     VesselSuiteLib/surface/__init__.py
     VesselSuiteLib/surface/tube_surface.py

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from VesselSuiteLib import InputError, SegmentationParameters, Volume, diffuse
-from VesselSuiteLib.image.tissue import tissue_noise
+from VesselSuiteLib.image.scan_levels import measure_levels
 from VesselSuiteLib.segmentation import diffusion
 from VesselSuiteLib.segmentation.diffusion import diffusion_step
 
@@ -66,7 +66,7 @@ def test_the_intensity_scale_does_not_matter(bar, scale):
 
 
 def test_the_noise_is_measured_past_the_edges(bar):
-    assert tissue_noise(bar.grey, -np.inf) == pytest.approx(10, rel=0.05)
+    assert measure_levels(bar).voxel_noise == pytest.approx(10, rel=0.05)
 
 
 def test_an_image_without_noise_is_left_alone(bar):

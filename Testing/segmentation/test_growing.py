@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from VesselSuiteLib import SegmentationParameters, Volume, grow_regions
-from VesselSuiteLib.image.tissue import tissue_peak
+from VesselSuiteLib.segmentation.tissue_peak import tissue_peak
 
 SEED, BORDER = 170, 140  # 7 and 4 sigmas above the tissue.
 
@@ -22,7 +22,7 @@ def grown(array, **settings):
 
 @pytest.mark.parametrize("convert", [np.asarray, np.rint])
 def test_the_fit_finds_the_tissue_and_not_the_air(head, convert):
-    assert tissue_peak(convert(head).astype(np.float32)) == pytest.approx((100, 10), abs=0.5)
+    assert tissue_peak(Volume(convert(head), np.eye(4))) == pytest.approx((100, 10), abs=0.5)
 
 
 def test_regions_of_fewer_than_25_voxels_go_and_corners_connect(head):

@@ -9,14 +9,11 @@ from numpy.typing import NDArray
 from VesselSuiteLib._numba.kernels import inline_kernel, inner_kernel, kernel
 from VesselSuiteLib._numba.sampling import (
     Grid,
-    even_directions,
-    grey_at,
     grid_of,
     interior_trilinear,
     is_inside,
     is_interior,
     nearest_voxel,
-    quantile,
     transformed,
     trilinear,
     voxel_centre_mm,
@@ -34,6 +31,7 @@ from VesselSuiteLib._numba.vectors import (
     unit,
 )
 from VesselSuiteLib.core.volume import Volume
+from VesselSuiteLib.image.scan_levels import local_tissue
 
 # Columns of a table of tracked points. The first three are the position in mm.
 RADIUS = 3  # Where the lumen falls to half its contrast, in mm; blur is not allowed for.
@@ -55,7 +53,6 @@ TUBE, UNSURE, BRIDGED = 0.0, 1.0, 2.0
 
 FAR_MM = 1e6
 MAX_BOX_SAMPLES = 32**3
-_SURROUNDING = even_directions(64)
 
 
 class Field(NamedTuple):
@@ -156,25 +153,8 @@ def _free_grey_anywhere(field: Field, ijk: Vector) -> float:
 
 @inner_kernel
 def surroundings(field: Field, point_mm: Vector, radius_mm: float) -> tuple[float, float]:
-    """Estimate the level of the tissue around a vessel, and the noise and texture in it.
-
-    The level is an upper quantile, so that a strip of brain between dark bone or fluid does not
-    pass for a vessel.
-    """
-    count = len(_SURROUNDING)
-    voxel_mm = field.grid.voxel_mm
-    levels, steps = field.values[:count], field.values[count:]
-    outside = 0
-    for index in range(count):
-        reach_mm = (2.5 * radius_mm + 4.0 * voxel_mm) * (1.0 + 0.5 * (index % 4))
-        at_mm = moved(point_mm, row(_SURROUNDING, index), reach_mm)
-        beside_mm = moved(at_mm, row(_SURROUNDING, index * 29 % count), 2.0 * voxel_mm)
-        levels[index] = grey_at(field.grey, field.grid, at_mm)
-        steps[index] = abs(levels[index] - grey_at(field.grey, field.grid, beside_mm))
-        outside += not is_inside(field.grid, transformed(field.grid.to_ijk, at_mm))
-    if outside > 0.7 * count:  # Cropped so tightly that much of the image is the vessel itself.
-        return quantile(levels, count, 0.2), 2.8 * quantile(steps, count, 0.2)
-    return quantile(levels, count, 0.65), 1.048 * quantile(steps, count, 0.5)
+    """Return the level and the noise of the tissue around a vessel; see `local_tissue`."""
+    return local_tissue(field.grey, field.grid, field.values, point_mm, radius_mm)
 
 
 @kernel

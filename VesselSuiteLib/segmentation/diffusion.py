@@ -11,13 +11,7 @@ from VesselSuiteLib._numba.kernels import (
 )
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.image.tissue import (
-    Grey,
-    air_threshold,
-    black_level,
-    tissue_noise,
-    tissue_peak,
-)
+from VesselSuiteLib.image.scan_levels import Grey, measure_levels
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation.parameters import SegmentationParameters
 
@@ -52,12 +46,11 @@ def diffuse(
     parameters = parameters or SegmentationParameters()
     progress(_STAGE, 0.0)
     grey = volume.grey
-    air = air_threshold(grey)
-    noise = tissue_noise(grey, air)
+    levels = measure_levels(volume)
+    black, noise = levels.black, levels.voxel_noise
     if noise == 0:
         return volume
-    black = black_level(grey, air)
-    tissue_height = max(tissue_peak(grey)[0] - black, noise)
+    tissue_height = max(levels.tissue - black, noise)
     constant = tissue_height * parameters.edge_sigmas * noise / float(volume.spacing_mm.min())
     buffers = np.empty_like(grey), np.empty_like(grey)
     changes = []

@@ -6,9 +6,10 @@ from scipy import ndimage
 
 from VesselSuiteLib._numba.kernels import announcing_compilation, kernel, run_in_shares
 from VesselSuiteLib.core.volume import Volume
-from VesselSuiteLib.image.tissue import Grey, tissue_peak
+from VesselSuiteLib.image.scan_levels import Grey
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation.parameters import SegmentationParameters
+from VesselSuiteLib.segmentation.tissue_peak import tissue_peak
 
 _STAGE = "Growing regions"
 
@@ -38,7 +39,7 @@ def grow_regions(
     parameters = parameters or SegmentationParameters()
     progress(_STAGE, 0.0)
     grey = volume.grey
-    mean, sigma = tissue_peak(grey)
+    mean, sigma = tissue_peak(volume)
     seed_level = mean + sigma * parameters.seed_sigmas / parameters.sensitivity
     border_level = mean + sigma * parameters.border_sigmas / parameters.sensitivity
     mask = grey > seed_level

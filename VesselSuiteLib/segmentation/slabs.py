@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from VesselSuiteLib.core.volume import Volume
-from VesselSuiteLib.image.tissue import Grey, air_threshold, black_level
+from VesselSuiteLib.image.scan_levels import Grey, measure_levels
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation.parameters import SegmentationParameters
 
@@ -51,9 +51,8 @@ def correct_slabs(
     parameters = parameters or SegmentationParameters()
     progress(_STAGE, 0.0)
     grey = volume.grey
-    air = air_threshold(grey)
-    black = black_level(grey, air)
-    least_tissue = max(air - black, 0.0)
+    scan = measure_levels(volume)
+    black, least_tissue = scan.black, max(scan.air - scan.black, 0.0)
     trend_slices = _ANATOMY_MM / volume.spacing_mm[::-1]
     tile_steps = [_tile_steps(np.moveaxis(grey, axis, 0), black, least_tissue) for axis in range(3)]
     agreements = list(map(_agreement, tile_steps, trend_slices))

@@ -3,12 +3,10 @@
 from typing import NamedTuple, get_args
 
 from VesselSuiteLib._numba.kernels import inner_kernel
+from VesselSuiteLib.image.scan_levels import NOISE_FLOOR
 from VesselSuiteLib.tracking.parameters import TrackingParameters, Weighting
 
 BINARY, INTENSITY, EXPONENTIAL = range(3)
-
-# Where the background is free of noise, this share of the blood's contrast stands in for it.
-NOISE_FLOOR = 0.015
 
 
 class Rules(NamedTuple):

@@ -8,12 +8,13 @@ import numpy as np
 from VesselSuiteLib._numba.kernels import kernel
 from VesselSuiteLib._numba.sampling import even_directions, grey_at
 from VesselSuiteLib._numba.vectors import Vector, as_vector, distance, moved, row
+from VesselSuiteLib.image.scan_levels import NOISE_FLOOR
 from VesselSuiteLib.lumen.contrast import is_tube, tube_cnr
 from VesselSuiteLib.lumen.field import Field, surroundings
 from VesselSuiteLib.lumen.rays import is_bright_between
 from VesselSuiteLib.lumen.start_point import find_start_point
 from VesselSuiteLib.tracking.parameters import Seed
-from VesselSuiteLib.tracking.rules import NOISE_FLOOR, Rules
+from VesselSuiteLib.tracking.rules import Rules
 from VesselSuiteLib.tracking.trace import StartPoint
 
 SNAP_MM = 3.0

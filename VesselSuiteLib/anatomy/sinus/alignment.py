@@ -14,6 +14,7 @@ from VesselSuiteLib.core.upright import upright
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.image.scale_space import blurred
+from VesselSuiteLib.image.scan_levels import split_levels
 from VesselSuiteLib.image.tissue_image import averaged_on, tissue_image
 from VesselSuiteLib.progress import Progress, no_progress
 
@@ -194,7 +195,7 @@ def _shrunk(volume: Volume, voxel_mm: float) -> Volume:
 
 
 def _is_tissue(volume: Volume) -> NDArray[np.bool_]:
-    return np.asarray(volume.array > np.mean(np.quantile(volume.array, [0.05, 0.05, 0.9])))
+    return np.asarray(volume.array > split_levels(volume.array).level_at(1 / 3))
 
 
 def _starts(fixed: Volume, moving: Volume) -> list[Floats]:

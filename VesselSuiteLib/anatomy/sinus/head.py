@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-import SimpleITK as sitk
 from numpy.typing import NDArray
 from scipy import ndimage
 
@@ -13,11 +12,14 @@ from VesselSuiteLib.core.resampling import blank_grid
 from VesselSuiteLib.core.units import check_millimetres
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.image.scan_levels import Classes, split_levels
 from VesselSuiteLib.image.tissue_image import averaged_on
 
 STEP_MM = 2.0
 _ADULT_SECTION_MM2 = 23_000.0  # The widest axial section of the vault, skin included.
-_VAULT_MM = 90.0
+_VAULT_MM = 90.0  # The widest section lies within this of the top of the head.
+_BASE_MM = 75.0  # From the top of an adult's head to the vault's base.
+_SKIN_SHARE = 0.25  # From air to tissue. The threshold halfway can lie above a dim scalp.
 _LEAST_SCALE, _MOST_SCALE = 0.4, 1.6
 _LARGEST_VIEW_MM, _MOST_VOXELS = 700.0, 300_000_000
 _MOST_CUT_SHARE = 0.3  # Of the widest section: the scan may graze the scalp, and no more.
@@ -37,12 +39,15 @@ class Head:
         The middle of the vault's base.
     scale : float
         Its size, 1 for an adult.
+    levels : Classes
+        The grey levels of air and tissue in `image`.
     """
 
     image: Volume
     mask: Volume
     centre_mm: Floats
     scale: float
+    levels: Classes
 
 
 def check_scan(volume: Volume, name: str) -> None:
@@ -61,12 +66,11 @@ def check_scan(volume: Volume, name: str) -> None:
 
 
 def find_head(volume: Volume, name: str) -> Head:
-    """Find the head by Otsu's threshold and the largest piece. Messages call the scan `name`."""
+    """Find the head as the largest piece brighter than air. Messages call the scan `name`."""
     image = _along_ras(volume, name)
     in_view = np.isfinite(image.array)
-    air, tissue = air_and_tissue(image.array[in_view])
-    # Otsu's own level can lie above a dim scalp.
-    mask = _solid(image.array > air + 0.25 * (tissue - air)) & in_view
+    levels = split_levels(image.array)
+    mask = _solid(image.array > levels.level_at(_SKIN_SHARE)) & in_view
     areas_mm2 = mask.sum(axis=(1, 2)) * STEP_MM**2
     if not mask.any():
         raise no_top_of_head(name, "it shows no head against air")
@@ -76,13 +80,13 @@ def find_head(volume: Volume, name: str) -> Head:
     if not _LEAST_SCALE <= scale <= _MOST_SCALE:
         across_mm = 2 * np.sqrt(widest_mm2 / np.pi)
         raise no_top_of_head(name, f"what it shows is {across_mm:.0f} mm across")
-    base = max(top - round(75 * scale / STEP_MM), 0)
+    base = max(top - round(_BASE_MM * scale / STEP_MM), 0)
     is_cut = (mask[:-1] & ~in_view[1:])[(base + top) // 2 :].any(axis=0)
     if max(is_cut.sum() * STEP_MM**2, areas_mm2[top]) > _MOST_CUT_SHARE * widest_mm2:
         raise no_top_of_head(name, "it ends before a scalp closes over")
     _, j, i = np.nonzero(mask[base:])
-    centre_mm = image.to_ras([i.mean(), j.mean(), top - 75 * scale / STEP_MM])
-    return Head(image, Volume(mask, image.ijk_to_ras), centre_mm, scale)
+    centre_mm = image.to_ras([i.mean(), j.mean(), top - _BASE_MM * scale / STEP_MM])
+    return Head(image, Volume(mask, image.ijk_to_ras), centre_mm, scale, levels)
 
 
 def no_top_of_head(name: str, cause: str) -> InputError:
@@ -109,17 +113,6 @@ def _along_ras(volume: Volume, name: str) -> Volume:
 
 def _corners_mm(volume: Volume) -> Floats:
     return volume.to_ras(list(product(*((0, n - 1) for n in volume.array.shape[::-1]))))
-
-
-def air_and_tissue(values: NDArray[np.float32]) -> tuple[float, float]:
-    """Give the typical levels below and above Otsu's threshold."""
-    values = np.clip(values, *np.percentile(values, [0.5, 97]))
-    if values.min() == values.max():
-        return float(values.max()), float(values.max())
-    is_bright = sitk.GetArrayFromImage(
-        sitk.OtsuThreshold(sitk.GetImageFromArray(values[None]), 0, 1)
-    )[0].astype(bool)
-    return float(np.percentile(values[~is_bright], 30)), float(np.median(values[is_bright]))
 
 
 def _solid(bright: NDArray[np.bool_]) -> NDArray[np.bool_]:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from VesselSuiteLib.anatomy.sinus.head import Head, air_and_tissue
+from VesselSuiteLib.anatomy.sinus.head import Head
 from VesselSuiteLib.anatomy.sinus.morphology import Stack
 from VesselSuiteLib.core.resampling import values_at
 from VesselSuiteLib.core.volume import Volume
+from VesselSuiteLib.image.scan_levels import Classes
 
 _SAMPLES = 50_000
 
@@ -28,11 +29,10 @@ def speed_image(phase: Volume, magnitude: Volume, head: Head) -> Volume:
     phases, _, weights = _sampled(phase, magnitude, head)
     still = np.median(phases[weights >= np.median(weights[weights > 0])]) if weights.any() else 0
     speed = np.abs(phase.grey - np.float32(still))
-    levels = _levels(head)
     j, i = np.indices(speed.shape[1:])
     for k, section in enumerate(speed):
         points_mm = phase.to_ras(np.stack([i, j, np.full_like(i, k)], axis=-1))
-        section *= _weights(values_at(magnitude, points_mm, outside=levels[0]), *levels)
+        section *= _weights(values_at(magnitude, points_mm, outside=head.levels.dark), head.levels)
     return Volume(speed, phase.ijk_to_ras, phase.notes)
 
 
@@ -44,15 +44,14 @@ def _sampled(phase: Volume, magnitude: Volume, head: Head) -> tuple[Stack, Stack
     phases, nearby = (
         phase.grey[tuple(kji[in_view].T - min(step, *phase.array.shape))] for step in (0, 2)
     )
-    return phases, np.abs(phases - nearby), _weights(signal[in_view], *_levels(head))
+    return phases, np.abs(phases - nearby), _weights(signal[in_view], head.levels)
 
 
-def _levels(head: Head) -> tuple[float, float]:
-    return air_and_tissue(head.image.array[np.isfinite(head.image.array)])
-
-
-def _weights(signal: Stack, air: float, tissue: float) -> Stack:
-    return np.asarray(np.clip((signal - air) / (0.5 * (tissue - air)), 0, 1) ** 2)
+def _weights(signal: Stack, levels: Classes) -> Stack:
+    """Weigh the magnitude from 0 in air to 1 halfway to tissue."""
+    return np.asarray(
+        np.clip((signal - levels.dark) / (levels.level_at(0.5) - levels.dark), 0, 1) ** 2
+    )
 
 
 def _spread(values: Stack) -> float:
