@@ -177,14 +177,14 @@ class _Scene:
             patchy = 1 + 0.25 * grid.waves((self.seed, 3), 18.0) if name == "marrow" else 1.0
             image += signals[name] * patchy * share
         image[near] += (signals["dura"] - image[near]) * grid.share(self.inside_wall_mm)
-        flow: Field | float = 1.0
+        gain: Field | float = 1.0
         if sequence in ("tof", "phase"):  # Slow blood, in front and by the wall, is darker.
-            flow = 1 - 0.25 * np.exp(-self.inside_blood_mm.clip(0)).astype(np.float32)
-            flow *= np.interp(self.angle_deg, (0, 90), (0.75, 1)).astype(np.float32)
-            flow *= 1 + 0.1 * grid.waves((self.seed, 4), 25.0)[near]
+            gain = 1 - 0.25 * np.exp(-self.inside_blood_mm.clip(0)).astype(np.float32)
+            gain *= np.interp(self.angle_deg, (0, 90), (0.75, 1)).astype(np.float32)
+            gain *= 1 + 0.1 * grid.waves((self.seed, 4), 25.0)[near]
         still, rise = signals["grey"], signals["blood"] - signals["grey"]
         image += (still + 0.9 * rise - image) * self.vessels
-        image[near] += (still + rise * flow * kept - image[near]) * grid.share(self.inside_blood_mm)
+        image[near] += (still + rise * gain * kept - image[near]) * grid.share(self.inside_blood_mm)
         image *= 1 + _SHADING * grid.waves((self.seed, int(rng.integers(5, 10**6))), 300.0)
         image = ndimage.gaussian_filter(image, _BLUR_VOXELS, truncate=3)
         real, imaginary = noise * rng.standard_normal((2, *grid.shape), np.float32)

@@ -94,7 +94,7 @@ def slices_before_tail(areas_mm2: Floats, stacks: Stacks) -> int:
     """Count the slices before a thin tail: a vein that the path took where the signal ended."""
     steady_mm2 = ndimage.median_filter(areas_mm2, stacks.slices_in(10), mode="mirror")
     shares = np.minimum(steady_mm2 / np.percentile(steady_mm2, 75), 1)
-    gains = np.where(stacks.has_flow, shares - _TAIL_SHARE, -0.1)
+    gains = np.where(stacks.has_signal, shares - _TAIL_SHARE, -0.1)
     gains[: max(shares.argmax(), 2)] = 1
     return int(np.cumsum(gains).argmax()) + 1
 

@@ -66,10 +66,10 @@ def segment_sinus(
     parameters = parameters or SinusParameters()
     with announcing_compilation(progress):
         angiogram, anatomy, head, notes = _prepared(angiogram, anatomy, parameters, progress)
-        flow, tissue = upright(angiogram), None if anatomy is None else upright(anatomy)
-        course = _course(flow, head, parameters, progress, is_own_head=anatomy is None)
+        blood, tissue = upright(angiogram), None if anatomy is None else upright(anatomy)
+        course = _course(blood, head, parameters, progress, is_own_head=anatomy is None)
         try:
-            check_course(course, flow, head.scale, parameters)
+            check_course(course, blood, head.scale, parameters)
         except InputError:
             if tissue is not None and _shows_sinus(tissue, head, course.plane, parameters):
                 raise InputError(
@@ -78,7 +78,7 @@ def segment_sinus(
                 ) from None
             raise
         progress("Cutting the slices", None)
-        stacks = cut_stacks(flow, tissue, course, head.scale, parameters)
+        stacks = cut_stacks(blood, tissue, course, head.scale, parameters)
         outlines = find_outlines(stacks, parameters.iterations, progress)
         progress("Going back to the image's grid", None)
         return _assembled(angiogram, anatomy, course, stacks, outlines, parameters, notes)
@@ -170,7 +170,7 @@ def _assembled(
     masks = [mask[:count] for mask in masks]
     blood, *sinus = on_image_grid(angiogram, frames, stacks.pixel_mm, masks)
     points_mm = axis_mm(frames, masks[0], stacks.pixel_mm)
-    flags = np.where(stacks.has_flow[:count], 0, PointFlag.BRIDGED).astype(np.uint8)
+    flags = np.where(stacks.has_signal[:count], 0, PointFlag.BRIDGED).astype(np.uint8)
     radii_mm = np.sqrt(areas_mm2[0][:count] / np.pi)
     branch = Branch(0, 0, 1, points_mm, radii_mm, flags, "Superior sagittal sinus")
     notes = notes + doubts(branch, course, stacks, outlines)

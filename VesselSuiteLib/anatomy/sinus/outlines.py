@@ -35,13 +35,13 @@ class Outlines(NamedTuple):
 
 def find_outlines(stacks: Stacks, iterations: int, progress: Progress) -> Outlines:
     """Segment the mean slice, then means of ever fewer neighbours, each from the one before."""
-    count, per_mm = len(stacks.flow), stacks.scale / stacks.pixel_mm
+    count, per_mm = len(stacks.angiogram), stacks.scale / stacks.pixel_mm
     # Noise does not shrink with the head, so a child's slices need as many voxels as an adult's.
     calm = stacks.slices_in(5 * float(np.clip(stacks.voxel_mm / stacks.scale, 1, 2)))
-    flow = ndimage.median_filter(stacks.flow, (calm, 1, 1), mode="mirror")
+    angiogram = ndimage.median_filter(stacks.angiogram, (calm, 1, 1), mode="mirror")
     # Undo the blur of interpolation, which would round the corners and swell the thin front.
     blur = _INTERPOLATION_VOXELS * stacks.voxel_mm / stacks.pixel_mm
-    flow = 2 * flow - ndimage.gaussian_filter(flow, (0, blur, blur))
+    angiogram = 2 * angiogram - ndimage.gaussian_filter(angiogram, (0, blur, blur))
     blood = np.repeat(_first_blood(stacks), count, axis=0)
     sinus = tissue = None
     wall = 0.0
@@ -60,7 +60,7 @@ def find_outlines(stacks: Stacks, iterations: int, progress: Progress) -> Outlin
             wall = _wall_pixels(stacks.anatomy, distances, stacks)
             sinus, tissue = _sinus(_means(stacks.anatomy, window), distances, tissue, wall, per_mm)
             allowed |= sinus
-        blood = _blood(_means(flow, window), blood, distances, allowed & limit, stacks)
+        blood = _blood(_means(angiogram, window), blood, distances, allowed & limit, stacks)
     blood = _evened(blood, stacks)
     if stacks.anatomy is not None and tissue is not None:
         distances = signed_distances(blood)
@@ -72,7 +72,7 @@ def find_outlines(stacks: Stacks, iterations: int, progress: Progress) -> Outlin
 
 def _first_blood(stacks: Stacks) -> Masks:
     """Segment the angiogram's mean slice, from the top of its opening."""
-    mean = stacks.flow.mean(axis=0, keepdims=True)
+    mean = stacks.angiogram.mean(axis=0, keepdims=True)
     opened = ndimage.grey_opening(mean, footprint=ndimage.generate_binary_structure(2, 1)[None])
     _, rows, columns = np.indices(mean.shape)
     away = np.hypot(rows / rows.max() - 0.5, columns / columns.max() - 0.5)
@@ -128,32 +128,34 @@ def _sinus(
     return labels == _VESSEL, labels == _TISSUE
 
 
-def _blood(flow: Stack, blood: Masks, distances: Stack, allowed: Masks, stacks: Stacks) -> Masks:
+def _blood(
+    angiogram: Stack, blood: Masks, distances: Stack, allowed: Masks, stacks: Stacks
+) -> Masks:
     """Segment the blood, from the reduction of the last to its bright core."""
-    peaks, grounds = _levels(flow, blood)
-    is_core = flow > grounds + 0.8 * (peaks - grounds)
+    peaks, grounds = _levels(angiogram, blood)
+    is_core = angiogram > grounds + 0.8 * (peaks - grounds)
     is_core &= distances < -1
-    marker = reduced(blood, ~is_core, flow)
-    return _flooded_blood(flow, marker, allowed, stacks)
+    marker = reduced(blood, ~is_core, angiogram)
+    return _flooded_blood(angiogram, marker, allowed, stacks)
 
 
-def _flooded_blood(flow: Stack, marker: Masks, allowed: Masks, stacks: Stacks) -> Masks:
-    peaks, grounds = _levels(flow, marker)
-    is_outside = ~allowed | (flow < grounds + 0.15 * (peaks - grounds))
+def _flooded_blood(angiogram: Stack, marker: Masks, allowed: Masks, stacks: Stacks) -> Masks:
+    peaks, grounds = _levels(angiogram, marker)
+    is_outside = ~allowed | (angiogram < grounds + 0.15 * (peaks - grounds))
     is_outside[:, [0, -1]] = is_outside[:, :, [0, -1]] = True
     # The paper divides the gradient by the grey level, to calm it within uneven blood. That moves
     # the edge outward, so here it is damped only well above half the blood's contrast.
-    damping = np.clip((peaks - flow) / np.maximum(peaks - grounds, 1e-20) * 5 - 1, 0.05, 1)
-    relief = _gradient(flow, 0.3 * stacks.voxel_mm / stacks.pixel_mm) * damping
+    damping = np.clip((peaks - angiogram) / np.maximum(peaks - grounds, 1e-20) * 5 - 1, 0.05, 1)
+    relief = _gradient(angiogram, 0.3 * stacks.voxel_mm / stacks.pixel_mm) * damping
     return np.asarray(watershed(relief, _markers(marker, is_outside)) == _VESSEL)
 
 
-def _levels(flow: Stack, inside: Masks) -> tuple[Stack, Stack]:
+def _levels(angiogram: Stack, inside: Masks) -> tuple[Stack, Stack]:
     """Give each slice's level of blood, and of the tissue beside and under it."""
     # The brightest single pixel is noise, and would draw the edge inward.
-    calm = ndimage.uniform_filter(flow, (1, 3, 3))
-    peaks = np.max(calm, axis=(1, 2), where=inside, initial=flow.min(), keepdims=True)
-    grounds = np.median(flow[:, flow.shape[1] // 2 :: 2, ::2], axis=(1, 2), keepdims=True)
+    calm = ndimage.uniform_filter(angiogram, (1, 3, 3))
+    peaks = np.max(calm, axis=(1, 2), where=inside, initial=angiogram.min(), keepdims=True)
+    grounds = np.median(angiogram[:, angiogram.shape[1] // 2 :: 2, ::2], axis=(1, 2), keepdims=True)
     return peaks, np.minimum(grounds, peaks)
 
 

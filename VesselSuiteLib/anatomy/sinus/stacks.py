@@ -14,10 +14,11 @@ from VesselSuiteLib.core.network import runs
 from VesselSuiteLib.core.resampling import values_at
 from VesselSuiteLib.core.volume import Volume
 
+# Lengths are for an adult.
 _PIXEL_MM = 0.42
-_DROPOUT_SHARE = 0.55
-_DROPOUT_REACH_MM = 45.0
-_NEIGHBOURS_MM = 8.0
+_DROPOUT_SHARE = 0.55  # A slice with less than this of the signal on both sides is in a drop-out.
+_DROPOUT_REACH_MM = 45.0  # The window in which that signal is taken.
+_NEIGHBOURS_MM = 8.0  # So much of the sinus on each side is averaged to fill a drop-out.
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,17 +29,18 @@ class Stacks:
     ----------
     frames : Frames
         Their origins are the middle pixels.
-    flow, anatomy : Stack
-        In drop-outs `flow` is a blend of the slices on both sides. `anatomy` may be None.
-    has_flow : (N,) ndarray of bool
+    angiogram, anatomy : Stack
+        In drop-outs `angiogram` is a blend of the slices on both sides. `anatomy` may be None.
+    has_signal : (N,) ndarray of bool
+        False for the slices in a drop-out.
     pixel_mm, voxel_mm, scale : float
         The slices' pixel, the scans' voxel and the head's size.
     """
 
     frames: Frames
-    flow: Stack
+    angiogram: Stack
     anatomy: Stack | None
-    has_flow: Masks
+    has_signal: Masks
     pixel_mm: float
     voxel_mm: float
     scale: float
@@ -62,27 +64,27 @@ def cut_stacks(
     rows_mm = centred_mm(parameters.slice_height_mm * scale, pixel_mm)
     columns_mm = centred_mm(parameters.slice_width_mm * scale, pixel_mm)
     places = np.linspace(seen[0], seen[-1], parameters.slice_count)
-    has_flow = np.interp(places, np.arange(len(course.is_seen)), _has_flow(course, scale)) > 0.5
+    has_signal = np.interp(places, np.arange(len(course.is_seen)), _has_signal(course, scale)) > 0.5
 
     def frames_on(points_mm: Floats) -> Frames:
         return frames_along(points_mm, course.plane.normal, parameters.slice_count)
 
     if parameters.depth_mm is None:
         frames = frames_on(course.points_mm[span])
-        frames = frames_on(_centres_mm(angiogram, frames, has_flow, scale))
-        if anatomy is not None and not has_flow.all():
-            frames = frames_on(_matched_mm(anatomy, frames, has_flow, scale))
+        frames = frames_on(_centres_mm(angiogram, frames, has_signal, scale))
+        if anatomy is not None and not has_signal.all():
+            frames = frames_on(_matched_mm(anatomy, frames, has_signal, scale))
     else:
         middle_mm = parameters.depth_mm * scale + rows_mm[-1]
         frames = frames_on((course.skin.origins_mm + middle_mm * course.skin.inward)[span])
     grid_mm = frames.grid_mm(rows_mm, columns_mm)
     reach = round(_NEIGHBOURS_MM * scale / frames.step_mm)
-    flow = _bridged(values_at(angiogram, grid_mm), has_flow, reach)
+    blood = _bridged(values_at(angiogram, grid_mm), has_signal, reach)
     tissue = None if anatomy is None else values_at(anatomy, grid_mm)
-    return Stacks(frames, flow, tissue, has_flow, pixel_mm, angiogram.voxel_mm, scale)
+    return Stacks(frames, blood, tissue, has_signal, pixel_mm, angiogram.voxel_mm, scale)
 
 
-def _has_flow(course: Course, scale: float) -> Masks:
+def _has_signal(course: Course, scale: float) -> Masks:
     """Mark the slices that are seen, and not much fainter than those before and after them."""
     size = round(_DROPOUT_REACH_MM * scale / course.skin.step_mm) | 1
 
@@ -99,13 +101,13 @@ def _has_flow(course: Course, scale: float) -> Masks:
     return np.asarray(~ndimage.binary_dilation(is_lost))
 
 
-def _bridged(stack: Stack, has_flow: Masks, reach: int) -> Stack:
+def _bridged(stack: Stack, has_signal: Masks, reach: int) -> Stack:
     """Put a blend of the slices before and after each drop-out in its place."""
     stack = stack.copy()
-    for first, last in runs(~has_flow):
+    for first, last in runs(~has_signal):
         sides = (
-            np.flatnonzero(has_flow[:first])[-reach:],
-            last + np.flatnonzero(has_flow[last:])[:reach],
+            np.flatnonzero(has_signal[:first])[-reach:],
+            last + np.flatnonzero(has_signal[last:])[:reach],
         )
         means = [stack[side].mean(axis=0) for side in sides if len(side)]
         shares = np.linspace(0, 1, last - first + 1)[:, None, None]
@@ -113,7 +115,7 @@ def _bridged(stack: Stack, has_flow: Masks, reach: int) -> Stack:
     return stack
 
 
-def _centres_mm(angiogram: Volume, frames: Frames, has_flow: Masks, scale: float) -> Floats:
+def _centres_mm(angiogram: Volume, frames: Frames, has_signal: Masks, scale: float) -> Floats:
     """Move each origin to the middle of the bright patch around it."""
     offsets_mm = centred_mm(12 * scale, 0.5 * scale)
     stack = values_at(angiogram, frames.grid_mm(offsets_mm, offsets_mm))
@@ -124,20 +126,22 @@ def _centres_mm(angiogram: Volume, frames: Frames, has_flow: Masks, scale: float
     weights = np.maximum(stack - halves[:, None, None], 0) * nearness
     moments = np.column_stack([weights.sum(axis=2) @ offsets_mm, weights.sum(axis=1) @ offsets_mm])
     shifts_mm = moments / np.maximum(weights.sum(axis=(1, 2)), 1e-20)[:, None]
-    shifts_mm = interpolated(np.arange(len(stack)), np.flatnonzero(has_flow), shifts_mm[has_flow])
+    shifts_mm = interpolated(
+        np.arange(len(stack)), np.flatnonzero(has_signal), shifts_mm[has_signal]
+    )
     return _smooth(frames.points_mm(*shifts_mm.T), 3 * scale / frames.step_mm)
 
 
-def _matched_mm(anatomy: Volume, frames: Frames, has_flow: Masks, scale: float) -> Floats:
+def _matched_mm(anatomy: Volume, frames: Frames, has_signal: Masks, scale: float) -> Floats:
     """In drop-outs, move each origin to where the anatomy looks as it does on both sides."""
     pixel_mm, reach = 0.4 * scale, 8
     offsets_mm = centred_mm(20 * scale, pixel_mm)
     stack = values_at(anatomy, frames.grid_mm(offsets_mm, offsets_mm))
     stack = ndimage.gaussian_filter1d(stack, 1.5 * scale / frames.step_mm, axis=0)
-    expected = _bridged(stack, has_flow, round(_NEIGHBOURS_MM * scale / frames.step_mm))
+    expected = _bridged(stack, has_signal, round(_NEIGHBOURS_MM * scale / frames.step_mm))
     moves = np.arange(-reach, reach + 1)
     shifts_mm = np.zeros((len(stack), 2))
-    for index in np.flatnonzero(~has_flow):
+    for index in np.flatnonzero(~has_signal):
         pattern = expected[index, reach:-reach, reach:-reach]
         windows = np.lib.stride_tricks.sliding_window_view(stack[index], pattern.shape)
         misfits = (windows - pattern).var(axis=(2, 3))
