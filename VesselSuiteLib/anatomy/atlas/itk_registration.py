@@ -2,6 +2,9 @@
 
 Everything here runs on one thread. Sums then fall in one order, so any machine gets one result,
 and a cohort keeps the cores busy with its subjects.
+
+The sinus finder's Gauss-Newton registration, made affine, does not serve here: for two of four IXI
+masks the vessels' final overlap falls from 0.66 and 0.59 to 0.44 and 0.41.
 """
 
 from collections.abc import Sequence
@@ -13,7 +16,7 @@ import SimpleITK as sitk
 from VesselSuiteLib.core.geometry import Floats
 from VesselSuiteLib.core.volume import Volume
 
-_SAMPLES = 20_000
+_SAMPLES = 20_000  # Of the fixed image, for the metric at each blur.
 
 
 def to_itk(volume: Volume) -> Any:

@@ -1,4 +1,9 @@
-"""Bring the anatomical image onto the angiogram, rigidly, if the two do not already agree."""
+"""Bring the anatomical image onto the angiogram, rigidly, if the two do not already agree.
+
+The atlas's registration, SimpleITK's gradient descent on mutual information, does not serve here.
+It leaves the sinus of two moved phantoms 5 and 9 mm off, or 1 mm with eight times our run time.
+The Gauss-Newton steps below leave it under 0.1 mm off.
+"""
 
 import functools
 import math
@@ -22,10 +27,16 @@ AGREEMENT_MM = 0.5
 """Images agree if a registration would move the head by less, as a root mean square."""
 
 _STAGE = "Registering the anatomy"
-_FINE_MM, _COARSE_MM, _CAP_MM = 2.0, 4.0, 45.0
-_COARSE_BLURS_MM, _FINE_BLUR_MM, _HEAD_RADIUS_MM = (5.0, 2.5), 1.2, 80.0
-_SAMPLES_AT_1_MM, _BINS, _MOST_STEPS, _SETTLED_BLURS = 20_000, 24, 25, 0.015
-_LEAST_OVERLAP, _LEAST_LIKENESS, _GOOD_LIKENESS = 0.15, 0.1, 0.3
+_FINE_MM, _COARSE_MM = 2.0, 4.0  # Voxels for the registration, and for finding its starts.
+_COARSE_BLURS_MM, _FINE_BLUR_MM = (5.0, 2.5), 1.2
+_CAP_MM = 45.0  # The top of the head, which both scans must cover.
+_HEAD_RADIUS_MM = 80.0  # Converts a turn to millimetres, so that it compares with a shift.
+_TISSUE_SHARE = 1 / 3  # From air to tissue: what is brighter is sampled.
+_SAMPLES_AT_1_MM = 20_000  # Divided by the blur.
+_MOST_STEPS, _SETTLED_BLURS = 25, 0.015  # A step shorter than this share of the blur is the last.
+_LEAST_OVERLAP = 0.15  # Of the samples: those that fall inside the moving image.
+_BINS = 24  # A side of the joint histogram.
+_LEAST_INFORMATION, _GOOD_INFORMATION = 0.1, 0.3  # Nats. Below them: an error, and a warning.
 _ROWS_AT_ONCE = 500
 _START_TURNS_DEG = ((0, 0, 0), (18, 0, 0), (-18, 0, 0), (0, 18, 0), (0, -18, 0))
 
@@ -66,15 +77,15 @@ def aligned_anatomy(
         return Volume(anatomy.array, anatomy.ijk_to_ras, (*anatomy.notes, note))
     pair = _Pair(fixed, moving, _FINE_BLUR_MM)
     found = [pair.improved(np.eye(4))]
-    if pair.travel_mm(found[0]) < AGREEMENT_MM and pair.likeness(found[0]) > _GOOD_LIKENESS:
+    if pair.travel_mm(found[0]) < AGREEMENT_MM and pair.information(found[0]) > _GOOD_INFORMATION:
         return anatomy
     levels = [_Pair(fixed, moving, blur_mm) for blur_mm in _COARSE_BLURS_MM]
     starts = [np.eye(4), *_starts(_shrunk(fixed, _COARSE_MM), _shrunk(moving, _COARSE_MM))]
     for count, matrix in enumerate(starts, start=1):
         progress(_STAGE, count / (len(starts) + 2))
         found.append(functools.reduce(lambda last, level: level.improved(last), levels, matrix))
-    matrix = pair.improved(max(found, key=pair.likeness))
-    if pair.likeness(matrix) < _LEAST_LIKENESS:
+    matrix = pair.improved(max(found, key=pair.information))
+    if pair.information(matrix) < _LEAST_INFORMATION:
         raise InputError(
             "The anatomical image does not match the angiogram in any position. Check that both "
             "show the top of the same head, or leave the anatomical image out."
@@ -86,7 +97,7 @@ def aligned_anatomy(
         "The anatomical image did not lie on the angiogram. It was registered rigidly, "
         f"which moved it by {pair.travel_mm(matrix):.1f} mm and turned it by {angle_deg:.1f}°."
     )
-    if pair.likeness(matrix) < _GOOD_LIKENESS:
+    if pair.information(matrix) < _GOOD_INFORMATION:
         note += " They still match poorly: check that both show the same person."
     corrected = np.asarray(np.linalg.solve(matrix, anatomy.ijk_to_ras), np.float64)
     return Volume(anatomy.array, corrected, (*anatomy.notes, note))
@@ -118,7 +129,7 @@ class _Pair:
         self.points_mm, self.greys = points_mm, values_at(fixed, points_mm).astype(np.float64)
 
     def improved(self, matrix: Floats) -> Floats:
-        """Take Gauss-Newton steps. A head is so round that gradient descent leaves it turned."""
+        """Refine a rigid 4 x 4 matrix by Gauss-Newton steps on the difference in grey."""
         for _ in range(_MOST_STEPS):
             points_mm = applied(matrix, self.points_mm)
             greys = self._moving_greys(points_mm)
@@ -141,10 +152,11 @@ class _Pair:
         return matrix
 
     def travel_mm(self, matrix: Floats) -> float:
+        """Return the root mean square of how far `matrix` moves the head's samples."""
         steps_mm = applied(matrix, self.points_mm) - self.points_mm
         return float(np.sqrt((steps_mm**2).sum(axis=1).mean()))
 
-    def likeness(self, matrix: Floats) -> float:
+    def information(self, matrix: Floats) -> float:
         """Measure the mutual information within the head, in nats. 0 if they hardly overlap."""
         greys = self._moving_greys(applied(matrix, self.points_mm))
         inside = greys >= 0
@@ -195,11 +207,14 @@ def _shrunk(volume: Volume, voxel_mm: float) -> Volume:
 
 
 def _is_tissue(volume: Volume) -> NDArray[np.bool_]:
-    return np.asarray(volume.array > split_levels(volume.array).level_at(1 / 3))
+    return np.asarray(volume.array > split_levels(volume.array).level_at(_TISSUE_SHARE))
 
 
 def _starts(fixed: Volume, moving: Volume) -> list[Floats]:
-    """Lay the tops of the heads together, as the scans may reach down unequally far."""
+    """Return starting matrices that lay the tops of the heads together, at several turns.
+
+    Their centres would not do, as the scans may reach down unequally far.
+    """
     centres_mm = []
     for volume in (fixed, moving):
         tissue = _is_tissue(volume)
