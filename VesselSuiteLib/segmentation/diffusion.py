@@ -14,6 +14,7 @@ from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.image.scan_levels import Grey, measure_levels
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation.parameters import SegmentationParameters
+from VesselSuiteLib.segmentation.tissue_peak import tissue_peak
 
 _STAGE = "Diffusing"
 _STABLE_SHARE = 6 / 7  # Of the longest stable time step, at which noise would flip, not fade.
@@ -50,7 +51,7 @@ def diffuse(
     black, noise = levels.black, levels.voxel_noise
     if noise == 0:
         return volume
-    tissue_height = max(levels.tissue - black, noise)
+    tissue_height = max(tissue_peak(volume)[0] - black, noise)
     constant = tissue_height * parameters.edge_sigmas * noise / float(volume.spacing_mm.min())
     buffers = np.empty_like(grey), np.empty_like(grey)
     changes = []
