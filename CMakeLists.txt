@@ -138,6 +138,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/core/flow_direction.py
     VesselSuiteLib/core/geometry.py
     VesselSuiteLib/core/graph.py
+    VesselSuiteLib/core/joins.py
     VesselSuiteLib/core/lines.py
     VesselSuiteLib/core/network.py
     VesselSuiteLib/core/resampling.py

@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from typing import get_args
 
 from VesselSuiteLib.core.arguments import check_choice, check_range, check_ranges
+from VesselSuiteLib.core.joins import Loops
 from VesselSuiteLib.segmentation.parameters import check_sensitivity
 
 METHODS = ("auto", "skeleton", "ridges", "multiscale", "traversal")
@@ -39,6 +41,12 @@ class CenterlineParameters:
         For "traversal": the roughness of the depth buffer below which it seeds (Xue's kappa).
     ridge_tolerance : float
         For "traversal": the ridgeness J below which a point is on the ridge.
+    loops : {"auto", "all", "none"}
+        "auto" keeps a loop where the evidence pays for it. "all" keeps every join that the image
+        shows, for capillary beds and malformations. "none" gives trees.
+    min_diameter_mm : float
+        Twigs that are nowhere this wide are left out. A narrow stretch on the way to a wider
+        vessel stays.
     """
 
     method: str = "auto"
@@ -53,8 +61,11 @@ class CenterlineParameters:
     circle_points: int = 16
     max_roughness: float = 1.5
     ridge_tolerance: float = 1e-4
+    loops: Loops = "auto"
+    min_diameter_mm: float = 0.0
 
     def __post_init__(self) -> None:
+        check_choice("loops", self.loops, get_args(Loops))
         check_choice("method", self.method, METHODS)
         check_sensitivity(self.sensitivity)
         object.__setattr__(self, "labels", tuple(self.labels))
@@ -65,6 +76,7 @@ class CenterlineParameters:
 
 
 _RANGES = {
+    "min_diameter_mm": (0.0, 100.0),
     "prune_below_mm": (0.0, 1000.0),
     "max_gap_mm": (0.0, 50.0),
     "max_gap_angle_deg": (0.0, 90.0),

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from VesselSuiteLib.core.joins import Join
 from VesselSuiteLib.errors import InputError
 
 
@@ -118,15 +119,18 @@ class Network:
         What the user should know about the result, such as a seed that was moved.
     provenance : mapping
         How it was made (method, parameters, seeds), as values that JSON can hold.
+    joins : tuple of Join
+        How sure each junction, loop and near miss is. Empty if the network was not found here.
     """
 
     nodes: tuple[Node, ...]
     branches: tuple[Branch, ...]
     notes: tuple[str, ...] = ()
     provenance: Mapping[str, Any] = field(default_factory=dict)
+    joins: tuple[Join, ...] = ()
 
     def __post_init__(self) -> None:
-        for name in ("nodes", "branches", "notes"):
+        for name in ("nodes", "branches", "notes", "joins"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
         if len(self._nodes_by_id) != len(self.nodes):
             raise InputError("Two nodes share an id. Give each its own.")

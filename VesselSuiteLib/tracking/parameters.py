@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from VesselSuiteLib.core.arguments import check_choice, check_ranges
+from VesselSuiteLib.core.joins import Loops
 from VesselSuiteLib.errors import SeedError
 
 Method = Literal["refined", "flasque"]
@@ -57,6 +58,12 @@ class TrackingParameters:
         The paper's kd: the higher, the faster the box turns.
     horizon_radii : float
         The paper's kh: the box's length on a straight vessel, in local radii.
+    loops : {"auto", "all", "none"}
+        "auto" keeps a loop where the evidence pays for it. "all" keeps every join that the image
+        shows, for capillary beds and malformations. "none" gives trees.
+    min_diameter_mm : float
+        Twigs that are nowhere this wide are left out. A narrow stretch on the way to a wider
+        vessel stays.
     """
 
     sensitivity: float = 1.0
@@ -69,14 +76,18 @@ class TrackingParameters:
     position_inertia: float = 0.5
     direction_gain: float = 30.0
     horizon_radii: float = 2.5
+    loops: Loops = "auto"
+    min_diameter_mm: float = 0.0
 
     def __post_init__(self) -> None:
         check_ranges(self, _RANGES)
+        check_choice("loops", self.loops, get_args(Loops))
         check_choice("method", self.method, get_args(Method))
         check_choice("weighting", self.weighting, get_args(Weighting))
 
 
 _RANGES = {
+    "min_diameter_mm": (0.0, 100.0),
     "sensitivity": (0.25, 4.0),
     "max_gap_mm": (0.0, 20.0),
     "max_radius_mm": (0.1, 50.0),
