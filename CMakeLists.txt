@@ -60,11 +60,11 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/anatomy/sinus/voxels.py
     VesselSuiteLib/centerlines/__init__.py
     VesselSuiteLib/centerlines/auto.py
-    VesselSuiteLib/centerlines/communicating.py
+    VesselSuiteLib/centerlines/exits.py
     VesselSuiteLib/centerlines/finder.py
-    VesselSuiteLib/centerlines/linking.py
     VesselSuiteLib/centerlines/parameters.py
     VesselSuiteLib/centerlines/pieces.py
+    VesselSuiteLib/centerlines/retracing.py
     VesselSuiteLib/centerlines/ridges/__init__.py
     VesselSuiteLib/centerlines/ridges/candidates.py
     VesselSuiteLib/centerlines/ridges/chains.py
@@ -73,20 +73,16 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/centerlines/ridges/zero_crossings.py
     VesselSuiteLib/centerlines/skeleton/__init__.py
     VesselSuiteLib/centerlines/skeleton/flux.py
-    VesselSuiteLib/centerlines/skeleton/kissing.py
-    VesselSuiteLib/centerlines/skeleton/kissing_in_masks.py
-    VesselSuiteLib/centerlines/skeleton/kissing_readings.py
     VesselSuiteLib/centerlines/skeleton/region.py
     VesselSuiteLib/centerlines/skeleton/spurs.py
     VesselSuiteLib/centerlines/skeleton/thinning.py
     VesselSuiteLib/centerlines/skeleton/tips.py
+    VesselSuiteLib/centerlines/skeleton/valleys.py
     VesselSuiteLib/centerlines/skeleton/voxel_graph.py
     VesselSuiteLib/centerlines/traversal/__init__.py
-    VesselSuiteLib/centerlines/traversal/composition.py
     VesselSuiteLib/centerlines/traversal/method.py
     VesselSuiteLib/centerlines/traversal/ridge_walk.py
     VesselSuiteLib/centerlines/traversal/ridgeness.py
-    VesselSuiteLib/centerlines/traversal/twigs.py
     VesselSuiteLib/centerlines/traversal/zbs.py
     VesselSuiteLib/cli/__init__.py
     VesselSuiteLib/cli/atlas.py
@@ -132,16 +128,21 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/core/axes.py
     VesselSuiteLib/core/branch_order.py
     VesselSuiteLib/core/chains.py
+    VesselSuiteLib/core/confidence.py
     VesselSuiteLib/core/editing.py
     VesselSuiteLib/core/faults.py
     VesselSuiteLib/core/field_of_view.py
     VesselSuiteLib/core/flow_direction.py
     VesselSuiteLib/core/geometry.py
     VesselSuiteLib/core/graph.py
+    VesselSuiteLib/core/join_places.py
+    VesselSuiteLib/core/join_upkeep.py
     VesselSuiteLib/core/joins.py
     VesselSuiteLib/core/lines.py
     VesselSuiteLib/core/network.py
+    VesselSuiteLib/core/ports.py
     VesselSuiteLib/core/resampling.py
+    VesselSuiteLib/core/switching.py
     VesselSuiteLib/core/units.py
     VesselSuiteLib/core/upright.py
     VesselSuiteLib/core/volume.py
@@ -180,6 +181,8 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/io/networks/__init__.py
     VesselSuiteLib/io/networks/curves.py
     VesselSuiteLib/io/networks/export.py
+    VesselSuiteLib/io/networks/join_records.py
+    VesselSuiteLib/io/networks/line_records.py
     VesselSuiteLib/io/networks/lines.py
     VesselSuiteLib/io/networks/network_json.py
     VesselSuiteLib/io/networks/overlaps.py
@@ -267,8 +270,10 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/phantoms/axis.py
     VesselSuiteLib/phantoms/catalog.py
     VesselSuiteLib/phantoms/comparison.py
+    VesselSuiteLib/phantoms/connections.py
     VesselSuiteLib/phantoms/demo_network.py
     VesselSuiteLib/phantoms/difficulties.py
+    VesselSuiteLib/phantoms/drawn_heads.py
     VesselSuiteLib/phantoms/follow_up.py
     VesselSuiteLib/phantoms/head.py
     VesselSuiteLib/phantoms/head_anatomy.py
@@ -331,16 +336,34 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/surface/tube_surface.py
     VesselSuiteLib/surface/tube_voxels.py
     VesselSuiteLib/topology/__init__.py
+    VesselSuiteLib/topology/choice.py
     VesselSuiteLib/topology/cleanup.py
+    VesselSuiteLib/topology/communicating.py
+    VesselSuiteLib/topology/course.py
+    VesselSuiteLib/topology/decision.py
+    VesselSuiteLib/topology/doubts.py
+    VesselSuiteLib/topology/drawing.py
+    VesselSuiteLib/topology/evidence.py
     VesselSuiteLib/topology/graph_points.py
+    VesselSuiteLib/topology/links.py
+    VesselSuiteLib/topology/meetings.py
     VesselSuiteLib/topology/narrow_forks.py
+    VesselSuiteLib/topology/parting.py
+    VesselSuiteLib/topology/programme.py
+    VesselSuiteLib/topology/proposal.py
+    VesselSuiteLib/topology/rivals.py
     VesselSuiteLib/topology/route.py
+    VesselSuiteLib/topology/score.py
     VesselSuiteLib/topology/sponges.py
+    VesselSuiteLib/topology/stretches.py
+    VesselSuiteLib/topology/supply.py
+    VesselSuiteLib/topology/thin_twigs.py
+    VesselSuiteLib/topology/two_tubes.py
+    VesselSuiteLib/topology/ways.py
+    VesselSuiteLib/topology/weights.py
     VesselSuiteLib/tracking/__init__.py
     VesselSuiteLib/tracking/assembly.py
     VesselSuiteLib/tracking/box.py
-    VesselSuiteLib/tracking/communicating.py
-    VesselSuiteLib/tracking/crossings.py
     VesselSuiteLib/tracking/explorer.py
     VesselSuiteLib/tracking/follow.py
     VesselSuiteLib/tracking/forks.py
@@ -348,6 +371,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/tracking/joins.py
     VesselSuiteLib/tracking/onward.py
     VesselSuiteLib/tracking/parameters.py
+    VesselSuiteLib/tracking/ridges.py
     VesselSuiteLib/tracking/rows.py
     VesselSuiteLib/tracking/rules.py
     VesselSuiteLib/tracking/seeding.py
@@ -355,6 +379,8 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/tracking/tips.py
     VesselSuiteLib/tracking/trace.py
     VesselSuiteLib/tracking/tracker.py
+    VesselSuiteLib/tracking/twig_search.py
+    VesselSuiteLib/tracking/twigs.py
   RESOURCES
     VesselSuiteLib/report/templates/atlas.html
     VesselSuiteLib/report/templates/atlas_comparison.html

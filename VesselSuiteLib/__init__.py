@@ -26,6 +26,8 @@ _NAMES_BY_MODULE = {
         "nearest_point",
         "rename_branch",
     ),
+    "core.joins": ("Alternative", "Join", "Reading"),
+    "core.switching": ("switch_join",),
     "errors": ("Cancelled", "InputError", "NoRouteError", "SeedError", "VesselSuiteError"),
     "centerlines.finder": ("find_centerlines",),
     "centerlines.parameters": ("CenterlineParameters",),
@@ -80,11 +82,15 @@ if TYPE_CHECKING:
     from VesselSuiteLib.core.editing import join_ends as join_ends
     from VesselSuiteLib.core.editing import nearest_point as nearest_point
     from VesselSuiteLib.core.editing import rename_branch as rename_branch
+    from VesselSuiteLib.core.joins import Alternative as Alternative
+    from VesselSuiteLib.core.joins import Join as Join
+    from VesselSuiteLib.core.joins import Reading as Reading
     from VesselSuiteLib.core.network import Branch as Branch
     from VesselSuiteLib.core.network import EndReason as EndReason
     from VesselSuiteLib.core.network import Network as Network
     from VesselSuiteLib.core.network import Node as Node
     from VesselSuiteLib.core.network import PointFlag as PointFlag
+    from VesselSuiteLib.core.switching import switch_join as switch_join
     from VesselSuiteLib.core.volume import Volume as Volume
     from VesselSuiteLib.errors import Cancelled as Cancelled
     from VesselSuiteLib.errors import InputError as InputError

@@ -63,7 +63,8 @@ def test_a_mask_chooses_among_the_vessels_of_an_image(method):
 
 
 def test_auto_parts_touching_vessels_that_the_skeleton_joins(pair):
-    assert find_centerlines(pair.volume, CenterlineParameters(method="skeleton")).junctions
+    as_seen = CenterlineParameters(method="skeleton", loops="all")
+    assert find_centerlines(pair.volume, as_seen).junctions
     network = find_centerlines(pair.volume)
     assert len(network.branches) == len(network.pieces) == 2
 

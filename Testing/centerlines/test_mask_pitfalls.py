@@ -78,7 +78,7 @@ def test_parallel_tubes_one_voxel_apart_remain_two(method):
 def test_tubes_that_cross_wall_to_wall_are_parted():
     mask = tube((24, 50, 50), (3, 25, 7.2), (46, 25, 7.2), 4)
     mask |= tube((24, 50, 50), (25, 3, 15), (25, 46, 15), 4)
-    assert len(lines_of(mask, "skeleton").pieces) == 1
+    assert len(lines_of(mask, "skeleton", loops="all").pieces) == 1
     assert len(lines_of(mask).branches) == 2
 
 

@@ -12,16 +12,15 @@ from VesselSuiteLib.image.scan_levels import measure_tissue
 from VesselSuiteLib.phantoms import catalog
 from VesselSuiteLib.phantoms.scoring import distances_to, marks_match, score
 from VesselSuiteLib.segmentation.ridges import EVIDENCE
-from VesselSuiteLib.topology.cleanup import clean_up
+from VesselSuiteLib.topology.decision import Pruning, decide
 
 both_methods = pytest.mark.parametrize("method", [ridge_graph, medial_graph])
 THIN_AXIS_MM, WIDE_AXIS_MM = (10.1, 15.2), (30.2, 14.9)
 
 
 def unrefined(method, volume, **settings):
-    graph = method(volume, CenterlineParameters(**settings))
-    clean_up(graph, volume.voxel_mm)
-    return graph.to_network((), {})
+    proposal = method(volume, CenterlineParameters(**settings))
+    return decide(proposal, Pruning()).graph.to_network((), {})
 
 
 @pytest.fixture(scope="module")
@@ -136,13 +135,13 @@ def test_a_wide_circle_responds_most_when_it_lies_on_the_wall():
 @pytest.mark.parametrize("noise", [0, 5])
 def test_a_bright_volume_has_no_vessels_even_at_its_faces(method, noise):
     grey = np.random.default_rng(0).normal(1000, noise, (30, 30, 30))
-    assert not method(Volume(grey, np.eye(4)), CenterlineParameters()).edges
+    assert not unrefined(method, Volume(grey, np.eye(4))).branches
 
 
 @both_methods
 def test_the_faces_give_no_line_beside_a_vessel(method, thin_and_wide):
     bright = Volume(thin_and_wide.array + 1000, thin_and_wide.ijk_to_ras)
-    assert len(method(bright, CenterlineParameters()).edges) == 2
+    assert len(unrefined(method, bright).branches) == 2
 
 
 @both_methods
@@ -150,7 +149,7 @@ def test_the_faces_give_no_line_beside_a_vessel(method, thin_and_wide):
 def test_one_bright_voxel_is_no_vessel(method, shape):
     mask = np.zeros(shape, np.uint8)
     mask.flat[mask.size // 2] = 1
-    assert not method(Volume(mask, np.eye(4)), CenterlineParameters()).edges
+    assert not unrefined(method, Volume(mask, np.eye(4))).branches
 
 
 @both_methods

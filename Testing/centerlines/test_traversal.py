@@ -4,25 +4,29 @@ import numpy as np
 import pytest
 
 from VesselSuiteLib.centerlines.parameters import CenterlineParameters
-from VesselSuiteLib.centerlines.traversal.composition import compose_trees
 from VesselSuiteLib.centerlines.traversal.method import traversal_graph
 from VesselSuiteLib.centerlines.traversal.ridgeness import climb, pyramid_of
 from VesselSuiteLib.centerlines.traversal.zbs import zbs_seeds
+from VesselSuiteLib.core.graph import Graph
 from VesselSuiteLib.core.network import PointFlag
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.image.scale_space import levels
 from VesselSuiteLib.phantoms import catalog
 from VesselSuiteLib.phantoms.scoring import distances_to, score
 from VesselSuiteLib.refinement.refiner import refine
-from VesselSuiteLib.topology.cleanup import clean_up
+from VesselSuiteLib.topology.decision import Pruning, decide
+from VesselSuiteLib.topology.evidence import Evidence
+from VesselSuiteLib.topology.links import GapRule
+from VesselSuiteLib.topology.proposal import Proposal, anchors_on
 
 K, J, I = np.mgrid[:40, :40, :60]  # noqa: E741
 
 
 def traversed(volume, **settings):
-    graph = traversal_graph(volume, CenterlineParameters(method="traversal", **settings))
-    clean_up(graph, volume.voxel_mm)
-    return graph.to_network((), {})
+    parameters = CenterlineParameters(method="traversal", **settings)
+    return decide(traversal_graph(volume, parameters), Pruning(parameters.loops)).graph.to_network(
+        (), {}
+    )
 
 
 def image(values):
@@ -138,11 +142,12 @@ def test_a_gap_is_bridged_and_flagged_unless_it_is_too_long():
     assert len(traversed(volume, max_gap_mm=1.0).pieces) == 2
 
 
-def test_a_ring_is_opened_once():
+@pytest.mark.parametrize(("loops", "count"), [("auto", 1), ("none", 0)])
+def test_a_ring_is_opened_once_and_only_on_request(loops, count):
     phantom = catalog.ring_with_stems()
-    result = score(traversed(phantom.volume), phantom)
+    result = score(traversed(phantom.volume, loops=loops), phantom)
     assert result.found > 0.95
-    assert (result.pieces, result.loops) == (1, 0)
+    assert (result.pieces, result.loops) == (1, count)
 
 
 def test_a_faint_segment_is_kept_only_as_part_of_a_tree():
@@ -151,7 +156,10 @@ def test_a_faint_segment_is_kept_only_as_part_of_a_tree():
         np.linspace((first, j, 20, 2, 0), (last, j, 20, 2, 0), 20)
         for first, last, j in ((6, 28, 10), (31, 53, 10), (6, 53, 30))
     ]
-    (edge,) = compose_trees(lines, [0.6, 0.6, 0.6], volume, CenterlineParameters()).edges
+    graph = Graph()
+    graph.add_lines(lines)
+    proposal = Proposal(graph, Evidence(volume), GapRule(), anchors_on(lines, [0.6, 0.6, 0.6]))
+    (edge,) = decide(proposal, Pruning()).graph.edges
     assert edge.length_mm == pytest.approx(47)
     assert (edge.line[:, 1] == 10).all()
 

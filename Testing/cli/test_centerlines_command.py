@@ -92,6 +92,8 @@ def test_every_parameter_has_an_option_with_its_default(run, monkeypatch):
         "circle_points": 8,
         "max_roughness": 3,
         "ridge_tolerance": 0.01,
+        "min_diameter_mm": 0.8,
+        "loops": "all",
     }
     options = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in numbers.items())
     others = "--method ridges --is-grey --label 2 --label 5 --scale-mm 2 --scale-mm 0.5"

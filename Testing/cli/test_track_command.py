@@ -11,7 +11,7 @@ import pytest
 import VesselSuiteLib
 from Testing import samples
 from Testing.cli.summaries import summary
-from VesselSuiteLib import TrackingParameters, Volume, read_network, read_volume, write_volume
+from VesselSuiteLib import Join, TrackingParameters, Volume, read_network, read_volume, write_volume
 from VesselSuiteLib.phantoms import catalog
 from VesselSuiteLib.progress import COMPILING
 
@@ -77,7 +77,8 @@ def test_seeds_and_every_parameter_reach_the_tracker(run, calls):
     run(
         "track fork.nii --seed -1 -2 -3 --seed (4, 5, 6) --direction 0 0 -1 --direction -1 0 0 "
         "--seeds seeds.txt --sensitivity 2 --max-gap-mm 1 --max-radius-mm 5 --max-length-mm 90 "
-        "--one-way --method flasque --weighting binary --kp 0.7 --kd 11 --kh 3 -o out"
+        "--one-way --method flasque --weighting binary --kp 0.7 --kd 11 --kh 3 "
+        "--loops none --min-diameter-mm 0.8 -o out"
     )
     ((seeds, parameters),) = calls
     assert [dataclasses.astuple(seed) for seed in seeds] == [
@@ -173,3 +174,14 @@ def test_a_terminal_shows_progress(tmp_path):
     assert b"Reading the image" in os.read(screen, 1 << 16)
     os.close(screen)
     os.close(terminal)
+
+
+def test_doubtful_joins_are_counted_and_a_route_tells_of_them(run, monkeypatch):
+    joins = [Join(samples.FORK_MM, 2.0, "fork", 0.6), Join(samples.TIPS_MM[2], 2.0, "apart", 0.9)]
+    network = dataclasses.replace(samples.fork_network(), notes=(), joins=joins)
+    monkeypatch.setattr("VesselSuiteLib.tracking.tracker._track", lambda *_: network)
+    assert summary(run(f"track fork.nii {SEED} -o all")[1])["Doubtful joins"] == "1"
+    assert len(read_network("all/network.json").joins) == 2
+    out = run(f"track fork.nii {SEED} --to {ras(samples.TIPS_MM[1])} -o route")[1]
+    assert "crosses a doubtful join" in summary(out)["Note"]
+    assert len(read_network("route/network.json").joins) == 1

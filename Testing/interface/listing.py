@@ -112,7 +112,7 @@ def _class_lines(cls):
     if issubclass(cls, enum.Enum):
         yield from (f"member {name}.{key} = {m.value!r}" for key, m in cls.__members__.items())
         return
-    if name in VesselSuiteLib.__all__:
+    if cls is getattr(VesselSuiteLib, name, None):  # A class that is handed out may share a name.
         yield f"def {name}{_signature(cls)}"
     if dataclasses.is_dataclass(cls):
         attributes = [field.name for field in dataclasses.fields(cls)]

@@ -16,6 +16,7 @@ from VesselSuiteLib import (
     Pair,
     read_match,
     read_network,
+    switch_join,
     write_match,
     write_network,
 )
@@ -47,6 +48,20 @@ def test_network_version_1():
     assert network.branch(7).radii_mm.tolist() == [1.2, 1.1, 0.4, 0.3]
     assert network.provenance["seeds"] == [{"position": [1, 2, 3.5], "direction": None}]
     assert field_of_view(network) @ [30, 10, -10, 1] == pytest.approx([1, 0.5, 0, 1])
+
+
+def test_network_version_1_with_joins():
+    network = read_network(FIXTURES / "network_v1_joins.json")
+    assert [(j.reading, j.confidence, j.is_switched, j.is_left_out) for j in network.joins] == [
+        ("apart", 0.4, True, False),
+        ("fork", 0.95, False, True),
+        ("loop", 0.9, False, False),
+    ]
+    assert (network.joins[2].position_mm.tolist(), network.joins[2].reach_mm) == ([4, 0, 0], 1)
+    switched = switch_join(network, 0)
+    (side,) = [branch for branch in switched.branches if branch.name == "side"]
+    assert (side.flags.tolist(), side.radii_mm.tolist()) == ([0, 1, 0], [0.5, 0.4, 0.3])
+    assert switched.node(side.end).end_reason == "leak" and len(switched.junctions) == 2
 
 
 def test_match_version_1():
@@ -87,7 +102,11 @@ def test_atlas_version_1_opens_and_grows():
 
 @pytest.mark.parametrize(
     ("name", "read", "write"),
-    [("network_v1.json", read_network, write_network), ("match_v1.json", read_match, write_match)],
+    [
+        ("network_v1.json", read_network, write_network),
+        ("network_v1_joins.json", read_network, write_network),
+        ("match_v1.json", read_match, write_match),
+    ],
 )
 def test_the_newest_version_is_still_what_is_written(tmp_path, name, read, write):
     """If this fails, the format has changed: raise its version, and add a fixture."""

@@ -48,6 +48,12 @@ def with_other_vessel(phantom):
     return network_of([*phantom.truth.branches, *phantom.other_vessels.branches])
 
 
+def with_short_cuts(phantom):
+    branches = phantom.truth.branches
+    cuts = [tube(line(branches[0].points_mm[-1], b.points_mm[-1]), 0.5) for b in branches[7:9]]
+    return network_of([*branches, *cuts])
+
+
 def rippled(branch):
     ripple_mm = 0.05 * np.sin(np.pi * np.linspace(0, 60, len(branch.points_mm)))
     return replace(branch, points_mm=branch.points_mm + ripple_mm[:, None])
@@ -75,6 +81,7 @@ def test_the_truth_passes_and_an_empty_result_fails(name):
         ("crossing vessels", with_other_vessel, {"in other, worst"}),
         ("3 scanner trees", widened, {"ΔR, mm"}),
         ("3 scanner trees", with_spur, {"miscounted of 45"}),
+        ("crowded tree", with_short_cuts, {"routed, worst", "false loops"}),
         ("3 mm gap in a bend", unmarked, {"marked"}),
         ("tight stenosis", unmarked, {"marked"}),
     ],

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -11,7 +13,7 @@ from Testing.samples import (
     oblique_grid,
     voxel_centres_mm,
 )
-from VesselSuiteLib import Network, Seed, Volume
+from VesselSuiteLib import Join, Network, Seed, Volume
 from VesselSuiteLib.report.preview import draw_mask_preview, draw_preview, write_preview
 
 EMPTY = Network((), ())
@@ -106,3 +108,16 @@ def test_a_mask_is_coloured_in_place_red_near_and_blue_far(grid):
         )
         assert near_colour[0] - near_colour[2] > 100 and far_colour[2] - far_colour[0] > 100
         assert np.ptp(plain) == 0
+
+
+def test_doubtful_joins_are_marked_and_have_a_key():
+    def marks(confidence):
+        joins = [Join(FORK_MM, 2.0, "fork", confidence)]
+        figure = draw_preview(fork_angiogram(), dataclasses.replace(fork_network(), joins=joins))
+        lines = [line for panel in figure.axes for line in panel.lines if line.get_marker() == "D"]
+        keys = [text for text in figure.texts if "doubtful join" in text.get_text()]
+        return [line.get_xydata()[0] for line in lines], len(keys)
+
+    places_mm, key_count = marks(0.6)
+    np.testing.assert_allclose(places_mm, on_screen(FORK_MM))
+    assert key_count == 1 and marks(0.9) == ([], 0)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from VesselSuiteLib.core.graph import Graph
-from VesselSuiteLib.topology.cleanup import clean_up
+from VesselSuiteLib.topology.cleanup import clean_up, drop_doubles
 
 
 def cleaned(*edges):

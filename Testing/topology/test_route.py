@@ -1,8 +1,10 @@
+import dataclasses
 import math
 
 import numpy as np
 import pytest
 
+from Testing.joins import gaps, trunk_with_side
 from VesselSuiteLib import NoRouteError, PointFlag, Seed, SeedError, find_route, track_route
 from VesselSuiteLib.phantoms import catalog
 from VesselSuiteLib.phantoms.phantom import make_phantom
@@ -54,3 +56,25 @@ def test_a_route_across_a_gap_keeps_the_mark():
     start_mm, end_mm = phantom.truth.branches[0].points_mm[[20, -20]]
     (route,) = track_route(phantom.volume, Seed(start_mm), Seed(end_mm)).branches
     assert len(route.stretches(PointFlag.BRIDGED)) == 1
+
+
+def test_a_route_keeps_the_doubtful_joins_that_it_crosses_and_says_where():
+    network = trunk_with_side()
+    route = find_route(network, (20, 0, 0), (6, 20, 0))
+    assert route.joins == (network.joins[1], network.joins[0])
+    assert route.notes == (
+        "The route crosses 2 doubtful joins, at (0.0, 0.0, 0.0) with confidence 0.60, "
+        "(0.0, 12.0, 0.0) with confidence 0.70. Check the image there.",
+    )
+    for whole in (network, route):
+        sure = find_route(whole, (20, 0, 0), (6, 0, 0))
+        assert sure.joins == sure.notes == ()
+
+
+def test_no_route_names_the_doubtful_joins_that_would_give_one():
+    network = gaps(0, 10, 30)
+    both = r"joins at \(0.0, 0.0, 0.0\) with confidence 0.60, \(10.0, 0.0, 0.0\) [\w .]*, read as"
+    with pytest.raises(NoRouteError, match=both):
+        find_route(network, (-10, 0, 0), (20, 0, 0))
+    with pytest.raises(NoRouteError, match=r"in this image\.$"):
+        find_route(dataclasses.replace(network, joins=network.joins[1:]), (-10, 0, 0), (20, 0, 0))

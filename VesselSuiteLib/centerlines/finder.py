@@ -7,6 +7,7 @@ import numpy as np
 
 from VesselSuiteLib._numba.kernels import announcing_compilation
 from VesselSuiteLib.centerlines.auto import combined_graph
+from VesselSuiteLib.centerlines.exits import straighten_exits
 from VesselSuiteLib.centerlines.parameters import CenterlineParameters
 from VesselSuiteLib.centerlines.pieces import drop_lumps, keep_within, with_end_reasons
 from VesselSuiteLib.centerlines.ridges.multiscale import medial_graph
@@ -17,6 +18,7 @@ from VesselSuiteLib.centerlines.traversal.method import traversal_graph
 from VesselSuiteLib.core.arguments import check_type
 from VesselSuiteLib.core.editing import placed
 from VesselSuiteLib.core.field_of_view import field_of_view_record
+from VesselSuiteLib.core.geometry import inverse
 from VesselSuiteLib.core.graph import Graph
 from VesselSuiteLib.core.network import Network
 from VesselSuiteLib.core.resampling import is_inside
@@ -31,8 +33,10 @@ from VesselSuiteLib.refinement.refiner import refine
 from VesselSuiteLib.segmentation.parameters import SegmentationParameters
 from VesselSuiteLib.segmentation.segmenter import segment
 from VesselSuiteLib.segmentation.tubes import check_for_sponge
-from VesselSuiteLib.topology.cleanup import clean_up
+from VesselSuiteLib.topology.decision import Decision, Pruning, decide
+from VesselSuiteLib.topology.proposal import Proposal
 from VesselSuiteLib.topology.sponges import SPONGE_NOTE, lines_are_sponge, voxels_are_sponge
+from VesselSuiteLib.topology.thin_twigs import without_thin_twigs
 
 _RIDGE_METHODS = {"ridges": ridge_graph, "multiscale": medial_graph, "traversal": traversal_graph}
 # A mask's only blur is that of its voxels, so there is none to learn.
@@ -88,14 +92,19 @@ def find_centerlines(
         if grey is None and region is not None:
             to_ras[:3, 3] = region.mask.ijk_to_ras[:3, 3]
             region = region.moved_to_origin()
-        graph = _rough_graph(inputs, region, parameters, progress)
-    notes = volume.notes + drop_lumps(graph, (inputs.mask or volume).voxel_mm)
+        graph, joins, notes = Decision(Graph())
+        if proposal := _propose(inputs, region, parameters, progress):
+            progress("Deciding the joins", None)
+            view = Volume(volume.array, inverse(to_ras) @ volume.ijk_to_ras)
+            proposal = proposal._replace(evidence=dataclasses.replace(proposal.evidence, view=view))
+            pruning = Pruning(parameters.loops, parameters.prune_below_mm)
+            graph, joins, notes = decide(proposal, pruning)
+            straighten_exits(graph, view)
+    notes = volume.notes + notes + drop_lumps(graph, (inputs.mask or volume).voxel_mm)
     if lines_are_sponge(edge.line for edge in graph.edges) or (
         region is not None and voxels_are_sponge(region.voxels, region.mask.array.shape)
     ):
         notes += (SPONGE_NOTE,)
-    if parameters.method == "traversal":
-        notes += ("This method gives trees, so any loop is left open. The method auto keeps them.",)
     source = " and ".join(name for name, given in inputs._asdict().items() if given)
     provenance = {"centerlines": dataclasses.asdict(parameters) | {"source": source}}
     provenance |= field_of_view_record(volume)
@@ -104,11 +113,13 @@ def find_centerlines(
         if inputs.mask is None:
             advice = "Check that they are bright, or raise the sensitivity."
         return Network((), (), (*notes, f"No vessels were found. {advice}"), provenance)
-    rough = graph.to_network(notes, provenance)
+    rough = dataclasses.replace(graph.to_network(notes, provenance), joins=joins)
     if grey is None and region is not None:
         fitted = refine(region.mask, rough, _MASK_REFINEMENT, progress=progress)
-        return with_end_reasons(placed(fitted, to_ras), volume)
-    return refine(volume, with_end_reasons(rough, volume), progress=progress)
+        network = with_end_reasons(placed(fitted, to_ras), volume)
+    else:
+        network = refine(volume, with_end_reasons(rough, volume), progress=progress)
+    return without_thin_twigs(network, parameters.min_diameter_mm)
 
 
 def _sort_inputs(volume: Volume, mask: Volume | None, parameters: CenterlineParameters) -> _Inputs:
@@ -125,24 +136,20 @@ def _sort_inputs(volume: Volume, mask: Volume | None, parameters: CenterlinePara
     return _Inputs(upright(volume), None)
 
 
-def _rough_graph(
-    inputs: _Inputs,
-    region: Region | None,
-    parameters: CenterlineParameters,
-    progress: Progress,
-) -> Graph:
+def _propose(
+    inputs: _Inputs, region: Region | None, parameters: CenterlineParameters, progress: Progress
+) -> Proposal | None:
     grey, ridge_method = inputs.grey, _RIDGE_METHODS.get(parameters.method)
     if inputs.mask is not None and region is None:
-        return Graph()
+        return None
     if ridge_method and (image := grey or (region and region.mask)):
         check_for_sponge(image)
-        graph = ridge_method(image, parameters, progress=progress)
+        proposal = ridge_method(image, parameters, progress=progress)
         if grey and region:
-            keep_within(graph, region)
-        clean_up(graph, (region.mask if region else image).voxel_mm, parameters.prune_below_mm)
-        return graph
+            keep_within(proposal.graph, region)
+        return proposal
     if region is None:
-        return Graph()
+        return None
     progress("Thinning", None)
     if parameters.method == "skeleton":
         return flux_graph(region, parameters)

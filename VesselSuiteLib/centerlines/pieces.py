@@ -5,14 +5,22 @@ import dataclasses
 import numpy as np
 from scipy.spatial import KDTree
 
+from VesselSuiteLib.centerlines.parameters import CenterlineParameters
 from VesselSuiteLib.centerlines.skeleton.region import Region
 from VesselSuiteLib.core.graph import Graph
 from VesselSuiteLib.core.lines import FLAGS, POSITION, RADIUS
 from VesselSuiteLib.core.network import EndReason, Network, PointFlag, runs
+from VesselSuiteLib.core.resampling import depths_mm
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.topology.graph_points import graph_points, keep_points
+from VesselSuiteLib.topology.links import GapRule
 
 _WIDEST_MM = 40.0  # No vessel has such a radius.
+
+
+def gap_rule(parameters: CenterlineParameters) -> GapRule:
+    """Say how far links are sought."""
+    return GapRule(parameters.max_gap_mm, parameters.max_gap_angle_deg)
 
 
 def drop_lumps(graph: Graph, voxel_mm: float) -> tuple[str, ...]:
@@ -50,12 +58,11 @@ def keep_within(graph: Graph, region: Region) -> None:
 
 def with_end_reasons(network: Network, volume: Volume) -> Network:
     """Say of each end whether it lies at a face of the image or fades."""
-    size, reasons = np.array(volume.array.shape[::-1]), {}
+    reasons = {}
     for branch in network.branches:
         for node, tip in ((branch.start, 0), (branch.end, -1)):
             if network.degree(node) == 1:
-                ijk = volume.to_ijk(branch.points_mm[tip]) + 0.5
-                depth_mm = (np.minimum(ijk, size - ijk) * volume.spacing_mm).min()
+                depth_mm = depths_mm(volume, branch.points_mm[tip])
                 at_face = depth_mm < branch.radii_mm[tip] + 1.5 * volume.voxel_mm
                 reasons[node] = EndReason.IMAGE_EDGE if at_face else EndReason.FADED
     nodes = [dataclasses.replace(node, end_reason=reasons.get(node.id)) for node in network.nodes]

@@ -11,6 +11,7 @@ from VesselSuiteLib.cli.options import (
     PATH,
     CommandWithSettings,
     OptionTable,
+    connection_options,
     field_options,
     output_option,
 )
@@ -42,6 +43,7 @@ def _settings() -> list[click.Parameter]:
             int,
             "A label that is vessel. Repeatable.  [default: all but the background]",
         ),
+        **connection_options(),
         "prune_below_mm": (
             "--prune-below-mm",
             float,

@@ -105,12 +105,15 @@ def measure(
         volume = VesselSuiteLib.read_volume(image)
         measurement = steps.measure_with_hints(volume, network, parameters, progress)
         route = None
+        doubts: tuple[str, ...] = ()
         if route_mm:
-            route = steps.measure_route(volume, network, route_mm, parameters.step_mm, progress)
+            route, doubts = steps.measure_route(
+                volume, network, route_mm, parameters.step_mm, progress
+            )
         with results.staged() as folder:
             if route is not None:
                 steps.write_route(folder, volume, route, width_mm, angle_deg or 0.0, progress)
             steps.write_results(folder, volume, measurement, route, (image, source), progress)
     warnings = [line for line in map(labelled_note, network.notes) if line[0] == "Warning"]
     lines = [*steps.summary_lines(measurement, route), *warnings]
-    results.print_summary(lines, volume.notes + measurement.notes)
+    results.print_summary(lines, volume.notes + measurement.notes + doubts)

@@ -19,7 +19,7 @@ from VesselSuiteLib.measure.placement import PlacementError
 from VesselSuiteLib.measure.reformats import curved_reformat, straightened_volume
 from VesselSuiteLib.measure.sections.result import Sections
 from VesselSuiteLib.progress import Progress
-from VesselSuiteLib.topology.route import find_route
+from VesselSuiteLib.topology.route import crossing_notes, find_route
 
 _STENOSES_SHOWN = 5
 
@@ -41,12 +41,14 @@ def measure_route(
     ends_mm: Sequence[float],
     step_mm: float | None,
     progress: Progress,
-) -> Sections:
-    """Measure the sections on the shortest way between two points, given as six numbers."""
+) -> tuple[Sections, tuple[str, ...]]:
+    """Measure the shortest way between two points, given as six numbers, and note its doubts."""
     from VesselSuiteLib.measure.sections.sectioning import sections_along  # Loads numba.
 
-    (route,) = find_route(network, ends_mm[:3], ends_mm[3:]).branches
-    return sections_along(volume, route.points_mm, network, step_mm, progress=progress)
+    route = find_route(network, ends_mm[:3], ends_mm[3:])
+    points_mm = route.branches[0].points_mm
+    sections = sections_along(volume, points_mm, network, step_mm, progress=progress)
+    return sections, crossing_notes(route.joins)
 
 
 def write_route(

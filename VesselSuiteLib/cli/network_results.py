@@ -52,7 +52,7 @@ def size_lines(network: Network) -> list[Line]:
 
 
 def summary_lines(network: Network) -> list[Line]:
-    """Give the size, then the ends and the flagged stretches."""
+    """Give the size, then the ends, the flagged stretches and the doubtful joins."""
     reasons = Counter(node.end_reason for node in network.ends if node.end_reason)
     by_reason = ", ".join(f"{count} {reason}" for reason, count in reasons.most_common())
     return [
@@ -60,6 +60,7 @@ def summary_lines(network: Network) -> list[Line]:
         ("Ends", f"{len(network.ends)} ({by_reason})" if by_reason else len(network.ends)),
         ("Bridged gaps", _count_stretches(network, PointFlag.BRIDGED)),
         ("Tight stenoses", _count_stretches(network, PointFlag.TIGHT_STENOSIS)),
+        ("Doubtful joins", sum(join.is_doubtful for join in network.joins)),
     ]
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import click
 
@@ -32,6 +32,25 @@ def output_option(default: str | None = None) -> Callable[[_Command], _Command]:
     return click.option(
         "-o", "--output", type=PATH, metavar="DIR", show_default=True, help=text, **choice
     )
+
+
+def connection_options() -> OptionTable:
+    """Give the settings that every method hands to the choice of joins."""
+    from VesselSuiteLib.core.joins import Loops
+
+    return {
+        "loops": (
+            "--loops",
+            click.Choice(get_args(Loops)),
+            "'auto' keeps those that the image bears out; 'all' is for capillary beds and "
+            "malformations; 'none' gives trees.",
+        ),
+        "min_diameter_mm": (
+            "--min-diameter-mm",
+            float,
+            "Leave out twigs that are nowhere this wide.",
+        ),
+    }
 
 
 def field_options(table: OptionTable, defaults: object) -> list[click.Parameter]:

@@ -10,6 +10,7 @@ from VesselSuiteLib.cli.options import (
     PATH,
     CommandWithSettings,
     OptionTable,
+    connection_options,
     coordinate,
     field_options,
     output_option,
@@ -29,6 +30,7 @@ def _settings() -> list[click.Parameter]:
         "max_gap_mm": ("--max-gap-mm", float, "Longest gap to bridge; 0 bridges none."),
         "max_radius_mm": ("--max-radius-mm", float, "Anything wider is not a vessel."),
         "max_length_mm": ("--max-length-mm", float, "Stop when the network is this long."),
+        **connection_options(),
         "one_way": ("--one-way", bool, "Leave a seed only in its direction."),
         "method": (
             "--method",

@@ -6,11 +6,14 @@ Imports no numba, so that panels can use it.
 import dataclasses
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
+from VesselSuiteLib.core.geometry import applied
 from VesselSuiteLib.core.graph import Graph
+from VesselSuiteLib.core.join_upkeep import moved_join, without_lost_joins
 from VesselSuiteLib.core.lines import FLAGS, POSITION, Line, line_of
 from VesselSuiteLib.core.network import Network, PointFlag, arc_lengths_mm
 from VesselSuiteLib.errors import InputError
@@ -44,7 +47,7 @@ def delete_branch(network: Network, branch_id: int) -> Network:
     """Remove one branch. Where that leaves two branches at a junction, they become one."""
     graph = Graph(network)
     graph.drop(graph.edge(branch_id))
-    return graph.edited()
+    return without_lost_joins(network, graph.edited())
 
 
 def delete_beyond(network: Network, branch_id: int, root_mm: Sequence[float]) -> Network:
@@ -68,7 +71,7 @@ def delete_beyond(network: Network, branch_id: int, root_mm: Sequence[float]) ->
         if other.start in beyond:
             graph.remove_edge(graph.edge(other.id))
     graph.drop(graph.edge(branch_id))
-    return graph.edited()
+    return without_lost_joins(network, graph.edited())
 
 
 def cut_branch(network: Network, branch_id: int, point_mm: Sequence[float]) -> Network:
@@ -135,4 +138,5 @@ def placed(network: Network, matrix: NDArray[np.float64]) -> Network:
         )
         for branch in network.branches
     ]
-    return dataclasses.replace(network, nodes=tuple(nodes), branches=tuple(branches))
+    joins = tuple(moved_join(join, partial(applied, matrix), scale) for join in network.joins)
+    return dataclasses.replace(network, nodes=tuple(nodes), branches=tuple(branches), joins=joins)

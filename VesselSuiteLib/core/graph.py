@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count, pairwise
 from typing import Any
@@ -64,6 +64,14 @@ class Graph:
         """Return the edge that a branch of the network was at the start."""
         return self._edge_of[self._network.branch(branch_id)]
 
+    def with_edges(self, edges: Iterable[Edge]) -> "Graph":
+        """Make a graph of copies of some edges, whose new nodes are none of this one's."""
+        graph = Graph()
+        graph._last_node, graph.end_reasons = self._last_node, dict(self.end_reasons)
+        for edge in edges:
+            graph.add_edge(edge.start, edge.end, edge.line)
+        return graph
+
     def new_node(self) -> int:
         """Return a node id that has not been used."""
         self._last_node += 1
@@ -106,6 +114,11 @@ class Graph:
         self.edges_at[start].append(edge)
         self.edges_at[end].append(edge)
         return edge
+
+    def add_lines(self, lines: Iterable[Line]) -> None:
+        """Add lines that are joined to nothing."""
+        for line in lines:
+            self.add_edge(self.new_node(), self.new_node(), line)
 
     def remove_edge(self, edge: Edge) -> None:
         """Remove an edge, and the nodes that it leaves bare."""

@@ -180,6 +180,16 @@ class Network:
         return tuple(node for node in self.nodes if self._degrees[node.id] == 1)
 
     @property
+    def doubtful_joins(self) -> tuple[int, ...]:
+        """Indices of the doubtful and the switched `joins`, the least sure as found first."""
+        as_found = {
+            index: round(1.0 - join.confidence if join.is_switched else join.confidence, 5)
+            for index, join in enumerate(self.joins)
+            if join.is_doubtful or (join.is_switched and not join.is_left_out)
+        }
+        return tuple(sorted(as_found, key=as_found.__getitem__))
+
+    @property
     def length_mm(self) -> float:
         """Total length of all branches."""
         return sum((branch.length_mm for branch in self.branches), 0.0)

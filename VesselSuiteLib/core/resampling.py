@@ -33,6 +33,14 @@ def values_at(
     return np.asarray(values.reshape(points_mm.shape[:-1]))
 
 
+def depths_mm(volume: Volume, points_mm: Floats) -> Floats:
+    """Measure from each of (..., 3) points to the nearest face of an image; negative outside it."""
+    ijk = volume.to_ijk(points_mm) + 0.5
+    return np.asarray(
+        (np.minimum(ijk, volume.array.shape[::-1] - ijk) * volume.spacing_mm).min(axis=-1)
+    )
+
+
 def is_inside(volume: Volume, points_mm: Floats) -> NDArray[np.bool_]:
     """Tell which of (..., 3) points lie in an image."""
     ijk = volume.to_ijk(points_mm) + 0.5

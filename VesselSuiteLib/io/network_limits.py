@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import NDArray
 
+from VesselSuiteLib.core.joins import Join
 from VesselSuiteLib.core.lines import POSITION, RADIUS
-from VesselSuiteLib.core.network import Network
+from VesselSuiteLib.core.network import Network, arc_lengths_mm
 from VesselSuiteLib.errors import InputError
 
 MAX_POINTS = 2_000_000
@@ -47,7 +48,10 @@ def check_point_count(count: int) -> None:
 
 def check_network(network: Network) -> None:
     """Refuse a network that is beyond any of the bounds."""
-    check_point_count(sum(len(branch.radii_mm) for branch in network.branches))
+    others = [line for j in network.joins if j.alternative for line in j.alternative.lines]
+    check_point_count(sum(map(len, [*(branch.radii_mm for branch in network.branches), *others])))
+    for number, join in enumerate(network.joins):
+        _check_join(join, f"join {number}")
     for node in network.nodes:
         check_position(node.position_mm.tolist(), f"node {node.id}")
     for branch in network.branches:
@@ -58,3 +62,14 @@ def check_network(network: Network) -> None:
             f"its vessels are {network.length_mm:,.0f} mm long, and the limit is "
             f"{_LONGEST_MM:,.0f} mm. Check its unit, and look for a stray point."
         )
+
+
+def _check_join(join: Join, where: str) -> None:
+    check_position(join.position_mm.tolist(), where)
+    if other := join.alternative:
+        for position_mm in (*other.ports_mm, *other.inward, *(e.position_mm for e in other.ends)):
+            check_position(position_mm.tolist(), f"the alternative of {where}")
+        for line in other.lines:
+            check_rows(line, f"point {{}} of a line of {where}".format)
+        if sum(arc_lengths_mm(line[:, POSITION])[-1] for line in other.lines) > _LONGEST_MM:
+            raise InputError(f"the lines of {where} are too long. Look for a stray point.")

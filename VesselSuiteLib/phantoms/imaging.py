@@ -77,12 +77,15 @@ def render_scanner(truth: Network, rng: np.random.Generator, **levels: float) ->
 
 
 def solid_lumen(
-    truth: Network, rng: np.random.Generator, spacing_mm: Sequence[float] = SPACING_MM["scanner"]
+    truth: Network,
+    rng: np.random.Generator,
+    spacing_mm: Sequence[float] = SPACING_MM["scanner"],
+    subsamples: Sequence[int] = _SUBSAMPLES,
 ) -> Volume:
-    """Give the lumen's share of each voxel, on a tilted grid."""
+    """Give the lumen's share of each voxel of a tilted grid, from `subsamples` along i, j, k."""
     tilt = Rotation.from_euler("xyz", _SCANNER_TILT_DEG, degrees=True).as_matrix()
     grid = _grid_around(truth.branches, tilt * spacing_mm, 1.0, rng)
-    return Volume(_lumen_shares(truth.branches, grid), grid.ijk_to_ras)
+    return Volume(_lumen_shares(truth.branches, grid, subsamples), grid.ijk_to_ras)
 
 
 def scan(
@@ -121,9 +124,11 @@ def scan(
     return Volume(CONTRAST * np.hypot(grey + real, imaginary), bright.ijk_to_ras)
 
 
-def subsample_offsets_mm(grid: Volume) -> NDArray[np.float64]:
+def subsample_offsets_mm(
+    grid: Volume, subsamples: Sequence[int] = _SUBSAMPLES
+) -> NDArray[np.float64]:
     """List where a voxel is sampled, as (N, 3) RAS offsets from its centre."""
-    steps = [(np.arange(count) + 0.5) / count - 0.5 for count in _SUBSAMPLES]
+    steps = [(np.arange(count) + 0.5) / count - 0.5 for count in subsamples]
     offsets = np.stack(np.meshgrid(*steps), axis=-1).reshape(-1, 3)
     return np.asarray(offsets @ grid.ijk_to_ras[:3, :3].T)
 
@@ -161,9 +166,11 @@ def _voxels_near(
     return np.ravel_multi_index(tuple(kji.T), grid.array.shape), grid.to_ras(kji[:, ::-1])
 
 
-def _lumen_shares(branches: Sequence[Branch], grid: Volume) -> NDArray[np.float32]:
+def _lumen_shares(
+    branches: Sequence[Branch], grid: Volume, subsamples: Sequence[int]
+) -> NDArray[np.float32]:
     """Measure how much of each voxel lies in the union of the tubes."""
-    offsets_mm = subsample_offsets_mm(grid)
+    offsets_mm = subsample_offsets_mm(grid, subsamples)
     shares = np.zeros(grid.array.size, np.float32)
     wall_voxels, wall_subsamples = [], []
     for branch in branches:

@@ -12,6 +12,8 @@ from typing import Literal, NamedTuple
 
 from VesselSuiteLib.core.network import Network, PointFlag
 from VesselSuiteLib.phantoms import catalog
+from VesselSuiteLib.phantoms.connections import score_connections
+from VesselSuiteLib.phantoms.drawn_heads import crowded_tree
 from VesselSuiteLib.phantoms.phantom import Phantom
 from VesselSuiteLib.phantoms.scoring import Score, marks_match
 from VesselSuiteLib.phantoms.shapes import LISSAJOUS_COUNT
@@ -21,6 +23,7 @@ _HOLDS = {"<": operator.lt, "≤": operator.le, "=": operator.eq, "≥": operato
 
 _LEAST_FOUND = 0.99
 _MOST_STRAY = 0.01
+_LEAST_ROUTED = 0.98
 
 
 class Outcome(NamedTuple):
@@ -116,6 +119,16 @@ def _marked(flag: PointFlag) -> Measure:
     return _count("marked", lambda outcome: marks_match(outcome.network, outcome.phantom, flag))
 
 
+def _routed(outcomes: Sequence[Outcome]) -> Figure:
+    """Take the worst share of a tree that is reached from its seeds by the true way."""
+    shares = []
+    for phantom, network, _ in outcomes:
+        seeds_mm = [seed.position_mm for seed in phantom.seeds]
+        voxel_mm = float(phantom.volume.spacing_mm.min())
+        shares.append(score_connections(network, phantom.truth, seeds_mm, voxel_mm).routed)
+    return Figure("routed, worst", min(shares), "≥", _LEAST_ROUTED, decimals=3)
+
+
 _complete = _count("complete", _is_complete)
 _position = _pooled("ΔP, voxels", "position_error_voxels", statistics.fmean, 3)
 _tangent = _pooled("ΔΘ, degrees", "tangent_error_deg", statistics.fmean, 2)
@@ -123,6 +136,7 @@ _radius = _pooled("ΔR, mm", "radius_error_mm", statistics.fmean, 3)
 _found = _pooled("found, worst", "found", min, 3)
 _stray = _pooled("stray, worst", "stray", max, 3)
 _in_other = _pooled("in other, worst", "in_other_vessel", max, 3)
+_false_loops = _pooled("false loops", "loops", max, 0)
 _miscounted = _pooled("miscounted of 45", "miscounted_junctions", sum, 0)
 
 
@@ -185,6 +199,9 @@ CASES = (
         [_in_other("≤", 0.05), _found("≥", _LEAST_FOUND)],
     ),
     SCANNER_TREES,
+    Case(
+        "crowded tree", [crowded_tree], [_found("≥", _LEAST_FOUND), _routed, _false_loops("≤", 1)]
+    ),
     _paper_trial("helix", catalog.helix, 0.4, 1.45),
     _paper_trial("gaps and fading", catalog.gap_and_fading, 0.74, 2.01),
     _paper_trial("noise 5%", partial(catalog.noisy_tube, 0.05), 0.68, 1.49),

@@ -97,7 +97,7 @@ def refine(
     }
     fitted = {name: round(value, _DECIMALS) for name, value in fitted.items()}
     provenance = {**network.provenance, "refinement": dataclasses.asdict(parameters) | fitted}
-    return Network(tuple(nodes), tuple(branches), network.notes, provenance)
+    return Network(tuple(nodes), tuple(branches), network.notes, provenance, network.joins)
 
 
 def _fit(

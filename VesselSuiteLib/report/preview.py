@@ -27,7 +27,7 @@ _DPI = 100
 _PANELS_WIDTH_PX, _PANELS_HEIGHT_PX, _LEAST_WIDTH_PX = 2400, 1300, 1100
 _MARGIN_PX, _TITLE_PX, _FOOTER_PX, _KEY_PX = 36, 64, 120, 56
 _INK = "0.9"
-_BRIDGED_COLOUR, _SEED_COLOUR = "magenta", "white"
+_BRIDGED_COLOUR, _SEED_COLOUR, _DOUBT_COLOUR = "magenta", "white", "#ffb0c8"
 # Turbo without its dark ends, which would vanish on black.
 _COLOURS = ListedColormap(colormaps["turbo"](np.linspace(0.1, 0.92, 32)))
 # Curved, to keep tissue dark; dimmer than white, so that lines stand out on any vessel.
@@ -49,7 +49,7 @@ def write_preview(
     volume : Volume
         On any grid. The views are square to the patient's axes, at one scale, as Slicer shows them.
     network : Network
-        May be empty.
+        May be empty. Its doubtful joins are shown as diamonds.
     path : path-like
     seeds : sequence of Seed
         Shown as numbered rings.
@@ -83,6 +83,7 @@ def draw_preview(
     for view, panel, projection, picture in zip(VIEWS, panels, projections, pictures, strict=True):
         _draw_picture(panel, projection, picture)
         _draw_lines(panel, view, network, radius_scale)
+        _draw_doubts(panel, view, network)
         _draw_seeds(panel, view, seeds)
         _label_sides(panel, view)
     _draw_key(figure, network, radius_scale, bool(seeds))
@@ -207,6 +208,14 @@ def _draw_segments(panel: Axes, ends_mm: NDArray[np.float64], colour: Any, width
     panel.plot(x, y, color=colour, linewidth=width_pt, solid_capstyle="round", snap=False)
 
 
+def _draw_doubts(panel: Axes, view: View, network: Network) -> None:
+    if positions_mm := [join.position_mm for join in network.joins if join.is_doubtful]:
+        x, y = view.screen_axes @ np.transpose(positions_mm)
+        edge = withStroke(linewidth=3.5, foreground="black")
+        style: dict[str, Any] = {"color": _DOUBT_COLOUR, "path_effects": [edge]}
+        panel.plot(x, y, "D", fillstyle="none", markersize=11, markeredgewidth=1.6, **style)
+
+
 def _draw_seeds(panel: Axes, view: View, seeds: Sequence[Seed]) -> None:
     for number, seed in enumerate(seeds, start=1):
         _draw_ring(panel, view, np.array(seed.position_mm), str(number), _SEED_COLOUR)
@@ -276,3 +285,6 @@ def _draw_key(figure: Figure, network: Network, radius_scale: LogNorm, seeded: b
     if seeded:
         figure.text(0.7, middle, "○ seed", color=_SEED_COLOUR, size=14, va="center")
     figure.text(0.8, middle, "▬ bridged gap", color=_BRIDGED_COLOUR, size=14, va="center")
+    if count := sum(join.is_doubtful for join in network.joins):
+        text, below = f"◇ doubtful join ({count:,})", middle - 26 / height_px
+        figure.text(0.8, below, text, color=_DOUBT_COLOUR, size=14, va="center")

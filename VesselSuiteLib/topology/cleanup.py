@@ -5,39 +5,82 @@ import math
 from itertools import pairwise
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 from scipy.spatial import KDTree
 
 from VesselSuiteLib.core.graph import Edge, Graph
 from VesselSuiteLib.core.lines import POSITION, RADIUS, evenly_spaced
+from VesselSuiteLib.core.network import EndReason, arc_lengths_mm
 from VesselSuiteLib.topology.narrow_forks import unzip_narrow_forks
+
+_WIDER = 1.3
 
 
 def clean_up(graph: Graph, voxel_mm: float, prune_below_mm: float | None = None) -> None:
-    """Simplify a graph in place. Sizes are judged against the local radius, unless one is given."""
-    graph.dissolve(*graph.edges_at)
-    _drop_doubles(graph, voxel_mm)
-    while True:
-        changed = _prune_spurs(graph, voxel_mm, prune_below_mm)
-        changed |= _open_little_loops(graph, voxel_mm)
-        if not changed and not _merge_junctions(graph, voxel_mm):
-            break
+    """Prune a graph whose joins are decided, in place, and put its junctions where they belong."""
+    _prune(graph, voxel_mm, prune_below_mm)
+    while _merge_junctions(graph, voxel_mm):
+        _prune(graph, voxel_mm, prune_below_mm)
     unzip_narrow_forks(graph, voxel_mm)
 
 
+def prune_skeleton(graph: Graph, voxel_mm: float, below_mm: float | None) -> None:
+    """Drop what thinning adds. Longer branches that the user does not want still help to decide."""
+    graph.dissolve(*graph.edges_at)
+    drop_doubles(graph, voxel_mm)
+    _prune(graph, voxel_mm, None if below_mm is None or below_mm > 4.0 * voxel_mm else below_mm)
+
+
+def _prune(graph: Graph, voxel_mm: float, below_mm: float | None = None) -> None:
+    """Drop spurs and little loops."""
+    graph.dissolve(*graph.edges_at)
+    while _prune_spurs(graph, voxel_mm, below_mm) | _open_little_loops(graph, voxel_mm):
+        pass
+
+
 def _prune_spurs(graph: Graph, voxel_mm: float, below_mm: float | None) -> bool:
+    """Drop short side branches. The way on that is clearly the widest is no side branch."""
     changed = False
     for edge in sorted(graph.edges, key=lambda edge: edge.length_mm):
         tip, base = sorted((edge.start, edge.end), key=graph.degree)
         if graph.degree(tip) != 1 or graph.degree(base) < 3 or not graph.holds(edge):
             continue
         usual_mm = 2.0 * graph.radius_at_mm(base) + 2.0 * voxel_mm
-        if edge.length_mm < (usual_mm if below_mm is None else below_mm):
+        if edge.length_mm >= (usual_mm if below_mm is None else below_mm):
+            continue
+        others_mm = sorted(_radius_mm(e) for e in graph.edges_at[base] if e is not edge)
+        if (
+            edge.length_mm < 0.5 * usual_mm
+            or _radius_mm(edge) < _WIDER * others_mm[-2] + 0.5 * voxel_mm
+        ):
             graph.drop(edge)
             changed = True
     return changed
 
 
-def _drop_doubles(graph: Graph, voxel_mm: float) -> None:
+def _radius_mm(edge: Edge) -> float:
+    return float(np.median(edge.line[:, RADIUS]))
+
+
+def open_loops(graph: Graph) -> int:
+    """Cut each loop next to a junction of its thinnest edge, and count the cuts."""
+    trees, count = DisjointSet(graph.edges_at), 0
+    for edge in sorted(graph.edges, key=lambda edge: -_radius_mm(edge)):
+        if not trees.merge(edge.start, edge.end):
+            line, node = edge.line, edge.start
+            if line[0, RADIUS] < line[-1, RADIUS]:
+                line, node = line[::-1], edge.end
+            outside = np.searchsorted(
+                arc_lengths_mm(line[:, POSITION]), edge.length_mm - 2.0 * line[-1, RADIUS]
+            )
+            graph.remove_edge(edge)
+            graph.end_reasons[tip := graph.new_node()] = EndReason.LIMIT
+            graph.add_edge(node, tip, line[: max(outside, 2)])
+            count += 1
+    return count
+
+
+def drop_doubles(graph: Graph, voxel_mm: float) -> None:
     """Drop a second line through a lumen that is not round, unless more lies beyond it."""
     edges = sorted(graph.edges, key=lambda edge: edge.line[:, RADIUS].mean())
     if len(edges) < 2:
@@ -47,7 +90,7 @@ def _drop_doubles(graph: Graph, voxel_mm: float) -> None:
     points = np.vstack(lines)
     widest_mm = points[:, RADIUS].max()
     away_mm, near = KDTree(points[:, POSITION]).query(
-        points[:, POSITION], 16, distance_upper_bound=2 * widest_mm, workers=-1
+        points[:, POSITION], 16, distance_upper_bound=2 * widest_mm
     )
     near = np.minimum(near, len(points) - 1)
     touching = (away_mm < points[near, RADIUS] + 0.8 * points[:, RADIUS, None]) & (

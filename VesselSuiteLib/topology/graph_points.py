@@ -1,26 +1,85 @@
 """A graph as one table of points, for questions about all of them at once."""
 
 import heapq
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
+from scipy.spatial import KDTree
 
 from VesselSuiteLib._numba.kernels import kernel
 from VesselSuiteLib._numba.vectors import Floats, Integers
-from VesselSuiteLib.core.graph import Graph
-from VesselSuiteLib.core.lines import POSITION, Line
-from VesselSuiteLib.core.network import runs
+from VesselSuiteLib.core.graph import Edge, Graph
+from VesselSuiteLib.core.lines import POSITION, RADIUS, Line
+from VesselSuiteLib.core.network import arc_lengths_mm, runs
 
 
-class GraphPoints(NamedTuple):
-    """The rows of all edges, in the order of `Graph.edges`."""
+@dataclass(frozen=True, eq=False)
+class GraphPoints:
+    """The rows of all edges, in the order of `edges`."""
 
+    edges: list[Edge]
     rows: Line
     starts: Integers  # Each edge's first row, and then the number of rows.
     steps_mm: csr_array  # From each row to the next and the one before, also through nodes.
     ends: Integers
+
+    @cached_property
+    def owners(self) -> Integers:
+        """The number of each row's edge."""
+        return np.repeat(np.arange(len(self.edges)), np.diff(self.starts))
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(self.rows[:, POSITION])
+
+    def places(self, rows: Integers) -> list[tuple[Edge, int]]:
+        """Give rows as `Graph.cut_at` takes them."""
+        return [
+            (self.edges[o], int(r - self.starts[o]))
+            for r, o in zip(rows, self.owners[rows], strict=True)
+        ]
+
+    def near(self, rows: Integers, reach_mm: Floats) -> Integers:
+        """Pair each of some rows with all that lie within its reach, as (N, 2) rows."""
+        found = self._tree.query_ball_point(self.rows[rows, POSITION], reach_mm, return_sorted=True)
+        others = np.fromiter(chain.from_iterable(found), np.int64)
+        return np.column_stack([np.repeat(rows, [len(one) for one in found]), others])
+
+    def clearances_mm(self, points_mm: Floats) -> Floats:
+        """Measure how far each of (N, 3) points lies outside the lumen of the nearest row."""
+        away_mm, nearest = self._tree.query(points_mm)
+        return np.asarray(away_mm - self.rows[nearest, RADIUS])
+
+    def are_joined(self, pairs: Integers, within_mm: Floats) -> NDArray[np.bool_]:
+        """Tell for (N, 2) rows whether the way between them, along the lines, is short enough."""
+        steps_mm = self.steps_mm
+        starts, near = steps_mm.indptr.astype(np.int64), steps_mm.indices.astype(np.int64)
+        return _search(starts, near, steps_mm.data, np.ascontiguousarray(pairs), within_mm)
+
+    def facing_walls(self, gaps_mm: Floats) -> tuple[Integers, Floats]:
+        """Pair the rows of different vessels whose walls lie within the wider one's `gaps_mm`.
+
+        Returns the (N, 2) rows, and the gap between their walls in mm.
+        """
+        rows, wanted = self.rows, np.flatnonzero(np.isfinite(gaps_mm))
+        pairs = self.near(wanted, 2.0 * rows[wanted, RADIUS] + gaps_mm[wanted])
+        wide, thin = pairs[rows[pairs[:, 0], RADIUS] >= rows[pairs[:, 1], RADIUS]].T
+        apart_mm = np.linalg.norm(rows[wide, POSITION] - rows[thin, POSITION], axis=1)
+        walls_mm, arc_mm = (
+            rows[wide, RADIUS] + rows[thin, RADIUS],
+            arc_lengths_mm(rows[:, POSITION]),
+        )
+        around_mm = 3.0 * np.maximum(apart_mm, walls_mm)  # Any less is the crotch of a fork.
+        is_own = self.owners[wide] == self.owners[thin]
+        is_own &= np.abs(arc_mm[wide] - arc_mm[thin]) < around_mm
+        found = np.flatnonzero(~is_own & (apart_mm - walls_mm < gaps_mm[wide]))
+        pairs = np.column_stack([wide[found], thin[found]])
+        apart = ~self.are_joined(pairs, around_mm[found])
+        return pairs[apart], (apart_mm - walls_mm)[found[apart]]
 
 
 def graph_points(graph: Graph) -> GraphPoints:
@@ -36,7 +95,9 @@ def graph_points(graph: Graph) -> GraphPoints:
     one, other = np.r_[inner, tips], np.r_[inner + 1, tips[first_tips][nodes]]
     lengths_mm = np.linalg.norm(rows[one, POSITION] - rows[other, POSITION], axis=1) + 1e-9
     steps_mm = csr_array((lengths_mm, (one, other)), shape=(len(rows), len(rows)))
-    return GraphPoints(rows, starts, (steps_mm + steps_mm.T).tocsr(), tips[degrees[nodes] == 1])
+    return GraphPoints(
+        edges, rows, starts, (steps_mm + steps_mm.T).tocsr(), tips[degrees[nodes] == 1]
+    )
 
 
 def keep_points(graph: Graph, kept: NDArray[np.bool_]) -> None:
@@ -55,27 +116,27 @@ def keep_points(graph: Graph, kept: NDArray[np.bool_]) -> None:
     graph.dissolve(*graph.edges_at)
 
 
-def are_joined(points: GraphPoints, pairs: Integers, within_mm: Floats) -> NDArray[np.bool_]:
-    """Tell for (N, 2) rows whether the way between them, along the lines, is short enough."""
-    steps_mm = points.steps_mm
-    starts, near = steps_mm.indptr.astype(np.int64), steps_mm.indices.astype(np.int64)
-    return _search(starts, near, steps_mm.data, np.ascontiguousarray(pairs), within_mm)
-
-
 @kernel
 def _search(
     starts: Integers, near: Integers, steps_mm: Floats, pairs: Integers, within_mm: Floats
 ) -> NDArray[np.bool_]:
     # SciPy's search returns a full row for each source, which would be gigabytes here.
-    joined, seen = np.zeros(len(pairs), np.bool_), np.full(len(starts), -1)
-    for pair in range(len(pairs)):
-        queue = [(0.0, pairs[pair, 0])]
-        while queue and not joined[pair]:
+    joined, ways_mm = np.zeros(len(pairs), np.bool_), np.zeros(len(starts))
+    seen, first = np.full(len(starts), -1), 0
+    while first < len(pairs):  # One search serves a run of pairs that start at the same row.
+        after = first + 1
+        while after < len(pairs) and pairs[after, 0] == pairs[first, 0]:
+            after += 1
+        queue, most_mm = [(0.0, pairs[first, 0])], within_mm[first:after].max()
+        while queue:
             way_mm, here = heapq.heappop(queue)
-            joined[pair] = here == pairs[pair, 1]
-            if seen[here] != pair:
-                seen[here] = pair
+            if seen[here] != first:
+                seen[here], ways_mm[here] = first, way_mm
                 for slot in range(starts[here], starts[here + 1]):
-                    if seen[near[slot]] != pair and way_mm + steps_mm[slot] < within_mm[pair]:
+                    if seen[near[slot]] != first and way_mm + steps_mm[slot] < most_mm:
                         heapq.heappush(queue, (way_mm + steps_mm[slot], near[slot]))
+        for pair in range(first, after):
+            other = pairs[pair, 1]
+            joined[pair] = seen[other] == first and ways_mm[other] < within_mm[pair]
+        first = after
     return joined

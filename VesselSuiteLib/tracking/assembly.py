@@ -8,25 +8,19 @@ from VesselSuiteLib.core.graph import Graph
 from VesselSuiteLib.core.lines import POSITION
 from VesselSuiteLib.core.network import EndReason, PointFlag
 from VesselSuiteLib.lumen.field import BRIDGED, RADIUS, STATE
-from VesselSuiteLib.tracking.crossings import pieces_of, undo_crossings
 from VesselSuiteLib.tracking.explorer import Explorer
 
 _END_REASONS = list(EndReason)
 
 
 def assemble(explorer: Explorer) -> Graph:
-    """Build the graph of the traces that are joined to a seed. A node's id is its row."""
-    tracked = explorer.field.tracked[: explorer.traces[-1].after]
-    links = undo_crossings(tracked, explorer.links, explorer.field.grid.voxel_mm)
-    pieces = pieces_of(tracked, links)
-    kept = set(np.flatnonzero(np.isin(pieces, pieces[explorer.seed_traces])).tolist())
-    links = [link for link in links if explorer.trace_of(link[0]) in kept]
-
+    """Build the rough graph of all traces. A node's id is its row."""
+    tracked, links = explorer.field.tracked[: explorer.traces[-1].after], explorer.links
     bridged = (tracked[:, STATE] == BRIDGED) * PointFlag.BRIDGED.value
     lines = np.column_stack([tracked[:, POSITION], tracked[:, RADIUS], bridged])
     joins = np.unique(np.array(links, dtype=int))
     graph = Graph()
-    for trace in (explorer.traces[index] for index in sorted(kept)):
+    for trace in explorer.traces:
         inner = joins[(joins > trace.first) & (joins < trace.after - 1)].tolist()
         for start, end in pairwise(dict.fromkeys([trace.first, *inner, trace.after - 1])):
             graph.add_edge(start, end, lines[start : end + 1])

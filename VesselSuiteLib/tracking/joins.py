@@ -8,11 +8,8 @@ from VesselSuiteLib._numba.vectors import (
     Floats,
     Vector,
     distance,
-    dot,
-    minus,
     moved,
     row,
-    unit,
 )
 from VesselSuiteLib.lumen.field import (
     BACKGROUND,
@@ -21,15 +18,11 @@ from VesselSuiteLib.lumen.field import (
     MERGED,
     RADIUS,
     STATE,
-    TRACE,
     TUBE,
-    TUBE_CNR,
     Field,
     nearest_tracked,
 )
 from VesselSuiteLib.tracking.rows import heading_at
-
-_FORK_TURN_RAD = 0.4
 
 
 @inner_kernel
@@ -112,46 +105,3 @@ def tips_in_lumen(tips: Floats, points: Floats, voxel_mm: float) -> list[tuple[i
         if nearest >= 0:
             pairs.append((tip, nearest))
     return pairs
-
-
-@kernel
-def find_passed_fork(field: Field, points: Floats) -> tuple[int, int, float]:
-    """Find the likeliest fork that a trace ran through, from one daughter into the other.
-
-    Such a trace is merged with the mother vessel for a short way, and turns there. A vessel that
-    touches another keeps its course. Returns the row, the mother's row or 0, and the turn.
-    """
-    voxel_mm = field.grid.voxel_mm
-    best_row, best_mother, best_turn_rad = 0, 0, _FORK_TURN_RAD
-    for index in range(1, len(points) - 1):
-        clearance_mm, radius_mm = points[index, CLEARANCE], points[index, RADIUS]
-        if not points[index, MERGED] or clearance_mm > radius_mm + 1.5 * voxel_mm:
-            continue
-        if points[index, TUBE_CNR] == 0.0:
-            continue
-        tracked_row = int(points[index, MERGED])
-        span_mm = 2.0 * (radius_mm + field.tracked[tracked_row, RADIUS])
-        before = after = index
-        while before > 0 and distance(row(points, before), row(points, index)) < span_mm:
-            before -= 1
-        while (
-            after < len(points) - 1 and distance(row(points, after), row(points, index)) < span_mm
-        ):
-            after += 1
-        arrival = unit(minus(row(points, index), row(points, before)))
-        departure = unit(minus(row(points, after), row(points, index)))
-        turn_rad = math.acos(min(max(dot(arrival, departure), -1.0), 1.0))
-        if before == 0 or after == len(points) - 1:  # It ends here, so it does not pass by.
-            turn_rad += _FORK_TURN_RAD
-        # At the mother's own tip, the daughters may leave in one straight line.
-        for step in (-2, 2):
-            neighbour = min(max(tracked_row + step, 0), len(field.tracked) - 1)
-            if field.tracked[neighbour, RADIUS] == 0.0 or (
-                field.tracked[neighbour, TRACE] != field.tracked[tracked_row, TRACE]
-            ):
-                turn_rad += 2.0 * _FORK_TURN_RAD
-        # Lumens that only touch do not overlap by more than the blur.
-        turn_rad += _FORK_TURN_RAD * (radius_mm - clearance_mm - 0.5 * voxel_mm) / voxel_mm
-        if turn_rad > best_turn_rad:
-            best_row, best_mother, best_turn_rad = index, tracked_row, turn_rad
-    return best_row, best_mother, best_turn_rad

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from VesselSuiteLib._numba.vectors import Floats
 from VesselSuiteLib.core.editing import line_from_end, nearest_point
 from VesselSuiteLib.core.graph import Graph
+from VesselSuiteLib.core.join_upkeep import with_gained_joins
 from VesselSuiteLib.core.lines import POSITION, RADIUS, Line, bent_to
 from VesselSuiteLib.core.network import EndReason, Network, arc_lengths_mm, describe_point
 from VesselSuiteLib.core.volume import Volume
@@ -114,7 +115,7 @@ def _grafted(network: Network, tip: int, found: Network, heading: Floats) -> Net
     for (start, line), (host, row), joint in zip(rejoining, places, joints, strict=True):
         grown.add_edge(start, joint, bent_to(line[::-1], host.line[row, POSITION])[::-1])
     grown.dissolve(*node_ids.values(), *joints)
-    return grown.edited()
+    return with_gained_joins(network, grown.edited(), found.joins)
 
 
 class _Lumen:

@@ -3,7 +3,6 @@
 from typing import NamedTuple, get_args
 
 from VesselSuiteLib._numba.kernels import inner_kernel
-from VesselSuiteLib.image.scan_levels import NOISE_FLOOR
 from VesselSuiteLib.tracking.parameters import TrackingParameters, Weighting
 
 BINARY, INTENSITY, EXPONENTIAL = range(3)
@@ -14,7 +13,7 @@ class Rules(NamedTuple):
 
     least_cnr: float  # In units of the noise: the least that any one section must show,
     least_mean_cnr: float  # and what a stretch must show on average.
-    blood_contrast: float
+    least_noise: float
     max_gap_mm: float
     max_radius_mm: float
     weighting: int
@@ -24,7 +23,7 @@ class Rules(NamedTuple):
 
 
 def make_rules(
-    parameters: TrackingParameters, blood_contrast: float = 0.0, blood_cnr: float = 0.0
+    parameters: TrackingParameters, least_noise: float = 0.0, blood_cnr: float = 0.0
 ) -> Rules:
     """Turn the user's parameters, and the best vessel seen so far, into the kernels' rules.
 
@@ -33,7 +32,7 @@ def make_rules(
     return Rules(
         3.0 / parameters.sensitivity,
         min(max(0.6 * blood_cnr, 5.0), 7.0) / parameters.sensitivity,
-        float(blood_contrast),
+        float(least_noise),
         float(parameters.max_gap_mm),
         float(parameters.max_radius_mm),
         get_args(Weighting).index(parameters.weighting),
@@ -46,4 +45,4 @@ def make_rules(
 @inner_kernel
 def floored_noise(rules: Rules, noise: float) -> float:
     """Return the noise that contrasts are judged against."""
-    return max(noise, NOISE_FLOOR * rules.blood_contrast)
+    return max(noise, rules.least_noise)

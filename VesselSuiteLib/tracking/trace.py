@@ -19,7 +19,6 @@ from VesselSuiteLib.lumen.contrast import is_tube, tube_cnr
 from VesselSuiteLib.lumen.field import (
     BACKGROUND,
     CLEARANCE,
-    COLUMNS,
     CONTRAST,
     MERGED,
     NOISE,
@@ -74,10 +73,7 @@ def trace_from(
     last, reason, joined = follow(field, rules, room, 0, section, direction, budget_mm)
     for index in range(last):
         budget_mm -= distance(row(points, index), row(points, index + 1))
-    for index in range((last + 1) // 2):
-        for column in range(COLUMNS):
-            a, b = points[index, column], points[last - index, column]
-            points[index, column], points[last - index, column] = b, a
+    reverse_rows(points, last + 1)
     if reason == JOINED_ITSELF:
         joined = last - joined
     if one_way or (reason == JOINED_ITSELF and joined >= last - 1):
@@ -86,6 +82,15 @@ def trace_from(
         field, rules, points, last, section, times(direction, -1.0), budget_mm
     )
     return Outcome(last + 1, (reason, back_reason), (joined, back_joined))
+
+
+@inner_kernel
+def reverse_rows(table: Floats, rows: int) -> None:
+    """Turn the first `rows` of a table round."""
+    for index in range(rows // 2):
+        for column in range(table.shape[1]):
+            a, b = table[index, column], table[rows - 1 - index, column]
+            table[index, column], table[rows - 1 - index, column] = b, a
 
 
 @kernel

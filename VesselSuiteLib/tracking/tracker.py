@@ -22,9 +22,13 @@ from VesselSuiteLib.lumen.field import empty_field
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.refinement.refiner import refine
 from VesselSuiteLib.refinement.spline import on_spline, written_step_mm
-from VesselSuiteLib.topology.cleanup import clean_up
+from VesselSuiteLib.topology.decision import Pruning, decide
+from VesselSuiteLib.topology.evidence import Evidence
+from VesselSuiteLib.topology.links import GapRule
+from VesselSuiteLib.topology.proposal import Proposal
 from VesselSuiteLib.topology.route import find_route
 from VesselSuiteLib.topology.sponges import SPONGE_NOTE, lines_are_sponge
+from VesselSuiteLib.topology.thin_twigs import without_thin_twigs
 from VesselSuiteLib.tracking.assembly import assemble
 from VesselSuiteLib.tracking.explorer import Explorer
 from VesselSuiteLib.tracking.parameters import Seed, TrackingParameters
@@ -115,11 +119,21 @@ def _track(
     if explorer.reached_limit:
         notes.append(f"Tracking stopped at the limit of {parameters.max_length_mm:g} mm of vessel.")
 
-    graph = assemble(explorer)
-    clean_up(graph, volume.voxel_mm)
-    _check_for_solids(volume, graph, seeds)
-    if lines_are_sponge(edge.line for edge in graph.edges):
+    anchors = np.column_stack([explorer.seeds_mm, np.ones(len(seeds))])
+    proposal = Proposal(
+        assemble(explorer),
+        Evidence(volume),
+        GapRule(parameters.max_gap_mm),
+        anchors,
+        explorer.seeds_mm,
+    )
+    if lines_are_sponge(edge.line for edge in proposal.graph.edges):
         notes.append(SPONGE_NOTE)
+    progress("Deciding the joins", None)
+    with announcing_compilation(progress):
+        graph, joins, left_out = decide(proposal, Pruning(parameters.loops))
+    notes += left_out
+    _check_for_solids(volume, graph, seeds)
     provenance = {
         "tracking": dataclasses.asdict(parameters),
         **field_of_view_record(volume),
@@ -131,13 +145,17 @@ def _track(
             for seed in seeds.values()
         ],
     }
-    network = graph.to_network((*volume.notes, *notes), provenance)
+    network = dataclasses.replace(
+        graph.to_network((*volume.notes, *notes), provenance), joins=joins
+    )
     if parameters.method == "refined":
         # The fit can show that two junctions are one.
-        return contracted(refine(volume, network, progress=progress), volume.voxel_mm)
-    step_mm = written_step_mm(volume.spacing_mm)
-    branches = tuple(on_spline(branch, step_mm) for branch in network.branches)
-    return dataclasses.replace(network, branches=branches)
+        network = contracted(refine(volume, network, progress=progress), volume.voxel_mm)
+    else:
+        step_mm = written_step_mm(volume.spacing_mm)
+        branches = tuple(on_spline(branch, step_mm) for branch in network.branches)
+        network = dataclasses.replace(network, branches=branches)
+    return without_thin_twigs(network, parameters.min_diameter_mm)
 
 
 def _showing(
@@ -183,19 +201,24 @@ def _follow_seeds(
             raise _no_vessel_error(volume, name, seed)
     explorer = Explorer(field, parameters)
 
-    notes = []
-    for name, seed in seeds.items():
+    notes = {}
+    # Where lumens meet, the first trace shapes the later ones. So the user's order must not count.
+    for name, seed in sorted(seeds.items(), key=lambda item: _place_of(item[1])):
         one_way = parameters.one_way and seed.direction is not None
         tries = snaps[name][:_TRIES_A_SEED]
         snap = next((snap for snap in tries if explorer.add_seed(snap.start_point, one_way)), None)
         if snap is None:
             raise _no_vessel_error(volume, name, seed)
         if snap.outside_mm > volume.voxel_mm:
-            notes.append(
+            notes[name] = (
                 f"{name} lay {snap.outside_mm:.1f} mm outside a vessel, and was moved into it at "
                 f"{describe_point(snap.start_point.section.centre_mm)}."
             )
-    return explorer, notes
+    return explorer, [notes[name] for name in seeds if name in notes]
+
+
+def _place_of(seed: Seed) -> tuple[float, ...]:
+    return (*seed.position_mm, *(seed.direction or ()))
 
 
 def _check_for_solids(volume: Volume, graph: Graph, seeds: dict[str, Seed]) -> None:

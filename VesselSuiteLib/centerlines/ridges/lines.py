@@ -1,4 +1,4 @@
-"""How both of the grey-value methods end: choose the lines that are vessels, and join them.
+"""How both of the grey-value methods end: choose the lines that are vessels.
 
 The paper keeps the lines inside an isosurface that its user picks. Here a line is kept where the
 segmenter's test finds a closed lumen around it.
@@ -13,13 +13,8 @@ from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from VesselSuiteLib._numba.vectors import Floats, Integers
-from VesselSuiteLib.centerlines.linking import (
-    DARK_SHARE,
-    attach_ends,
-    light_along,
-    link_ends,
-)
 from VesselSuiteLib.centerlines.parameters import CenterlineParameters
+from VesselSuiteLib.centerlines.pieces import gap_rule
 from VesselSuiteLib.core.geometry import interpolated
 from VesselSuiteLib.core.graph import Graph
 from VesselSuiteLib.core.lines import FLAGS, POSITION, RADIUS, Line, even_places
@@ -31,6 +26,8 @@ from VesselSuiteLib.segmentation.linking import least_sensitivities
 from VesselSuiteLib.segmentation.lumens import RADIUS as LUMEN_RADIUS
 from VesselSuiteLib.segmentation.lumens import lumens_and_rows
 from VesselSuiteLib.segmentation.ridges import EVIDENCE
+from VesselSuiteLib.topology.evidence import DARK_SHARE, Evidence, light_along
+from VesselSuiteLib.topology.proposal import Proposal, anchors_on
 
 _MARGIN_SHARE = 0.85
 
@@ -47,14 +44,14 @@ def lumen_radii_mm(volume: Volume, points: Floats, tissue: Tissue, sensitivity: 
     return radii_mm
 
 
-def joined_graph(
+def proposed_lines(
     volume: Volume,
     points: Floats,
     radii_mm: Floats,
     chains: list[Integers],
     parameters: CenterlineParameters,
-) -> Graph:
-    """Keep one line a lumen, and link the lines.
+) -> Proposal:
+    """Keep one line a lumen.
 
     Parameters
     ----------
@@ -74,15 +71,11 @@ def joined_graph(
         for stretch in _vessel_stretches(volume, points[rows], radii_mm[rows])
     ]
     stretches.sort(key=lambda stretch: -stretch[0])
-    for number, line in enumerate(_one_a_lumen([line for _, line in stretches], voxel_mm)):
-        graph.add_edge(2 * number, 2 * number + 1, line)
-    link_ends(graph, volume, parameters)
-    attach_ends(graph, volume, parameters)
-    for edge in graph.edges:
-        is_alone = graph.degree(edge.start) == graph.degree(edge.end) == 1
-        if is_alone and edge.length_mm < 3.0 * (edge.line[:, RADIUS].mean() + voxel_mm):
-            graph.remove_edge(edge)
-    return graph
+    graph.add_lines(_one_a_lumen([line for _, line in stretches], voxel_mm))
+    # A piece must be three times as long as it is thick, blur included.
+    weights = [e.length_mm / (3.0 * (e.line[:, RADIUS].mean() + voxel_mm)) for e in graph.edges]
+    anchors = anchors_on([edge.line for edge in graph.edges], weights)
+    return Proposal(graph, Evidence(volume), gap_rule(parameters), anchors)
 
 
 def _vessel_stretches(

@@ -38,7 +38,7 @@ from VesselSuiteLib._numba.vectors import (
 from VesselSuiteLib.centerlines.parameters import CenterlineParameters
 from VesselSuiteLib.centerlines.ridges.candidates import bulging_voxels, is_tubular, tissue_of
 from VesselSuiteLib.centerlines.ridges.chains import slots_in_line, thread
-from VesselSuiteLib.centerlines.ridges.lines import joined_graph, lumen_radii_mm
+from VesselSuiteLib.centerlines.ridges.lines import lumen_radii_mm, proposed_lines
 from VesselSuiteLib.core.graph import Graph
 from VesselSuiteLib.core.lines import POSITION
 from VesselSuiteLib.core.volume import Volume
@@ -53,6 +53,8 @@ from VesselSuiteLib.image.scan_levels import Tissue
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation.lumens import RADIUS_A_SIGMA
 from VesselSuiteLib.segmentation.ridges import AXIS, COLUMNS, EVIDENCE, SIGMA
+from VesselSuiteLib.topology.evidence import Evidence
+from VesselSuiteLib.topology.proposal import Proposal
 
 _STAGE = "Measuring medialness"
 _FINEST_VOXELS, _RATIO, _WIDEST_RADIUS_MM = 0.6, 1.5, 20.0
@@ -72,7 +74,7 @@ class _Circle(NamedTuple):
 
 def medial_graph(
     volume: Volume, parameters: CenterlineParameters, *, progress: Progress = no_progress
-) -> Graph:
+) -> Proposal:
     """Find the points that lie equally far from a tube's walls, and take radii from their scales.
 
     Parameters
@@ -84,12 +86,12 @@ def medial_graph(
 
     Returns
     -------
-    Graph
+    Proposal
         Rough: it is yet to be cleaned up and refined.
     """
     tissue = tissue_of(volume)
     if tissue is None:
-        return Graph()
+        return Proposal(Graph(), Evidence(volume))
     with announcing_compilation(progress):
         points = medial_points(volume, tissue, parameters, progress=progress)
         progress("Linking the maxima", None)
@@ -104,7 +106,7 @@ def medial_graph(
             np.isfinite(lumen_radii_mm(volume, points[rows], tissue, parameters.sensitivity))
         ]
         chains = thread(len(rows), slots_in_line(points[rows], 3.2 * steps_mm[rows]))
-        return joined_graph(volume, points[rows], radii_mm[rows], chains, parameters)
+        return proposed_lines(volume, points[rows], radii_mm[rows], chains, parameters)
 
 
 def radius_a_scale(offset_ratio: float) -> float:

@@ -17,7 +17,7 @@ from VesselSuiteLib._numba.vectors import Floats, Integers, Vector, dot, minus, 
 from VesselSuiteLib.centerlines.parameters import CenterlineParameters
 from VesselSuiteLib.centerlines.ridges.candidates import bulging_voxels, is_tubular, tissue_of
 from VesselSuiteLib.centerlines.ridges.chains import slots_in_line, thread
-from VesselSuiteLib.centerlines.ridges.lines import joined_graph, lumen_radii_mm
+from VesselSuiteLib.centerlines.ridges.lines import lumen_radii_mm, proposed_lines
 from VesselSuiteLib.core.graph import Graph
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.image.derivatives import (
@@ -33,6 +33,8 @@ from VesselSuiteLib.image.scale_space import Grey, Level, level_sigmas_mm, level
 from VesselSuiteLib.image.scan_levels import Tissue
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation.ridges import AXIS, COLUMNS, EVIDENCE, SIGMA
+from VesselSuiteLib.topology.evidence import Evidence
+from VesselSuiteLib.topology.proposal import Proposal
 
 _STAGE = "Finding ridges"
 _NEAR_EDGE = 0.15  # As a share of a face's side.
@@ -43,7 +45,7 @@ _Corners = tuple[Vector, Vector, Vector, Vector]
 
 def ridge_graph(
     volume: Volume, parameters: CenterlineParameters, *, progress: Progress = no_progress
-) -> Graph:
+) -> Proposal:
     """Find the intensity ridges of bright tubes, to a fraction of a voxel.
 
     Parameters
@@ -55,12 +57,12 @@ def ridge_graph(
 
     Returns
     -------
-    Graph
+    Proposal
         Rough: it is yet to be cleaned up and refined.
     """
     tissue = tissue_of(volume)
     if tissue is None:
-        return Graph()
+        return Proposal(Graph(), Evidence(volume))
     sigmas_mm = parameters.scales_mm or level_sigmas_mm(volume)
     tables: list[Floats] = []
     chains: list[Integers] = []
@@ -79,7 +81,7 @@ def ridge_graph(
         radii_mm = lumen_radii_mm(volume, points, tissue, parameters.sensitivity)
         # Blur draws neighbours together, so of two scales that fit the finer is preferred.
         points[:, EVIDENCE] /= np.sqrt(points[:, SIGMA])
-        return joined_graph(volume, points, radii_mm, chains, parameters)
+        return proposed_lines(volume, points, radii_mm, chains, parameters)
 
 
 def crossings(level: Level, tissue: Tissue) -> tuple[Floats, Integers]:

@@ -1,12 +1,12 @@
-"""Xue's method: seeds from depth buffers, ridge traversal, and composition into trees."""
+"""Xue's method: seeds from depth buffers, and ridge traversal."""
 
 import numpy as np
 
 from VesselSuiteLib._numba.kernels import announcing_compilation
 from VesselSuiteLib._numba.vectors import Floats, as_vector
 from VesselSuiteLib.centerlines.parameters import CenterlineParameters
+from VesselSuiteLib.centerlines.pieces import gap_rule
 from VesselSuiteLib.centerlines.ridges.candidates import tissue_of
-from VesselSuiteLib.centerlines.traversal.composition import compose_trees
 from VesselSuiteLib.centerlines.traversal.ridge_walk import Demands, read_point, walk
 from VesselSuiteLib.centerlines.traversal.ridgeness import Pyramid, climb_seeds, pyramid_of
 from VesselSuiteLib.centerlines.traversal.zbs import zbs_seeds
@@ -31,17 +31,18 @@ from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation import lumens
 from VesselSuiteLib.segmentation.linking import CNR_NEEDED, WEAKEST_SHARE
 from VesselSuiteLib.segmentation.ridges import AXIS, EVIDENCE
+from VesselSuiteLib.topology.evidence import Evidence
+from VesselSuiteLib.topology.proposal import Proposal, anchors_on
 
 _MOST_POINTS = 20_000  # Of one segment. Another seed goes on from where it stops.
 _CAP_SHARE = 0.75  # Of contrast times radius, just before an end.
-_TWIG_EVIDENCE = 0.1  # A tenth of what a vessel needs that stands alone.
 _LEAST_EVIDENCE = 0.5  # In units of the noise.
 
 
 def traversal_graph(
     volume: Volume, parameters: CenterlineParameters, *, progress: Progress = no_progress
-) -> Graph:
-    """Find the vessels of an image as trees, after Xue et al.
+) -> Proposal:
+    """Find the vessels of an image as loose segments, after Xue et al.
 
     Parameters
     ----------
@@ -52,43 +53,22 @@ def traversal_graph(
 
     Returns
     -------
-    Graph
-        Rough lines with radii, and no loops.
+    Proposal
+        Rough lines with radii, not yet joined.
     """
     progress("Finding seeds", 0.0)
-    tissue = tissue_of(volume)
+    graph, tissue = Graph(), tissue_of(volume)
     if tissue is None:
-        return Graph()
+        return Proposal(graph, Evidence(volume))
     needed, demands = _demands(tissue, parameters)
     with announcing_compilation(progress):
         pyramid, seeds = _find_seeds(volume, parameters, demands, progress)
         seeds = seeds[seeds[:, lumens.TUBE_CNR] > needed]
-        segments = _traverse(volume, pyramid, seeds, demands, [], progress)
-        progress("Composing trees", None)
-        lines = [_line_of(rows) for rows in segments]
-        evidence = [_evidence(rows, needed, volume.voxel_mm) for rows in segments]
-        return compose_trees(lines, evidence, volume, parameters)
-
-
-def thin_segments(
-    volume: Volume,
-    level: Level,
-    seeds_mm: Floats,
-    known: list[Line],
-    tissue: Tissue,
-    parameters: CenterlineParameters,
-    progress: Progress,
-) -> list[Line]:
-    """Traverse the thin vessels at some seeds, up to the lines that are `known`."""
-    needed, demands = _demands(tissue, parameters)
-    pyramid = pyramid_of([level])
-    seeds = _lumens_at(seeds_mm, pyramid, 0, level, empty_field(volume), demands)
-    seeds = seeds[seeds[:, lumens.TUBE_CNR] > demands.least_tube_cnr]
-    return [
-        _line_of(rows)
-        for rows in _traverse(volume, pyramid, seeds, demands, known, progress)
-        if _evidence(rows, needed, volume.voxel_mm) > _TWIG_EVIDENCE
-    ]
+        segments = _traverse(volume, pyramid, seeds, demands, progress)
+    lines = [_line_of(rows) for rows in segments]
+    graph.add_lines(lines)
+    anchors = anchors_on(lines, [_evidence(rows, needed, volume.voxel_mm) for rows in segments])
+    return Proposal(graph, Evidence(volume), gap_rule(parameters), anchors)
 
 
 def _demands(tissue: Tissue, parameters: CenterlineParameters) -> tuple[float, Demands]:
@@ -131,15 +111,11 @@ def _traverse(
     pyramid: Pyramid,
     seeds: Floats,
     demands: Demands,
-    known: list[Line],
     progress: Progress,
 ) -> list[Floats]:
     """Walk both ways from each seed outside the vessels so far. Wide, clear ones go first."""
     image, taken = empty_field(volume), empty_field(volume)
-    room, segments, is_tracked = np.zeros((_MOST_POINTS, COLUMNS)), [], 1
-    for line in known:
-        rows = np.pad(line[:, :FLAGS], ((0, 0), (0, COLUMNS - 4)))
-        taken, is_tracked = _with_tracked(taken, is_tracked, rows), is_tracked + len(rows)
+    room, segments, next_row = np.zeros((_MOST_POINTS, COLUMNS)), [], 1
     ranks = seeds[:, lumens.RADIUS] ** 2 * seeds[:, lumens.TUBE_CNR]
     for done, seed in enumerate(seeds[np.argsort(-ranks, kind="stable")]):
         if done % 500 == 0:
@@ -149,7 +125,7 @@ def _traverse(
         rows = _segment_through(seed, pyramid, image, taken, demands, room)
         if len(rows) > 2 and arc_lengths_mm(rows[:, POSITION])[-1] > 1.5 * rows[:, RADIUS].mean():
             segments.append(rows)
-            taken, is_tracked = _with_tracked(taken, is_tracked, rows), is_tracked + len(rows)
+            taken, next_row = _with_tracked(taken, next_row, rows), next_row + len(rows)
     return segments
 
 

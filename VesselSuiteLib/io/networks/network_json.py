@@ -2,10 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
-from VesselSuiteLib.core.network import Branch, EndReason, Network, Node, PointFlag
-from VesselSuiteLib.errors import InputError
+from VesselSuiteLib.core.confidence import Confidences, confidences_of
+from VesselSuiteLib.core.network import Branch, EndReason, Network, Node
 from VesselSuiteLib.io.files import PathLike, staged_file
 from VesselSuiteLib.io.json_records import (
     check_format,
@@ -17,18 +15,19 @@ from VesselSuiteLib.io.json_records import (
     parse_json,
     provenance_at,
     text_of,
-    whole_number,
+)
+from VesselSuiteLib.io.networks.join_records import join_from_record, join_record
+from VesselSuiteLib.io.networks.line_records import (
+    DECIMALS,
+    flags_at,
+    in_ras_at,
+    line_record,
+    where_set,
 )
 from VesselSuiteLib.io.spaces import signs_to_ras
 
 _FORMAT = "vesselsuite-network"
 _VERSION = 1
-_DECIMALS = 5
-STRETCH_KEYS = {
-    PointFlag.BRIDGED: "bridged",
-    PointFlag.TIGHT_STENOSIS: "tightStenosis",
-    PointFlag.UNRESOLVED: "unresolved",
-}
 
 
 def write_network(network: Network, path: PathLike) -> None:
@@ -38,13 +37,15 @@ def write_network(network: Network, path: PathLike) -> None:
 
 
 def network_to_json(network: Network) -> str:
-    """Return the text of network.json: plain ASCII, with a line for each node and branch."""
+    """Return the text of network.json: plain ASCII, with a line for each node, branch and join."""
     head: dict[str, Any] = {"format": _FORMAT, "version": _VERSION, "coordinateSystem": "RAS"}
-    head |= _where_set(notes=network.notes, provenance=dict(network.provenance))
+    head |= where_set(notes=network.notes, provenance=dict(network.provenance))
+    sure = confidences_of(network)
     return json_text(
         head,
-        nodes=map(_node_record, network.nodes),
-        branches=map(_branch_record, network.branches),
+        nodes=(_node_record(node, sure) for node in network.nodes),
+        branches=(_branch_record(branch, sure) for branch in network.branches),
+        **where_set(joins=[join_record(join) for join in network.joins]),
     )
 
 
@@ -58,11 +59,13 @@ def network_from_document(document: Any) -> Network:
     check_format(document, _FORMAT, _VERSION)
     with checking("the file"):
         signs = signs_to_ras(document["coordinateSystem"])
+        joins = enumerate(list_at(document, "joins", optional=True))
         return Network(
             tuple(_node(record, signs) for record in list_at(document, "nodes")),
             tuple(_branch(record, signs) for record in list_at(document, "branches")),
             tuple(map(text_of, list_at(document, "notes", optional=True))),
             provenance_at(document),
+            tuple(join_from_record(record, number, signs) for number, record in joins),
         )
 
 
@@ -71,25 +74,27 @@ def end_reason_named(name: object) -> EndReason | None:
     return next((known for known in EndReason if known == str(name).strip().lower()), None)
 
 
-def _where_set(**values: Any) -> dict[str, Any]:
-    return {key: value for key, value in values.items() if value}
+def _node_record(node: Node, sure: Confidences) -> dict[str, Any]:
+    return {
+        "id": int(node.id),
+        "position": node.position_mm.round(DECIMALS).tolist(),
+        **where_set(endReason=node.end_reason),
+        **_where_known("confidence", sure.junctions.get(node.id)),
+    }
 
 
-def _node_record(node: Node) -> dict[str, Any]:
-    position = node.position_mm.round(_DECIMALS).tolist()
-    return {"id": int(node.id), "position": position, **_where_set(endReason=node.end_reason)}
-
-
-def _branch_record(branch: Branch) -> dict[str, Any]:
-    stretches = {key: branch.stretches(flag) for flag, key in STRETCH_KEYS.items()}
+def _branch_record(branch: Branch, sure: Confidences) -> dict[str, Any]:
     return {
         "id": int(branch.id),
         "start": int(branch.start),
         "end": int(branch.end),
-        **_where_set(name=branch.name, stretches=_where_set(**stretches)),
-        "points": branch.points_mm.round(_DECIMALS).tolist(),
-        "radii": branch.radii_mm.round(_DECIMALS).tolist(),
+        **_where_known("loopConfidence", sure.loops.get(branch.id)),
+        **line_record(branch.points_mm, branch.radii_mm, branch.flags, branch.name),
     }
+
+
+def _where_known(key: str, confidence: float | None) -> dict[str, float]:
+    return {} if confidence is None else {key: round(confidence, DECIMALS)}
 
 
 def _node(record: Any, signs: Any) -> Node:
@@ -97,25 +102,15 @@ def _node(record: Any, signs: Any) -> Node:
         node_id = integer_at(record, "id")
     with checking(f"node {node_id}"):
         reason = end_reason_named(record.get("endReason"))
-        return Node(node_id, _in_ras(numbers_at(record, "position"), signs), reason)
+        return Node(node_id, in_ras_at(record, "position", signs), reason)
 
 
 def _branch(record: Any, signs: Any) -> Branch:
     with checking("a branch"):
         branch_id = integer_at(record, "id")
     with checking(f"branch {branch_id}"):
-        points_mm = _in_ras(numbers_at(record, "points"), signs)
-        flags = np.zeros(len(points_mm), np.uint8)
-        for flag, key in STRETCH_KEYS.items():
-            for stretch in list_at(record.get("stretches") or {}, key, optional=True):
-                first, last = (whole_number(index, key) for index in stretch)
-                if not 0 <= first <= last < len(flags):
-                    raise InputError(f'a "{key}" stretch of branch {branch_id} is off its points.')
-                flags[first : last + 1] |= np.uint8(flag)
+        points_mm = in_ras_at(record, "points", signs)
+        flags = flags_at(record, len(points_mm), f"branch {branch_id}")
         start, end = integer_at(record, "start"), integer_at(record, "end")
         radii_mm, name = numbers_at(record, "radii"), text_of(record.get("name"))
         return Branch(branch_id, start, end, points_mm, radii_mm, flags, name)
-
-
-def _in_ras(positions: Any, signs: Any) -> Any:
-    return positions * signs if positions.shape[-1:] == (3,) else positions

@@ -24,7 +24,7 @@ from VesselSuiteLib.io.cells import (
     split_rows,
 )
 from VesselSuiteLib.io.network_limits import MAX_POINTS, check_rows
-from VesselSuiteLib.io.networks.network_json import STRETCH_KEYS
+from VesselSuiteLib.io.networks.line_records import STRETCH_KEYS
 from VesselSuiteLib.io.networks.point_graph import Link, network_from_links
 from VesselSuiteLib.io.networks.swc_writing import COLUMNS
 from VesselSuiteLib.io.spaces import ASSUMED_UNIT_NOTE, MM_PER_UNIT, signs_for_file

@@ -8,7 +8,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from VesselSuiteLib.core.lines import FLAGS, POSITION, RADIUS, Line
 from VesselSuiteLib.core.network import Branch, Network, PointFlag, describe_point, runs
 from VesselSuiteLib.io.files import PathLike, staged_file
-from VesselSuiteLib.io.networks.network_json import STRETCH_KEYS
+from VesselSuiteLib.io.networks.line_records import STRETCH_KEYS
 from VesselSuiteLib.io.spaces import signs_to_ras
 
 COLUMNS = "id type x y z radius parent"

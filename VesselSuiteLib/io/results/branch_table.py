@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from VesselSuiteLib.core.confidence import Confidences, confidences_of
 from VesselSuiteLib.core.network import Branch, Network, PointFlag
 from VesselSuiteLib.io.files import PathLike
 from VesselSuiteLib.io.tables import Cell, write_table
@@ -27,19 +28,27 @@ _COLUMNS: dict[str, Callable[[Network, Branch], Cell]] = {
     "tight_stenoses": lambda _, branch: len(branch.stretches(PointFlag.TIGHT_STENOSIS)),
     "unresolved_length_mm": lambda _, branch: _flagged_mm(branch, PointFlag.UNRESOLVED),
 }
+_JOIN_COLUMNS: dict[str, Callable[[Confidences, Branch], Cell]] = {
+    "start_confidence": lambda sure, branch: sure.junctions.get(branch.start),
+    "end_confidence": lambda sure, branch: sure.junctions.get(branch.end),
+    "loop_confidence": lambda sure, branch: sure.loops.get(branch.id),
+    "doubtful_joins": lambda sure, branch: sure.doubtful_counts[branch.id],
+}
 
 
 def branch_rows(network: Network) -> list[dict[str, Cell]]:
     """Measure each branch. The keys are the headings of branches.csv."""
+    sure = confidences_of(network)
     return [
         {heading: measure(network, branch) for heading, measure in _COLUMNS.items()}
+        | {heading: read(sure, branch) for heading, read in _JOIN_COLUMNS.items()}
         for branch in network.branches
     ]
 
 
 def write_branch_table(network: Network, path: PathLike) -> None:
     """Write branches.csv. The file appears whole or not at all."""
-    write_table(_COLUMNS, branch_rows(network), path)
+    write_table([*_COLUMNS, *_JOIN_COLUMNS], branch_rows(network), path)
 
 
 def _node_kind(network: Network, node_id: int) -> str:

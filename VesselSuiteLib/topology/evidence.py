@@ -1,0 +1,123 @@
+"""What the image says along a line: how full the lumen is, and how wide."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from VesselSuiteLib._numba.sampling import even_directions
+from VesselSuiteLib.core.geometry import Floats, normalised
+from VesselSuiteLib.core.lines import POSITION, RADIUS, Line
+from VesselSuiteLib.core.resampling import depths_mm, values_at
+from VesselSuiteLib.core.volume import Volume
+
+DARK_SHARE = 0.5
+"""Below this share of its ends' contrast, a link has left the lumen."""
+
+_SAMPLES_A_LINK = 16
+_OFF_AXIS_VOXELS = 0.6
+_DIAMETERS = np.array([(np.cos(a), np.sin(a)) for a in np.arange(6) * np.pi / 6])
+_SECTIONS = np.array([0.2, 0.5, 0.8])  # Shares of a line.
+_SPOTS = np.array([(0, 0), (1, 0), (0, 1), (-1, 0), (0, -1)])
+_AROUND = even_directions(24)
+_SCATTERED = 7  # Steps through those directions, so that a few rows in a run see all sides.
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The image that lines were found in.
+
+    Parameters
+    ----------
+    volume : Volume
+    is_thinned_mask : bool
+        The lines are a mask's skeleton, whose radii are distances to the wall. A mask is equally
+        bright everywhere, so a pinch has to stand in for the darkness between two vessels.
+    view : Volume, optional
+        The whole scan, if `volume` is a crop of it.
+    """
+
+    volume: Volume
+    is_thinned_mask: bool = False
+    view: Volume | None = None
+
+    @property
+    def voxel_mm(self) -> float:
+        """The edge of a cube with a voxel's volume."""
+        return self.volume.voxel_mm
+
+    def signal(self, rows: Line) -> Floats:
+        """Read the grey value at each row; in a thinned mask, the radius."""
+        if self.is_thinned_mask:
+            return rows[:, RADIUS]
+        # A rough line lies up to a voxel off the axis, so the brightest point across it counts.
+        across_mm = (
+            _OFF_AXIS_VOXELS * self.voxel_mm * _normals(np.gradient(rows[:, POSITION], axis=0))
+        )
+        points_mm = rows[:, POSITION] + np.tensordot(_SPOTS, across_mm, 1)
+        return np.asarray(values_at(self.volume, points_mm).max(axis=0), float)
+
+    def flatness(self, lines: Sequence[Line]) -> Floats:
+        """Measure each lumen's greatest width over its least. Two side by side give about 2."""
+        if not lines:
+            return np.zeros(0)
+        picked = [np.rint(_SECTIONS * (len(line) - 1)).astype(int) for line in lines]
+        rows = np.vstack([line[these] for line, these in zip(lines, picked, strict=True)])
+        along = np.vstack(
+            [
+                line[np.minimum(at + 2, len(line) - 1), POSITION]
+                - line[np.maximum(at - 2, 0), POSITION]
+                for line, at in zip(lines, picked, strict=True)
+            ]
+        )
+        across = np.tensordot(_DIAMETERS, _normals(along), 1)
+        reach_mm = 2.5 * rows[:, RADIUS] + 1.5 * self.voxel_mm
+        out_mm = np.linspace(0.0, 1.0, 10)[:, None, None, None] * reach_mm[:, None] * across
+        rays = values_at(self.volume, rows[:, POSITION] + np.array([out_mm, -out_mm]))
+        tissue = np.quantile(rays[:, -1], 0.3, axis=(0, 1))
+        shares = (rays - tissue) / np.maximum(rays[:, :3].max(axis=(0, 1, 2)) - tissue, 1e-30)
+        inside = np.minimum.accumulate(np.clip(2.5 * shares - 0.75, 0.0, 1.0), axis=1)
+        widths_mm = np.maximum(inside.sum(axis=(0, 1)) - 1.0, 1.0) * reach_mm / 9
+        widths_mm += np.ptp(self.volume.spacing_mm)  # Long voxels flatten a thin vessel.
+        ratios = widths_mm.max(axis=0) / widths_mm.min(axis=0)
+        return np.asarray(np.median(ratios.reshape(len(lines), -1), axis=1))
+
+    def is_near_face(self, points_mm: Floats, radii_mm: Floats) -> NDArray[np.bool_]:
+        """Tell which ends lie where a vessel would be cut by the scan's field of view."""
+        return depths_mm(self.view or self.volume, points_mm) < radii_mm + 3.0 * self.voxel_mm
+
+    def surroundings(self, rows: Line) -> Floats:
+        """Read one value well outside each row's wall. A low quantile of a run is its tissue."""
+        if self.is_thinned_mask:
+            return np.full(len(rows), -0.5 * self.voxel_mm)  # Radii are no surer than this.
+        outward = _AROUND[np.arange(len(rows)) * _SCATTERED % len(_AROUND)]
+        reach_mm = 2.0 * rows[:, RADIUS, None] + 3.0 * self.voxel_mm
+        return values_at(self.volume, rows[:, POSITION] + reach_mm * outward).astype(float)
+
+
+def _normals(chords: Floats) -> Floats:
+    """Give (2, N, 3) unit vectors across (N, 3) others."""
+    along = normalised(chords)
+    first = normalised(np.cross(along, np.eye(3)[np.abs(along).argmin(axis=1)]))
+    return np.array([first, np.cross(along, first)])
+
+
+def light_along(volume: Volume, paths_mm: Floats, radii_mm: Floats | float) -> Floats:
+    """Measure the contrast along (..., N, 3) short paths, as a share of that at the fainter end."""
+    reach_mm = 2.0 * np.asarray(radii_mm)[..., None, None] + 3.0 * volume.spacing_mm.min()
+    middles_mm = (paths_mm[..., :1, :] + paths_mm[..., -1:, :]) / 2
+    around = np.sort(values_at(volume, middles_mm + _AROUND * reach_mm), axis=-1)
+    grey = values_at(volume, paths_mm).astype(float)
+    # Interpolation alone would show a gap between voxels that touch at a corner.
+    nearest = values_at(volume, volume.to_ras(np.rint(volume.to_ijk(paths_mm[..., 1:-1, :]))))
+    grey[..., 1:-1] = np.maximum(grey[..., 1:-1], nearest)
+    contrasts = grey - around[..., len(_AROUND) // 3, None]
+    fainter = np.minimum(contrasts[..., :1], contrasts[..., -1:])
+    return np.asarray(np.divide(contrasts, fainter, out=np.zeros_like(grey), where=fainter > 0))
+
+
+def light_between(volume: Volume, pairs: Line) -> Floats:
+    """Give the least `light_along` the straight line between each of (N, 2) pairs of rows."""
+    paths_mm = np.linspace(pairs[:, 0, POSITION], pairs[:, 1, POSITION], _SAMPLES_A_LINK, axis=1)
+    return np.asarray(light_along(volume, paths_mm, pairs[..., RADIUS].max(axis=1)).min(axis=1))

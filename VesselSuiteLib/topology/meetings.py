@@ -1,0 +1,171 @@
+"""Divide a rough graph into segments, which are plainly one vessel, and the meetings between them.
+
+A meeting is all that is unclear: junctions, the short edges between them, proposed links, and the
+dips and kinks inside a line. Each segment has two ports, ``2 * number`` and ``2 * number + 1``, at
+which it enters a meeting or just ends.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from VesselSuiteLib.core.geometry import Floats
+from VesselSuiteLib.core.graph import Edge, Graph
+from VesselSuiteLib.core.lines import POSITION, RADIUS
+from VesselSuiteLib.core.network import EndReason, arc_lengths_mm
+from VesselSuiteLib.topology.evidence import Evidence
+from VesselSuiteLib.topology.links import Link
+from VesselSuiteLib.topology.stretches import (
+    clear_stretches_mm,
+    middle_mean,
+    pieces_between,
+    read_ports,
+)
+
+Place = Edge | int
+"""An edge or a node of a layout's graph."""
+
+_TRUNK_QUANTILE = 0.97  # Of the length.
+_RESOLVED_VOXELS = 5.0  # A radius this wide ranks as a trunk's, whatever else there is.
+
+
+@dataclass(frozen=True)
+class Ports:
+    """What is known at each end of each segment. All arrays have a row a port."""
+
+    nodes: list[int]
+    positions_mm: Floats
+    headings: Floats  # Out of the segment, into the meeting.
+    radii_mm: Floats
+    calibres_mm: Floats  # The radius that would give the same signal if it were the brightest.
+    signals: Floats  # See `Evidence.signal`.
+    tissues: Floats
+    is_free: NDArray[np.bool_]  # The method saw the vessel end here.
+    at_image_edge: NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A graph that has been cut at every port."""
+
+    graph: Graph
+    evidence: Evidence
+    segments: list[Edge]
+    ports: Ports
+    links: set[Edge]  # Proposed, and not seen by the method.
+    inner: list[Edge]  # Seen, but too short to be segments.
+    junctions: list[int]  # The nodes where lines meet or a link arrives.
+    signals: dict[Place, float]  # The least at each edge and junction.
+    lengths_mm: Floats  # Of each segment.
+    calibres_mm: Floats
+    trunk_mm: float  # The calibre of the widest vessels.
+
+    @property
+    def voxel_mm(self) -> float:
+        """The edge of a cube with a voxel's volume."""
+        return self.evidence.voxel_mm
+
+    def is_contact(self, edge: Edge) -> bool:
+        """Tell whether an edge is a link between the sides of two lines."""
+        return edge in self.links and min(map(self.graph.degree, (edge.start, edge.end))) > 2
+
+    def ranks(self, calibres_mm: Floats) -> Floats:
+        """Rate calibres from 0 to 1, which is as wide as the trunks or else very well resolved."""
+        return np.minimum(calibres_mm / min(self.trunk_mm, _RESOLVED_VOXELS * self.voxel_mm), 1.0)
+
+
+def lay_out(rough: Graph, links: Sequence[Link], evidence: Evidence) -> Layout:
+    """Cut a copy of a graph where each line is clear of the others that it meets, and add links."""
+    edges, voxel_mm = rough.edges, evidence.voxel_mm
+    rows = np.vstack([edge.line for edge in edges])
+    starts = np.cumsum([len(edge.line) for edge in edges])[:-1]
+    tissues = [np.sort(v)[len(v) // 3] for v in np.split(evidence.surroundings(rows), starts)]
+    radii_mm = {edge: float(middle_mean(edge.line[:, RADIUS])) for edge in edges}
+    arrivals: defaultdict[Edge, set[int]] = defaultdict(set)
+    for edge, row in (place for link in links for place in link.places):
+        arrivals[edge].add(row)
+
+    graph, node_at, segments, inner, readings = rough.with_edges([]), {}, [], [], []
+    signals: dict[Place, float] = {}
+    for edge, signal, tissue in zip(
+        edges, np.split(evidence.signal(rows), starts), tissues, strict=True
+    ):
+        arc_mm, table = arc_lengths_mm(edge.line[:, POSITION]), np.column_stack([edge.line, signal])
+        stretches_mm = clear_stretches_mm(
+            rough, radii_mm, edge, arc_mm, signal - tissue, arrivals[edge], voxel_mm
+        )
+        cuts_mm = sorted({0.0, arc_mm[-1], *arc_mm[list(arrivals[edge])], *np.ravel(stretches_mm)})
+        nodes = [edge.start, *(graph.new_node() for _ in cuts_mm[2:]), edge.end]
+        for row in (0, len(arc_mm) - 1, *sorted(arrivals[edge])):
+            node_at[edge, row] = (
+                edge.end if row == len(arc_mm) - 1 else nodes[cuts_mm.index(arc_mm[row])]
+            )
+            signals[node_at[edge, row]] = float(signal[row])
+        for number, piece in enumerate(pieces_between(table, arc_mm, cuts_mm)):
+            part = graph.add_edge(nodes[number], nodes[number + 1], piece[:, :-1])
+            signals[part] = float(piece[:, -1].min())
+            if not stretches_mm:
+                inner.append(part)
+            elif tuple(cuts_mm[number : number + 2]) in stretches_mm:
+                segments.append(part)
+        if stretches_mm:
+            tips = [edge.start, *[-1] * (2 * len(stretches_mm) - 2), edge.end]
+            for reading, tip in zip(
+                read_ports(table, arc_mm, stretches_mm, voxel_mm), tips, strict=True
+            ):
+                at_edge = rough.end_reasons.get(tip) == EndReason.IMAGE_EDGE
+                readings.append([*reading, tissue, rough.degree(tip) == 1, at_edge])
+    proposed = set()
+    for link in links:
+        proposed.add(
+            edge := graph.add_edge(node_at[link.places[0]], node_at[link.places[1]], link.line)
+        )
+        signals[edge] = float(evidence.signal(link.line).min())
+
+    junctions = [node for node in graph.edges_at if graph.degree(node) > 2]
+    lengths_mm = np.array([segment.length_mm for segment in segments])
+    ports, calibres_mm = _ports(segments, np.reshape(readings, (-1, 15)), lengths_mm, evidence)
+    trunk_mm = _trunk_level(calibres_mm, lengths_mm)
+    return Layout(
+        graph,
+        evidence,
+        segments,
+        ports,
+        proposed,
+        inner,
+        junctions,
+        signals,
+        lengths_mm,
+        calibres_mm,
+        trunk_mm,
+    )
+
+
+def _ports(
+    segments: list[Edge], readings: Floats, lengths_mm: Floats, evidence: Evidence
+) -> tuple[Ports, Floats]:
+    """Make the ports from their readings. Also returns the calibre of each whole segment."""
+    positions_mm, headings, levels, flags = np.hsplit(readings, [3, 6, 13])
+    radii_mm, signals, far_mm, far_signals, own_mm, own_signals, tissues = levels.T
+    if not evidence.is_thinned_mask:
+        # Below the blur, a thinner vessel is hardly narrower, but dimmer.
+        contrasts = np.array([far_signals, own_signals]) - tissues
+        blood = max(_trunk_level(contrasts[1, ::2], lengths_mm), 1e-30)
+        far_mm, own_mm = np.array([far_mm, own_mm]) * np.sqrt(np.clip(contrasts / blood, 0.02, 1.0))
+    is_free, at_edge = flags.T > 0
+    at_edge = is_free & (at_edge | evidence.is_near_face(positions_mm, radii_mm))
+    nodes = [node for segment in segments for node in (segment.start, segment.end)]
+    ports = Ports(
+        nodes, positions_mm, headings, radii_mm, far_mm, signals, tissues, is_free, at_edge
+    )
+    return ports, own_mm[::2]
+
+
+def _trunk_level(values: Floats, lengths_mm: Floats) -> float:
+    """Give what the segments' values reach in the top few per cent of their length."""
+    order = np.argsort(values, kind="stable")
+    shares = (np.cumsum(lengths_mm[order]) - lengths_mm[order] / 2) / max(lengths_mm.sum(), 1e-30)
+    return float(np.interp(_TRUNK_QUANTILE, shares, values[order])) if len(values) else 1.0

@@ -1,0 +1,181 @@
+"""The next best reading of each meeting, while all the others keep theirs."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+
+from scipy.cluster.hierarchy import DisjointSet
+
+from VesselSuiteLib.core.joins import Reading
+from VesselSuiteLib.topology.choice import Wiring
+from VesselSuiteLib.topology.score import Costs
+from VesselSuiteLib.topology.ways import Way
+from VesselSuiteLib.topology.weights import WEIGHTS as W
+
+
+class Meeting:
+    """Some ports, the feeds that could join them, and the `wiring` that was chosen."""
+
+    def __init__(self, costs: Costs, whole: Wiring, ports: set[int], ways: list[int]) -> None:
+        self.costs, self._whole, self._ways = costs, whole, ways
+        feeds = {feed for way in ways for feed in (2 * way, 2 * way + 1)}
+        self._places = sorted({place for way in ways for place in costs.places.of_ways[way]})
+        self.wiring = Wiring(
+            whole.feeds & feeds,
+            whole.merges & feeds,
+            whole.bridges.intersection(self._places),
+            whole.entering & ports,
+            whole.leaving & ports,
+        )
+        self.ports = sorted(self.wiring.entering | self.wiring.leaving)
+        self._feed_of = {(int(costs.sources[f]), int(costs.targets[f])): f for f in sorted(feeds)}
+        self._sharing = self._shared_counts(self.wiring)
+
+    def groups(self, wiring: Wiring) -> list[list[int]]:
+        """Group the ports that a wiring joins."""
+        return sorted(sorted(group) for group in self._join(wiring)[0].subsets())
+
+    def bridging_ways(self, wiring: Wiring) -> list[Way]:
+        """Give for each bridge the shortest way over it that joins two vessels."""
+        return self._join(wiring)[1]
+
+    def _join(self, wiring: Wiring) -> tuple[DisjointSet, list[Way]]:
+        joined, costs, bridging = DisjointSet(self.ports), self.costs, []
+        for feed in sorted(wiring.feeds | wiring.merges):
+            joined.merge(costs.sources[feed], costs.targets[feed])
+        for place in sorted(wiring.bridges):
+            over = [costs.ways[n] for n in self._ways if place in costs.places.of_ways[n]]
+            for way in sorted(over, key=lambda way: way.length_mm):
+                is_between = all(
+                    p in joined and joined.subset_size(p) > 1 for p in (way.one, way.other)
+                )
+                if is_between and not way.shared and joined.merge(way.one, way.other):
+                    bridging.append(way)
+                    break
+        return joined, bridging
+
+    def reading(self, wiring: Wiring) -> Reading:
+        """Say in a word what a wiring makes of the meeting."""
+        groups = self.groups(wiring)
+        fed = {self.costs.targets[feed] for feed in wiring.feeds}
+        if any(len(wiring.leaving.intersection(group)) > 1 for group in groups) or any(
+            port ^ 1 in wiring.entering
+            or (port ^ 1 not in self.ports and port ^ 1 in self._whole.entering)
+            for port in fed
+        ):
+            return Reading.LOOP
+        if len(groups) > 1:
+            return Reading.APART
+        return Reading.FORK if len(self.ports) > 2 else Reading.THROUGH
+
+    def best_rival(self, ports: set[int]) -> tuple[float, Wiring | None]:
+        """Find the cheapest wiring that joins `ports` otherwise, and how much more it costs."""
+
+        def joins(wiring: Wiring) -> set[frozenset[int]]:
+            return {frozenset(ports.intersection(group)) for group in self.groups(wiring)} - {
+                frozenset()
+            }
+
+        own, own_joins = self._cost(self.wiring), joins(self.wiring)
+        rivals = [(self._cost(rival) - own, rival) for rival in self._changes()]
+        for margin, rival in sorted(rivals, key=lambda pair: pair[0]):
+            if margin < math.inf and joins(rival) != own_joins:
+                return margin, rival
+        return math.inf, None
+
+    def _changes(self) -> Iterator[Wiring]:
+        """List the wirings that differ by one feed, one swap of two, or one bridge."""
+        now, costs = self.wiring, self.costs
+        feed_into = {int(costs.targets[feed]): feed for feed in sorted(now.feeds)}
+        for target, feed in feed_into.items():
+            without = replace(now, feeds=now.feeds - {feed})
+            yield without
+            if target ^ 1 in self._whole.entering:  # Fed from its other end too, it could end here.
+                yield replace(
+                    without, entering=now.entering - {target}, leaving=now.leaving | {target}
+                )
+        for merge in sorted(now.merges):
+            yield replace(now, merges=now.merges - {merge})
+        for (source, target), feed in self._feed_of.items():
+            if source not in now.leaving or feed in now.feeds or costs.side[feed] > 2 * W.beam:
+                continue
+            merges = frozenset(one for one in now.merges if source != costs.sources[one] != target)
+            if target in now.entering:
+                feeds = now.feeds - {feed_into.get(target)} | {feed}
+                yield replace(now, feeds=feeds, merges=merges)
+                yield replace(now, merges=merges | {feed})
+            elif target in now.leaving:
+                turned = now.entering | {target}, now.leaving - {target}
+                yield Wiring(now.feeds | {feed}, merges, now.bridges, *turned)
+        for pair in combinations(sorted(now.feeds), 2):
+            crossed = zip(
+                costs.sources[list(pair)].tolist(),
+                costs.targets[list(pair[::-1])].tolist(),
+                strict=True,
+            )
+            if len(swapped := {self._feed_of[key] for key in crossed if key in self._feed_of}) == 2:
+                yield replace(now, feeds=now.feeds - set(pair) | swapped)
+        for place in self._places:
+            yield replace(now, bridges=now.bridges ^ {place})
+
+    def _cost(self, wiring: Wiring) -> float:
+        """Add up the terms of the programme that belong to this meeting."""
+        costs, fans = self.costs, defaultdict(list)
+        for feed in sorted(wiring.feeds):
+            fans[costs.sources[feed]].append(feed)
+        fed, merging = (
+            {costs.targets[f] for f in wiring.feeds},
+            {costs.sources[f] for f in wiring.merges},
+        )
+        if (
+            not fans.keys() <= wiring.leaving - merging
+            or not {costs.targets[feed] for feed in wiring.merges} <= fed
+            or self._shared_counts(wiring) != self._sharing
+        ):
+            return math.inf
+        total = sum(costs.fan(own)[0] for own in fans.values())
+        total += sum(costs.merging[feed] for feed in wiring.merges)
+        total += sum(costs.tip[port] for port in wiring.leaving - fans.keys() - merging)
+        total += sum(costs.inlet[port] for port in wiring.entering - fed)
+        for port in wiring.entering ^ self.wiring.entering:
+            change = costs.two_ways[port // 2] - costs.entering[port ^ 1]
+            total += change if port in wiring.entering else -change
+        ways = sorted({feed // 2 for feed in wiring.feeds})
+        total += sum(costs.pairs.get(pair, 0.0) for pair in combinations(ways, 2))
+        places = costs.places
+        users = Counter(
+            p for own in fans.values() for p in {p for f in own for p in places.of_ways[f // 2]}
+        )
+        merged = {place for feed in wiring.merges for place in places.of_ways[feed // 2]}
+        for place in self._places:
+            if place in wiring.bridges:
+                total += places.bridge[place]
+            elif users[place] > 1:
+                total += places.doubled[place]
+            elif not users[place] and place not in merged:
+                total += places.unused[place]
+        return float(total)
+
+    def _shared_counts(self, wiring: Wiring) -> Counter[int]:
+        feeds, costs = wiring.feeds | wiring.merges, self.costs
+        uses = {
+            (one, costs.sources[feed]) for feed in feeds for one in costs.ways[feed // 2].shared
+        }
+        return Counter(segment for segment, _ in uses)
+
+
+def find_meetings(costs: Costs, wiring: Wiring) -> list[Meeting]:
+    """Group all ports by the ways between them. A tip is a meeting of one."""
+    taken = {feed // 2 for feed in wiring.feeds | wiring.merges}
+    shared = {segment for way in taken for segment in costs.ways[way].shared}
+    ways = [number for number, way in enumerate(costs.ways) if shared.issuperset(way.shared)]
+    joined, ways_of = DisjointSet(range(len(costs.tip))), defaultdict(list)
+    for way in ways:
+        joined.merge(costs.ways[way].one, costs.ways[way].other)
+    for way in ways:
+        ways_of[joined[costs.ways[way].one]].append(way)
+    return [
+        Meeting(costs, wiring, ports, ways_of[joined[min(ports)]]) for ports in joined.subsets()
+    ]

@@ -1,0 +1,126 @@
+"""The one score of how vessels are joined. `weights.py` has its unit and its weights.
+
+Blood enters a segment at one port and leaves at the other. A port where it leaves goes on into a
+main daughter and any side branches, or merges into another vessel, or is a tip. A port where it
+enters is fed by another segment, or is an inlet. A communicating artery is fed at both ports.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from VesselSuiteLib.core.geometry import Floats, Integers
+from VesselSuiteLib.topology.course import course_costs, darkness_costs
+from VesselSuiteLib.topology.meetings import Layout
+from VesselSuiteLib.topology.parting import PlaceCosts, place_costs, sharing_costs
+from VesselSuiteLib.topology.supply import Supply, find_supply
+from VesselSuiteLib.topology.two_tubes import pair_costs
+from VesselSuiteLib.topology.ways import Way, find_ways
+from VesselSuiteLib.topology.weights import WEIGHTS as W
+from VesselSuiteLib.topology.weights import confluence_cost, heavy_tailed
+
+_STUBS_VOXELS = 3.0  # What was seen of a segment between its ports and the walls beyond.
+_WHOLE_SEGMENT_MM = 10.0  # A shorter one is a piece of a vessel, and pays its share of a direction.
+
+
+@dataclass(frozen=True)
+class Costs:
+    """The cost of everything that can be chosen. What is impossible costs infinity.
+
+    A feed is a way in one direction: feed ``2 * number`` runs from its port `one` to `other`.
+    """
+
+    ways: list[Way]
+    sources: Integers  # For each feed: its two ports,
+    targets: Integers
+    main: Floats  # and its cost as its source's main daughter,
+    side: Floats  # as a side branch,
+    merging: Floats  # or as a second feed of its target.
+    tip: Floats  # For each port.
+    inlet: Floats
+    entering: Floats  # That blood enters the segment here, and leaves at its other port.
+    two_ways: Floats  # For each segment: that it is fed at both ports,
+    absent: Floats  # is no vessel,
+    shared: Floats  # or is two side by side.
+    places: PlaceCosts
+    pairs: dict[tuple[int, int], float]  # For two ways: that they are vessels which pass.
+
+    def fan(self, feeds: Sequence[int]) -> tuple[float, int]:
+        """Cost the feeds from one port together. Also returns the one that is best as the main."""
+        first = min(feeds, key=lambda feed: self.main[feed] - self.side[feed])
+        return self.main[first] + sum(self.side[feed] for feed in feeds if feed != first), first
+
+
+def score(layout: Layout, seeded_segments: Integers) -> Costs:
+    """Work out all costs. `seeded_segments` are those in which the user has put a seed."""
+    ports, shared = layout.ports, sharing_costs(layout)
+    ways = find_ways(layout, set(np.flatnonzero(np.isfinite(shared)).tolist()))
+    pairs = np.array([(way.one, way.other) for way in ways], np.int64).reshape(-1, 2)
+    sources, targets = pairs.ravel(), pairs[:, ::-1].ravel()
+    darkness = darkness_costs(layout, ways)
+    main, side = course_costs(layout, ways, sources, targets) + np.repeat(darkness, 2)
+    merging = np.minimum(main, side).reshape(-1, 2)[:, ::-1].ravel()  # A fork in reverse.
+    courses = merging.reshape(-1, 2).min(axis=1)
+    growth = np.log(ports.calibres_mm[targets] / ports.calibres_mm[sources])
+    side += W.grow * _beyond(growth, W.grow_free)
+    main += W.grow * _beyond(growth, W.grow_free) + W.shrink * _beyond(-growth, W.shrink_free)
+
+    # A communicating artery is thin, but the vessels that it joins are not.
+    around_mm, likely = ports.calibres_mm.copy(), side < W.inlet
+    np.maximum.at(around_mm, targets[likely], ports.calibres_mm[sources[likely]])
+    confluence = confluence_cost(layout.ranks(around_mm))
+    merging += np.maximum(confluence[targets], confluence[sources ^ 1])
+    merging += W.grow * _beyond(-growth, 2.0 * W.grow_free)
+
+    is_seeded = np.isin(np.arange(len(ports.nodes)) // 2, seeded_segments)
+    supply = find_supply(layout, ways, darkness, is_seeded)
+    outflows_mm = supply.outflows_mm
+    foreign = W.foreign * (supply.is_foreign[sources] != supply.is_foreign[targets])
+    main, side, merging = np.array([main, side, merging]) + foreign
+    # A twig cannot supply a tree.
+    demands_mm, offers_mm = np.maximum([-outflows_mm[targets], outflows_mm[sources]], 0.0)
+    shortfall = np.log((demands_mm + W.supplied_mm) / (offers_mm + W.supplied_mm))
+    main, side = np.array([main, side]) + W.short * np.maximum(shortfall - W.short_free, 0.0)
+    at_contact = ~ports.is_free
+    at_contact[pairs[darkness < W.side]] = True  # A tip that a bright link leads on from.
+    unseen = W.unseen_voxel * (layout.lengths_mm / layout.voxel_mm + _STUBS_VOXELS)
+    return Costs(
+        ways,
+        sources,
+        targets,
+        main,
+        side,
+        merging,
+        *_port_costs(layout, supply, is_seeded, at_contact),
+        confluence.reshape(-1, 2).max(axis=1),
+        np.where(ports.is_free.reshape(-1, 2).any(axis=1), np.inf, unseen),
+        shared,
+        place_costs(layout, ways),
+        pair_costs(layout, ways, courses),
+    )
+
+
+def _beyond(log_ratios: Floats, free: float) -> Floats:
+    return heavy_tailed(np.maximum(log_ratios - free, 0.0) / W.calibre_deviation)
+
+
+def _port_costs(
+    layout: Layout, supply: Supply, is_seeded: NDArray[np.bool_], at_contact: NDArray[np.bool_]
+) -> tuple[Floats, Floats, Floats]:
+    """Cost each port as a tip, as an inlet, and as the one at which blood enters its segment."""
+    ports, ranks = layout.ports, layout.ranks(layout.ports.calibres_mm)
+    numbers = np.arange(len(ranks))
+    inlet = W.inlet + W.inlet_thin * (1.0 - ranks) + W.inlet_at_contact * at_contact
+    inlet += W.inlet_supplied * (
+        1.0 - np.maximum(supply.unsupplied, 0.5 * (is_seeded & ports.is_free))
+    )
+    inlet -= W.edge_inlet * ports.at_image_edge
+    inlet += W.orphan * np.log1p(np.maximum(-supply.outflows_mm, 0.0) / W.supplied_mm) * at_contact
+    downstream = np.log1p(np.maximum(supply.outflows_mm, 0.0) / W.supplied_mm)
+    shares = np.clip(layout.lengths_mm / _WHOLE_SEGMENT_MM, 0.4, 1.0)[numbers // 2]
+    widening = np.clip(np.log(ports.calibres_mm[numbers ^ 1] / ports.calibres_mm), 0.0, 1.0)
+    tip = np.where(ports.at_image_edge, 0.0, W.tip + W.tip_wide * ranks)
+    tip += (W.tip_at_contact + W.dead_end * downstream) * at_contact
+    return tip, inlet, W.along * widening + W.upstream * downstream * shares

@@ -1,0 +1,114 @@
+"""What makes sense from the inlets: which vessels could be supplied, and which way blood runs.
+
+All is read from all ways together, so that no single noisy junction changes it much.
+"""
+
+import heapq
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csgraph, csr_array, diags_array
+from scipy.sparse.linalg import spsolve
+
+from VesselSuiteLib.core.geometry import Floats
+from VesselSuiteLib.topology.meetings import Layout
+from VesselSuiteLib.topology.ways import Way
+from VesselSuiteLib.topology.weights import WEIGHTS as W
+
+_SURE_RADII = 4.0  # A shorter segment may be a stenosis if it is thin, and a bulge if it is wide.
+_INLET_RADII = 5.0  # The resistance of an inlet, as a length of its own vessel.
+_TRUNK_RANK = 0.65
+_THIN = 0.7  # Of a vessel's own calibre.
+_LONGEST_THIN_MM = 40.0  # More than any communicating artery or stenosis.
+
+
+class Supply(NamedTuple):
+    """For each port, what its place in the whole network says."""
+
+    unsupplied: Floats  # From 0 to 1: how much too wide it is for the best way to it.
+    outflows_mm: Floats  # The length of vessel that is supplied out through it; negative inward.
+    is_foreign: NDArray[np.bool_]  # Of another tree than the widest vessel's, as veins are.
+
+
+def find_supply(
+    layout: Layout, ways: list[Way], darkness: Floats, is_seeded: NDArray[np.bool_]
+) -> Supply:
+    """Let blood run through all ways by Poiseuille's law, with every millimetre draining alike.
+
+    It enters at the seeds, at trunks that a face of the image cuts, and at vessels that are too
+    wide for whatever leads to them. Those that only a long thin way leads to belong to another
+    tree, and so does what is much better joined to them than to the rest.
+    """
+    ports, segments = layout.ports, np.arange(len(is_seeded)) // 2
+    is_cut_trunk = ports.at_image_edge & (layout.ranks(ports.calibres_mm) > _TRUNK_RANK)
+    unsupplied, is_widest, _ = _bottlenecks(layout, ways, darkness, [])
+    unsupplied, is_widest = unsupplied[segments], is_widest[segments]
+    shown = np.unique(segments[is_seeded | is_cut_trunk]).tolist()
+    is_remote = _bottlenecks(layout, ways, darkness, shown)[2][segments]
+    widths = (layout.calibres_mm / layout.trunk_mm) ** 4
+    pairs = np.array([(way.one, way.other) for way in ways], np.int64).reshape(-1, 2)
+    through = widths[pairs // 2].min(axis=1) * np.exp(-darkness)
+    through /= np.array([way.length_mm for way in ways]) + layout.trunk_mm
+    along = widths / (layout.lengths_mm + 0.1 * layout.trunk_mm)
+    one, other = np.vstack([np.arange(len(segments)).reshape(-1, 2), pairs]).T.astype(np.int32)
+    conductances = csr_array((np.r_[along, through], (one, other)), shape=(len(segments),) * 2)
+    laplacian = csgraph.laplacian(conductances + conductances.T)
+    entries = widths[segments] / (_INLET_RADII * layout.trunk_mm)
+
+    def drops(open_shares: Floats, drains: Floats) -> Floats:
+        matrix = laplacian + diags_array((open_shares + 1e-6) * entries)
+        return np.asarray(spsolve(matrix.tocsc(), drains))
+
+    inlets = np.maximum(unsupplied**2, is_widest | is_cut_trunk | is_seeded)
+    is_foreign = np.zeros(len(segments), bool)
+    if is_remote.any():
+        # The chance that a random walk along the vessels comes home first (Grady 2006).
+        chances = drops(inlets, inlets * ~is_remote * entries)
+        is_foreign = (chances.reshape(-1, 2).mean(axis=1) < W.home_chance)[segments]
+    drains_mm = layout.lengths_mm[segments] / 2
+    total = drops(inlets * ~is_foreign, drains_mm * ~is_foreign)
+    if is_foreign.any():
+        total += drops(inlets * is_foreign, drains_mm * is_foreign)
+    return Supply(
+        unsupplied, (total - total[np.arange(len(total)) ^ 1]) * along[segments], is_foreign
+    )
+
+
+def _bottlenecks(
+    layout: Layout, ways: list[Way], darkness: Floats, starts: list[int]
+) -> tuple[Floats, NDArray[np.bool_], NDArray[np.bool_]]:
+    """Follow the widest way to each segment from the widest one of its piece, or from `starts`.
+
+    Returns how much too wide each is for that way, whether it is the widest itself, and whether it
+    is too wide and the way is thin for long.
+    """
+    calibres_mm, neighbours = layout.calibres_mm, defaultdict(list)
+    sure = layout.lengths_mm / (layout.lengths_mm + _SURE_RADII * calibres_mm)
+    for way, cost in zip(ways, darkness.tolist(), strict=True):
+        if cost < W.inlet:
+            neighbours[way.one // 2].append(way.other // 2)
+            neighbours[way.other // 2].append(way.one // 2)
+    supplies_mm, parents = np.zeros(len(sure)), np.full(len(sure), -1)
+    for widest in np.argsort(-calibres_mm * sure, kind="stable").tolist():
+        queue, starts = sorted((-calibres_mm[one], 0.0, one, -1) for one in {widest, *starts}), []
+        while queue:
+            less_mm, way_mm, segment, parent = heapq.heappop(queue)
+            if not supplies_mm[segment]:
+                supplies_mm[segment], parents[segment] = -less_mm, parent
+                less_mm *= min(calibres_mm[segment] / -less_mm, 1.0) ** sure[segment]
+                for other in neighbours[segment]:
+                    heapq.heappush(
+                        queue, (less_mm, way_mm + layout.lengths_mm[segment], other, segment)
+                    )
+    unsupplied = np.clip(sure * np.log(calibres_mm / supplies_mm) / W.excess, 0.0, 1.0)
+    thin_mm = np.zeros(len(sure))
+    for segment in np.flatnonzero(unsupplied > 0):
+        before = segment
+        while (before := parents[before]) >= 0:
+            is_thin = calibres_mm[before] < _THIN * calibres_mm[segment]
+            thin_mm[segment] += is_thin * layout.lengths_mm[before]
+    is_remote = thin_mm > _LONGEST_THIN_MM
+    # A twig that widens a little is neither an inlet nor another tree.
+    return np.where(unsupplied > 0.5, unsupplied, 0.0), parents < 0, is_remote & (unsupplied > 0.5)

@@ -1,0 +1,107 @@
+"""The weights of the score of joins. docs/methods/joins.md says how they were set.
+
+A cost is in nats: minus the logarithm of how likely a thing is in a vessel tree. A *rank* runs from
+0 for no width to 1 for a trunk. A weight "for each deviation" multiplies `heavy_tailed`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from VesselSuiteLib.core.geometry import Floats
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Costs in nats, and the scales that they go with."""
+
+    # A vessel begins.
+    inlet: float = 10.0
+    inlet_supplied: float = 9.0  # More, where a wider vessel could supply it,
+    inlet_thin: float = 8.0  # at rank 0,
+    inlet_at_contact: float = 4.0  # and against another vessel.
+    edge_inlet: float = 10.0  # Less, at a face of the image.
+    excess: float = 0.6  # Log of the calibre over its widest feeder's, from which none supplies it.
+
+    # A vessel ends, other than at a face of the image.
+    tip: float = 4.0
+    tip_wide: float = 5.0  # More, at rank 1,
+    tip_at_contact: float = 3.0  # and against another vessel.
+
+    # Two vessels that both carry blood join.
+    loop: float = 2.0
+    loop_thin: float = 20.0  # More at rank 0, falling to nothing at `loop_rank`.
+    loop_rank: float = 0.55
+    bridge: float = 3.0  # More, if by a segment too short to have a course.
+
+    # Course.
+    bend_rad: float = 0.6  # The usual turn from one port to the next.
+    turn: float = 3.3  # For each deviation of that turn,
+    turn_on_the_way: float = 1.5  # and of the turns inside a long meeting.
+    side: float = 3.0  # A side branch.
+    side_free_rad: float = 1.4  # Up to here any angle is as likely.
+    side_turn: float = 2.5  # For each deviation beyond it, squared.
+    miss: float = 2.9  # For each deviation of its aim from its mother's axis,
+    miss_radii: float = 0.4  # which is so many of the mother's radii
+    miss_voxels: float = 0.8  # and voxels.
+    course_cap: float = 14.0  # Rough lines are no surer than this.
+
+    # Darkness on the way, as a share of the fainter port's contrast.
+    dark_free: float = 0.15  # Noise explains this much.
+    dark: float = 14.0  # For each share beyond it,
+    black: float = 6.0  # and for its cube.
+    way_mm: float = 0.05  # For each millimetre of a way,
+    link: float = 0.5  # for a link from an end,
+    contact: float = 4.0  # for one between two lines that the method saw go on,
+    link_mm: float = 0.3  # and for each millimetre of either.
+
+    # Calibre, as logarithms of ratios.
+    calibre_deviation: float = 0.25
+    grow_free: float = 0.1
+    grow: float = 4.5  # For each deviation by which a daughter is wider still,
+    shrink_free: float = 0.25
+    shrink: float = 1.5  # or a main daughter thinner.
+    along: float = 3.0  # For widening by a factor of e within a segment.
+
+    # Direction from the inlets.
+    supplied_mm: float = 60.0  # The length of a twig. What supplies more has a plain direction.
+    upstream: float = 6.0  # To run against that, for each factor of e in the length supplied,
+    dead_end: float = 1.0  # or to end there.
+    orphan: float = 4.0  # To be an inlet where it says that another vessel supplies this one.
+    short_free: float = 0.5  # Log of what a daughter supplies over what its mother does,
+    short: float = 5.0  # and the cost for each unit beyond it.
+    home_chance: float = 0.05  # Of reaching the main tree first, below which a vessel is foreign.
+    foreign: float = 14.0  # To join the two.
+
+    # Two tubes against one.
+    flat: float = 1.55  # The width over depth of a lumen that holds two vessels.
+    share: float = 5.0  # A whole segment holds two,
+    share_mm: float = 0.15
+    share_round: float = 20.0  # for each unit that it is less flat,
+    share_thin: float = 2.0  # and for each deviation that it is thinner than both together.
+    double: float = 3.5  # Two run along an inner edge, for each of its diameters,
+    double_round: float = 10.0  # and for each unit that it is less flat.
+    full_free: float = 0.6  # Share of the contrast between vessels that only touch.
+    full: float = 4.0  # To part two trunks with no dip or pinch between.
+    two_tubes: float = 11.0  # Gained where two tubes fit wall to wall.
+    facing_bends: float = 15.0  # To part two vessels that both bend sharply towards each other.
+    overlap_free: float = 0.6  # Share of their radii together at which two axes are still apart.
+    overlap: float = 14.0  # For each share nearer.
+    unseen_voxel: float = 2.0  # For each voxel of a line that was seen and is left out,
+    unseen_free_voxels: float = 1.0  # beyond the blur of two walls.
+
+    beam: float = 9.0  # What is this much worse than its rival is not tried.
+    temperature: float = 2.0  # The terms overlap, so a margin in nats counts for half.
+
+
+WEIGHTS = Weights()
+
+
+def heavy_tailed(deviations: Floats) -> Floats:
+    """Cost standard deviations as Student's distribution does: no measure here is exact."""
+    return np.asarray(np.log1p(0.5 * deviations**2))
+
+
+def confluence_cost(ranks: Floats) -> Floats:
+    """Cost a confluence. Trunks have them, as in the circle of Willis; twigs seldom do."""
+    return WEIGHTS.loop + WEIGHTS.loop_thin * np.maximum(1.0 - ranks / WEIGHTS.loop_rank, 0.0)

@@ -1,0 +1,82 @@
+"""The blurred image that thin vessels are sought in, and what is asked of them there."""
+
+import numpy as np
+
+from VesselSuiteLib._numba.sampling import even_directions
+from VesselSuiteLib._numba.vectors import Floats
+from VesselSuiteLib.core.lines import POSITION
+from VesselSuiteLib.image.scale_space import blurred
+from VesselSuiteLib.lumen.field import RADIUS, Field
+from VesselSuiteLib.tracking.ridges import RIDGE_COLUMNS, RidgeRules, survey
+from VesselSuiteLib.tracking.rules import Rules
+from VesselSuiteLib.tracking.trace import Outcome
+from VesselSuiteLib.tracking.twigs import SPOT_CNR, find_spots, first_twig
+
+_BLUR_VOXELS = 0.85  # With the scan's own. About the width of the thinnest vessel that shows.
+_LEAST_BLUR = 0.4  # Of its variance, however smooth the scan is.
+# The noise's power at a step of one voxel over that at two is 0.55 or more in a scan that was never
+# interpolated. A shift by half a voxel, a blur of 0.25 voxel², lowers it by 0.35.
+_SHARP_RATIO, _VARIANCE_A_RATIO = 0.55, 0.7
+_NOISE_SAMPLES = 2000
+_NOISE_VOXELS = 8.0  # From a vessel's wall.
+_CNR_NEEDED = 3.0
+_LEAST_CNR = 1.5  # Whatever the sensitivity: plain noise has long ridges below it.
+_DARKEST_TISSUE_NOISES = 2.0  # Below the usual level. What is darker is air, bone or fluid.
+_BLURRED_FLOOR = 0.5  # Of the least noise: the blur halves a thin vessel's contrast.
+_MOST_ROWS = 4000  # Of one twig. The search beyond its tip goes on from there.
+
+
+class TwigSearch:
+    """Finds thin vessels beside tracked ones.
+
+    Beside air a local estimate finds too little noise, and any streak in the scalp would pass.
+    So the tissue around `usual_rows`, a sample of the tracked points, bounds it everywhere.
+    """
+
+    def __init__(
+        self, field: Field, usual_rows: Floats, least_noise: float, sensitivity: float
+    ) -> None:
+        sigma_mm = _BLUR_VOXELS * field.grid.voxel_mm
+        spacing_mm = np.linalg.norm(field.grid.to_ras[:, :3], axis=0)
+        variances = (sigma_mm / spacing_mm) ** 2
+        lacking = np.maximum(variances - _own_variances(field, usual_rows), _LEAST_BLUR * variances)
+        self._blurred = blurred(field.grey, np.sqrt(lacking))
+        level, noise = np.median(survey(field, self._blurred, usual_rows), axis=0).tolist()
+        self._rules = RidgeRules(
+            sigma_mm,
+            level - _DARKEST_TISSUE_NOISES * noise,
+            max(noise, _BLURRED_FLOOR * least_noise),
+            max(_CNR_NEEDED / sensitivity, _LEAST_CNR),
+        )
+        self._ridge = np.empty((_MOST_ROWS, RIDGE_COLUMNS))
+
+    def spots_beside(self, field: Field, first: int, after: int) -> Floats:
+        """List places to walk from near rows `first` to `after`, the clearest first."""
+        spots = find_spots(field, self._blurred, self._rules, first, after)
+        return spots[np.argsort(-spots[:, SPOT_CNR], kind="stable")]
+
+    def first_twig(
+        self, field: Field, rules: Rules, spots: Floats, is_retry: bool, points: Floats
+    ) -> tuple[int, Outcome]:
+        """Walk from each spot until one gives a trace; see `twigs.first_twig`."""
+        return first_twig(
+            field, self._blurred, rules, self._rules, spots, is_retry, self._ridge, points
+        )
+
+
+def _own_variances(field: Field, rows: Floats) -> Floats:
+    """Estimate along i, j and k how much interpolation has blurred a scan, in voxels²."""
+    grid = field.grid
+    reach_mm = rows[:, None, RADIUS, None] + _NOISE_VOXELS * grid.voxel_mm
+    at_mm = rows[:, None, POSITION] + reach_mm * even_directions(_NOISE_SAMPLES // len(rows))
+    ijk = np.rint(at_mm.reshape(-1, 3) @ grid.to_ijk[:, :3].T + grid.to_ijk[:, 3]).astype(int)
+    variances = np.zeros(3)
+    for axis, step in enumerate(np.eye(3, dtype=int)):
+        places = ijk.T[::-1, None] + np.outer(step[::-1], np.arange(-2, 3))[..., None]
+        last = np.reshape(field.grey.shape, (3, 1, 1)) - 1
+        greys = field.grey[tuple(np.clip(places, 0, last))]
+        bends = np.abs(greys[[1, 0]] + greys[[3, 4]] - 2.0 * greys[2])
+        near, far = np.sort(bends)[:, : 3 * len(ijk) // 4].mean(axis=1)  # The rest are edges.
+        if far > 0.0:
+            variances[axis] = _VARIANCE_A_RATIO * max(_SHARP_RATIO - (near / far) ** 2, 0.0)
+    return variances
