@@ -77,6 +77,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteSlicer/tracker/branch_list.py
     VesselSuiteSlicer/tracker/curves.py
     VesselSuiteSlicer/tracker/history.py
+    VesselSuiteSlicer/tracker/join_mark.py
     VesselSuiteSlicer/tracker/logic.py
     VesselSuiteSlicer/tracker/one_call.py
     VesselSuiteSlicer/tracker/painter.py
@@ -84,6 +85,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteSlicer/tracker/segments.py
     VesselSuiteSlicer/tracker/session.py
     VesselSuiteSlicer/tracker/tracking.py
+    VesselSuiteSlicer/tracker/wording.py
     VesselSuiteSlicer/volume_logic.py
     VesselSuiteSlicer/widgets/__init__.py
     VesselSuiteSlicer/widgets/binding.py

@@ -17,11 +17,12 @@ from pathlib import Path
 from VesselSuiteLib import Network, SeedError, TrackingParameters
 from VesselSuiteLib.centerlines.parameters import CenterlineParameters
 from VesselSuiteSlicer.scene.drawing import branch_name
-from VesselSuiteSlicer.scene.views import fit_3d_view, look_at_branch, show_volume
+from VesselSuiteSlicer.scene.views import centre_on, fit_3d_view, look_at_branch, show_volume
 from VesselSuiteSlicer.tracker.branch_list import BranchList
 from VesselSuiteSlicer.tracker.logic import FINDING_PREFIX, SEGMENT_ROLE, VesselTrackerLogic
 from VesselSuiteSlicer.tracker.session import Session
 from VesselSuiteSlicer.tracker.tracking import Point
+from VesselSuiteSlicer.tracker.wording import joins_text
 from VesselSuiteSlicer.volume_logic import VOLUME_ROLE
 from VesselSuiteSlicer.widgets.clicks import ClickTools, end_stray_place_mode
 from VesselSuiteSlicer.widgets.network_files import NetworkOpener, NetworkSaver
@@ -65,8 +66,9 @@ class VesselTrackerWidget(ListeningPanel):
         self._add_tools()
         self._connect_buttons()
         self._refresh()
-        # The core imports this late, which would hold the first edit up for 0.3 s.
-        importlib.import_module("scipy.cluster.hierarchy")
+        # The core imports these late, which would hold the first edit up for 0.3 s.
+        for name in ("scipy.cluster.hierarchy", "scipy.interpolate"):
+            importlib.import_module(name)
 
     def enter(self) -> None:
         """Offer the volume that is on display, and wait for the first click."""
@@ -114,6 +116,8 @@ class VesselTrackerWidget(ListeningPanel):
         binding.bind_number("max_radius_mm", ui.radiusBox)
         binding.bind_number("max_length_mm", ui.lengthBox)
         binding.bind_flag("one_way", ui.oneWayBox)
+        binding.bind_choice("loops", ui.loopsBox, _loop_choices())
+        binding.bind_number("min_diameter_mm", ui.diameterBox)
         methods = {"refined": _("Fitted to the image"), "flasque": _("As in the paper")}
         binding.bind_choice("method", ui.methodBox, methods)
         weightings = {
@@ -140,6 +144,8 @@ class VesselTrackerWidget(ListeningPanel):
         binding.bind_choice("method", ui.findMethodBox, methods)
         binding.bind_number("sensitivity", ui.findSensitivityBox)
         binding.bind_optional_number("prune_below_mm", ui.pruneBox)
+        binding.bind_choice("loops", ui.findLoopsBox, _loop_choices())
+        binding.bind_number("min_diameter_mm", ui.findDiameterBox)
 
     def _add_tools(self) -> None:
         ui = self.ui
@@ -167,6 +173,8 @@ class VesselTrackerWidget(ListeningPanel):
         connect(ui.deleteButton, on_selected(Session.delete))
         connect(ui.deleteBeyondButton, on_selected(Session.delete_beyond))
         connect(ui.curveButton, on_selected(Session.add_curve))
+        connect(ui.nextJoinButton, self._go_to_next_join)
+        connect(ui.switchButton, Session.switch_join)
         connect(ui.undoButton, Session.undo)
         connect(ui.redoButton, Session.redo)
         connect(ui.renameButton, self._rename)
@@ -217,6 +225,10 @@ class VesselTrackerWidget(ListeningPanel):
             look_at_branch(session.network.branch(branch_id), session.volume_node)
         self._refresh()
 
+    def _go_to_next_join(self, session: Session) -> None:
+        join = session.require_network().joins[session.next_doubtful_join()]
+        centre_on(join.position_mm, session.volume_node)
+
     def _rename(self, session: Session) -> None:
         if session.selected_id is not None:
             session.rename(session.selected_id, self.ui.nameEdit.text)
@@ -249,6 +261,18 @@ class VesselTrackerWidget(ListeningPanel):
             button.setEnabled(bool(name))
             button.setText(text.format(action=name or "").strip())
         ui.summaryLabel.setText(_summary(network) if network and network.branches else "")
+        self._refresh_joins(network, session.selected_join if session else None)
+
+    def _refresh_joins(self, network: Network | None, index: int | None) -> None:
+        ui, join = self.ui, None if network is None or index is None else network.joins[index]
+        ui.nextJoinButton.setEnabled(network is not None and bool(network.doubtful_joins))
+        ui.switchButton.setEnabled(join is not None and join.alternative is not None)
+        ui.joinLabel.setText(joins_text(network, index))
+        ui.joinLabel.setVisible(bool(ui.joinLabel.text))
+
+
+def _loop_choices() -> dict[str, str]:
+    return {"auto": _("Where the image bears them out"), "all": _("All"), "none": _("None: trees")}
 
 
 def _summary(network: Network) -> str:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from slicer.i18n import tr as _
 
 from VesselSuiteLib import InputError, Network
+from VesselSuiteLib.core.join_upkeep import moved_join
 from VesselSuiteSlicer.scene.inputs import carried, ijk_to_ras, placed_indices
 from VesselSuiteSlicer.scene.networks import pick_network
 from VesselSuiteSlicer.scene.results import ResultFolder
@@ -85,7 +86,8 @@ class MeasureInputs:
         replace = dataclasses.replace
         nodes = (replace(one, position_mm=moved(one.position_mm[None])[0]) for one in network.nodes)
         branches = (replace(one, points_mm=moved(one.points_mm)) for one in network.branches)
-        return replace(network, nodes=tuple(nodes), branches=tuple(branches))
+        joins = tuple(moved_join(join, moved) for join in network.joins)
+        return replace(network, nodes=tuple(nodes), branches=tuple(branches), joins=joins)
 
     def curve_points_mm(self) -> NDArray[np.float64] | None:
         """Return the points along the curve, if one is chosen."""

@@ -19,6 +19,7 @@ Label = tuple[NDArray[np.float64], str]
 
 LUMEN_SEGMENT_ID = "Vessels"
 UNCERTAIN_COLOUR = (1.0, 0.3, 0.9)
+DOUBT_COLOUR = (1.0, 0.69, 0.78)
 
 _UNCERTAIN_NAMES = {PointFlag.BRIDGED: "bridged", PointFlag.TIGHT_STENOSIS: "tight stenosis"}
 _LUMEN_COLOUR = (0.85, 0.25, 0.2)
@@ -69,6 +70,15 @@ def uncertain_stretches(network: Network) -> tuple[vtk.vtkPolyData, list[Label]]
                 stretches.append((branch.points_mm[span], branch.radii_mm[span]))
                 labels.append((branch.points_mm[(first + last) // 2], name))
     return sleeves(stretches), labels
+
+
+def doubt_labels(network: Network) -> list[Label]:
+    """Label each doubtful join with its reading, as a question unless the user has chosen it."""
+    joins = (network.joins[index] for index in network.doubtful_joins)
+    return [
+        (join.position_mm, f"{join.reading}{' (switched)' if join.is_switched else '?'}")
+        for join in joins
+    ]
 
 
 def end_labels(network: Network) -> list[Label]:

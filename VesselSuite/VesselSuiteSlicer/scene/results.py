@@ -40,6 +40,11 @@ KINDS: Kinds = {
         "Uncertain stretch labels",
         partial(drawing.style_labels, colour=drawing.UNCERTAIN_COLOUR),
     ),
+    "doubtful joins": (
+        _POINTS,
+        "Doubtful joins",
+        partial(drawing.style_labels, colour=drawing.DOUBT_COLOUR),
+    ),
     "lumen": ("vtkMRMLSegmentationNode", "Lumen", drawing.style_lumen),
     "curve": (_CURVE, "Branch", drawing.style_branch_curve),
     "route": (_CURVE, "Route", drawing.style_route),
@@ -90,6 +95,11 @@ class ResultFolder(NodeFolder):
         yield
         self.show_uncertain(network)
         yield
+        if labels := drawing.doubt_labels(network):
+            drawing.fill_labels(self._ensure("doubtful joins"), labels)
+            yield
+        else:
+            remove_node(self.node("doubtful joins"))
         yield from self.curve_steps(network, curve_ids)
 
     def show_uncertain(self, network: Network) -> None:

@@ -7,6 +7,7 @@ import slicer
 import slicer.util
 
 from VesselSuiteLib import Branch
+from VesselSuiteLib.core.geometry import Floats
 from VesselSuiteLib.measure.sections.frames import Frames
 from VesselSuiteSlicer.scene.inputs import carried
 
@@ -54,6 +55,16 @@ def look_at_branch(branch: Branch, volume_node: slicer.vtkMRMLVolumeNode) -> Non
     world_mm = [0.0, 0.0, 0.0]
     volume_node.TransformPointToWorld(branch.points_mm[len(branch.points_mm) // 2], world_mm)
     slicer.modules.markups.logic().JumpSlicesToLocation(*world_mm, False)
+
+
+def centre_on(point_mm: Floats, volume_node: slicer.vtkMRMLVolumeNode) -> None:
+    """Bring a point in the volume's own RAS to the middle of the slice and 3D views."""
+    (world_mm,) = carried(point_mm[None], volume_node, None)
+    slicer.modules.markups.logic().JumpSlicesToLocation(*world_mm, True)
+    for camera in slicer.util.getNodesByClass("vtkMRMLCameraNode"):
+        camera.SetPosition(*(world_mm - camera.GetFocalPoint() + camera.GetPosition()))
+        camera.SetFocalPoint(*world_mm)
+        camera.ResetClippingRange()
 
 
 def red_slice() -> Any:

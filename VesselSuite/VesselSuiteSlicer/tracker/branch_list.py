@@ -7,6 +7,7 @@ import qt
 from slicer.i18n import tr as _
 
 from VesselSuiteLib import Network, PointFlag
+from VesselSuiteLib.core.confidence import confidences_of
 from VesselSuiteSlicer.scene.drawing import branch_name
 from VesselSuiteSlicer.widgets.sorted_table import SortedTable
 
@@ -44,9 +45,11 @@ def _rows(network: Network) -> Iterator[tuple[str, float, float, str]]:
     """Give each branch's cells. All of the core's table would take too long here."""
     warnings = {PointFlag.TIGHT_STENOSIS: _("tight stenosis"), PointFlag.BRIDGED: _("bridged")}
     reasons = {end.id: str(end.end_reason or "end") for end in network.ends}
+    doubts = confidences_of(network).doubtful_counts
     for branch in network.branches:
         flags = int(np.bitwise_or.reduce(branch.flags))
         remarks = [text for flag, text in warnings.items() if flags & flag]
+        remarks += [_("doubtful join")] * (branch.id in doubts)
         remarks += [reasons[node] for node in (branch.start, branch.end) if node in reasons]
         length_mm = branch.length_mm
         radius_mm = float(np.trapezoid(branch.radii_mm, branch.arc_mm)) / (length_mm or 1.0)

@@ -3,19 +3,24 @@
 import contextlib
 import dataclasses
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from slicer.i18n import tr as _
 
 from VesselSuiteLib import (
+    InputError,
     Network,
     Seed,
     SeedError,
     find_route,
+    switch_join,
 )
 from VesselSuiteLib.core import editing
+from VesselSuiteLib.core.join_upkeep import moved_join
+from VesselSuiteLib.topology.route import crossing_notes
 from VesselSuiteSlicer import install
-from VesselSuiteSlicer.scene.inputs import from_world
+from VesselSuiteSlicer.scene.inputs import carried, from_world
 from VesselSuiteSlicer.tracker import picking
 from VesselSuiteSlicer.tracker.tracking import EDITED, Point, Tracking
 
@@ -29,7 +34,10 @@ class Session(Tracking):
         def add(route: Network) -> None:
             curve = self.folder.add_route(route.branches[0])
             text = _("'{name}' is {length:.1f} mm long.")
-            self._listener.show_message(text.format(name=curve.GetName(), length=route.length_mm))
+            text = text.format(name=curve.GetName(), length=route.length_mm)
+            to_world = partial(carried, source=self.volume_node, target=None)
+            doubts = crossing_notes([moved_join(join, to_world) for join in route.joins])
+            self._listener.show_message("\n".join([text, *doubts]))
 
         self._begin_action()
         ends_mm = self._own(start_mm), self._own(end_mm)
@@ -61,6 +69,23 @@ class Session(Tracking):
         node_id = picking.end_near(self.require_network(), self._own(point_mm))
         other_id = picking.end_near(self.require_network(), self._own(other_point_mm), node_id)
         self._edit(_("join"), editing.join_ends, node_id, other_id)
+
+    def next_doubtful_join(self) -> int:
+        """Select the next of `network.doubtful_joins`, after the last the first, and return it."""
+        if not (doubtful := self.require_network().doubtful_joins):
+            raise InputError(_("The network has no doubtful join."))
+        place = doubtful.index(self.selected_join) if self.selected_join in doubtful else -1
+        index = doubtful[(place + 1) % len(doubtful)]
+        self.select_join(index)
+        self._listener.show_message("")
+        return index
+
+    def switch_join(self, index: int | None = None) -> None:
+        """Give one of `network.joins` its other reading. By default it is the selected one."""
+        index = self.selected_join if index is None else index
+        if index is None:
+            raise InputError(_("No join is selected. Press Next doubtful join."))
+        self._edit(_("switch"), switch_join, index)
 
     def rename(self, branch_id: int, name: str) -> None:
         """Name a branch."""

@@ -27,6 +27,7 @@ from VesselSuiteSlicer.scene.seeds import SceneSeeds, SeedPlaces
 from VesselSuiteSlicer.steps import Deferred
 from VesselSuiteSlicer.tracker.curves import default_curve_ids
 from VesselSuiteSlicer.tracker.history import History
+from VesselSuiteSlicer.tracker.join_mark import JoinMark
 from VesselSuiteSlicer.tracker.painter import Painter
 
 Point = Sequence[float]
@@ -69,6 +70,7 @@ class Tracking:
         self._listener = listener
         self._volumes = VolumeCache(volume_node)
         self._painter = Painter(self.folder, self._volumes, self._report)
+        self._join_mark = JoinMark(volume_node)
         self._job: jobs.Job | None = None
         self._error: Exception | None = None
         self._pending_seeds: list[SeedPlaces] = []
@@ -82,6 +84,11 @@ class Tracking:
     def network(self) -> Network | None:
         """The present network, in the volume's own RAS."""
         return self.history.current.network
+
+    @property
+    def selected_join(self) -> int | None:
+        """The index in `network.joins` of the join that is marked in the views."""
+        return self._join_mark.index
 
     @property
     def volume(self) -> Volume:
@@ -160,6 +167,15 @@ class Tracking:
         )
         self.selected_id = branch_id
 
+    def select_join(self, index: int | None) -> None:
+        """Mark one of `network.joins` and its other reading in the views, or none."""
+        if index is None:
+            self._join_mark.clear()
+        elif index in range(len(joins := self.require_network().joins)):
+            self._join_mark.put_on(joins, int(index))
+        else:
+            raise InputError(_("The network has no join {index}.").format(index=index))
+
     def undo(self) -> None:
         """Take back the last edit or tracking, with its seeds."""
         self._travel(self.history.undo)
@@ -178,6 +194,7 @@ class Tracking:
         """Leave finished results in the scene, and nothing else."""
         self._take_back()
         self._painter.highlight(None)
+        self._join_mark.clear()
         self._painter.finish_steps()
         self._stop_observing()
 
@@ -300,6 +317,7 @@ class Tracking:
             curve_ids |= default_curve_ids(network)
         self._painter.draw(network, sorted(curve_ids & ids))
         self.select_branch(self.selected_id if self.selected_id in ids else None)
+        self._join_mark.follow(network.joins if network else ())
 
 
 def _replaced_text() -> str:
