@@ -33,6 +33,14 @@ PARTS = {
         "topcow:topcow_table",
         "centerline_speed:centerline_speed",
     ),
+    "joins": (
+        "Joins",
+        "joins:known_cases",
+        "joins:known_places",
+        "joins:real_heads",
+        "joins:named_masks",
+        "joins:drawn_heads",
+    ),
     "krissian": ("Krissian's table", "krissian:krissian_table"),
     "match": ("Matching", "matching:changed_copies", "matching:real_pairs", "matching:match_speed"),
     "sinus": ("Sinus", "sinus:phantom_heads", "sinus:real_head"),
@@ -104,9 +112,16 @@ def _items(name, settings):
     "methods",
     type=click.Choice([*METHODS, "tracker"]),
     multiple=True,
-    help="For centerlines and krissian: score only this method. Repeatable.",
+    help="For centerlines, joins and krissian: score only this method. Repeatable.",
 )
-@click.option("--details", is_flag=True, help="For those two: list each phantom or fault too.")
+@click.option(
+    "--case",
+    "cases",
+    multiple=True,
+    help="For joins: run only tuned, held-out, real, named, places or small, or one member, such "
+    "as BG06, head_tof, topbrain_011 or acom. Repeatable.",
+)
+@click.option("--details", is_flag=True, help="For those three: list each phantom or fault too.")
 @click.option("-o", "previews", type=_FOLDER, help="Write pictures of the results here.")
 @click.option("--vmtk-python", type=_FILE, help="Use this interpreter, not .venv-vmtk.")
 @click.option("--tubetk-python", type=_FILE, help="Use this interpreter, not .venv-tubetk.")

@@ -21,6 +21,7 @@ class Settings:
     repeats: int = 3
     jobs: int = os.cpu_count() or 1
     methods: tuple[str, ...] = ()
+    cases: tuple[str, ...] = ()
     details: bool = False
     previews: Path | None = None
     peer_pythons: Mapping[str, Path | None] = field(default_factory=dict)
