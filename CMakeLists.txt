@@ -358,7 +358,10 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/topology/stretches.py
     VesselSuiteLib/topology/supply.py
     VesselSuiteLib/topology/thin_twigs.py
+    VesselSuiteLib/topology/trunk_routes.py
     VesselSuiteLib/topology/two_tubes.py
+    VesselSuiteLib/topology/unfed.py
+    VesselSuiteLib/topology/veins.py
     VesselSuiteLib/topology/ways.py
     VesselSuiteLib/topology/weights.py
     VesselSuiteLib/tracking/__init__.py

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from VesselSuiteLib.core.graph import Graph
-from VesselSuiteLib.topology.cleanup import clean_up, drop_doubles
+from VesselSuiteLib.topology.cleanup import clean_up
 
 
 def cleaned(*edges):

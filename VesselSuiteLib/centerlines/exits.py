@@ -6,8 +6,8 @@ from VesselSuiteLib.core.graph import Graph
 from VesselSuiteLib.core.lines import POSITION, RADIUS, Line, heading
 from VesselSuiteLib.core.network import arc_lengths_mm
 from VesselSuiteLib.core.resampling import depths_mm, values_at
-from VesselSuiteLib.topology.evidence import Evidence
 from VesselSuiteLib.core.volume import Volume
+from VesselSuiteLib.topology.evidence import Evidence
 
 _SLANTED_RADII = 1.5  # A face cuts the lumen over less than this if the vessel leaves squarely,
 _LONGEST_RADII = 10.0  # and over more if it runs along the face.

@@ -11,9 +11,9 @@ from VesselSuiteLib.progress import Progress
 from VesselSuiteLib.topology.graph_points import graph_points, keep_points
 from VesselSuiteLib.tracking.assembly import assemble
 from VesselSuiteLib.tracking.explorer import Explorer
-from VesselSuiteLib.tracking.parameters import Seed, TrackingParameters
+from VesselSuiteLib.tracking.parameters import TrackingParameters
 from VesselSuiteLib.tracking.rules import make_rules
-from VesselSuiteLib.tracking.seeding import snaps_for
+from VesselSuiteLib.tracking.seeding import start_point_in_voxel
 
 _SEED_EVERY_MM = 15.0
 _LEAST_VOXELS = 4.0  # A missed piece is longer than it is wide by this much, or it is a corner.
@@ -31,8 +31,8 @@ def retraced(
     )
     for place in places[np.argsort(-places[:, RADIUS], kind="stable")]:
         if not tracked_at(explorer.field, as_vector(place[POSITION])):
-            snaps = snaps_for(blank, rules, Seed(tuple(place[POSITION])))
-            if snaps and not snaps[0].outside_mm and explorer.add_seed(snaps[0].start_point, False):
+            start = start_point_in_voxel(grey, blank, rules, place[POSITION], place[RADIUS])
+            if start and explorer.add_start(start):
                 explorer.follow_exits(progress)
     if not explorer.traces:
         return skeleton

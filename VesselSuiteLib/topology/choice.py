@@ -5,15 +5,16 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.sparse import csgraph, csr_array
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csgraph
 
-from VesselSuiteLib.core.geometry import Floats, Integers
+from VesselSuiteLib.core.geometry import Floats
 from VesselSuiteLib.topology.programme import Programme
 from VesselSuiteLib.topology.score import Costs
+from VesselSuiteLib.topology.unfed import circles, feed_matrix, rootless_trees
 from VesselSuiteLib.topology.weights import WEIGHTS as W
 
-_MOST_ROUNDS = 3  # Of pricing circles. One that is left stays, as a loop.
+_MOST_ROUNDS = 3  # Of pricing what nothing feeds. A circle that is left stays, as a loop.
 _BEST_FEEDS = {1: 10, 2: 8, 3: 6, 4: 6, 5: 6}  # Fans of each size are made from so many.
 
 
@@ -33,12 +34,12 @@ def choose(costs: Costs) -> Wiring:
     model = _Model(costs)
     values = model.programme.relax()
     for _ in range(_MOST_ROUNDS):
-        if not model.price_new_circles(values > 0.5):
+        if not model.price_unfed(values > 0.5):
             break
         values = model.programme.relax()
     chosen = model.programme.settle(values)
     for _ in range(_MOST_ROUNDS):
-        if not model.price_new_circles(chosen):
+        if not model.price_unfed(chosen):
             break
         chosen = model.programme.settle(model.programme.relax())
     return model.wiring(chosen)
@@ -53,6 +54,7 @@ class _Model:
     def __init__(self, costs: Costs) -> None:
         self._costs, self.programme = costs, Programme()
         self._circles: list[list[int]] = []
+        self._rootless: set[int] = set()
         fans, variables = _fans(costs), self.programme.variables
         self._fan = variables(np.array([costs.fan(own)[0] for own in fans]), is_choice=True)
         self._mothers = costs.sources[[own[0] for own in fans]]
@@ -69,12 +71,13 @@ class _Model:
         self._share_segments()
         self._part_places()
         self._score_pairs()
-        self._price_short_circles()
+        self._price_likely_circles()
 
     def _balance_ports(self) -> None:
         costs, require, variables = self._costs, self.programme.require, self.programme.variables
         ports, one_way = np.arange(len(costs.tip)), self._one_way
         tip, inlet, absent = variables(costs.tip), variables(costs.inlet), variables(costs.absent)
+        self._inlet, self._absent = inlet, absent
         states = [(None, state, 1.0) for state in (self._two_ways, self._shared, absent)]
         require(len(absent), "=", 1, (ports // 2, one_way, 1.0), *states)
         fed = (costs.targets[self._feeds], self._feeding, 1.0), (None, inlet, 1.0)
@@ -153,33 +156,48 @@ class _Model:
                 self.programme.require_one(0, [variable], one)
                 self.programme.require_one(0, [variable], other)
 
-    def _price_short_circles(self) -> None:
-        """Price the circles of one or two segments at once. They are most of those that turn up."""
-        costs, turns = self._costs, set()
-        for feed in np.unique(self._feeds).tolist():
-            turns.add((int(costs.sources[feed]), int(costs.targets[feed])))
+    def _price_likely_circles(self) -> None:
+        """Price at once the circles that turn up most: of one or two segments, or a whole piece."""
+        costs, feeds = self._costs, np.unique(self._feeds)
+        turns = set(zip(costs.sources[feeds].tolist(), costs.targets[feeds].tolist(), strict=True))
         pairs = {(min(a, b) // 2, max(a, b) // 2) for a, b in turns if (b ^ 1, a ^ 1) in turns}
-        self._price([sorted({*pair}) for pair in sorted(pairs)])
+        count, pieces = csgraph.connected_components(feed_matrix(costs, feeds))
+        whole = [np.flatnonzero(pieces == piece).tolist() for piece in range(count)]
+        self._price_circles([sorted({*pair}) for pair in sorted(pairs)])
+        self._price_circles([segments for segments in whole if len(segments) > 2])
 
-    def price_new_circles(self, chosen: NDArray[np.bool_]) -> bool:
-        """Charge an inlet to blood that runs in a circle. Tells whether any did so unpriced."""
-        found = _circles(self._costs, self._all_feeds[chosen[self._all_taken]])
-        self._price(new := [segments for segments in found if segments not in self._circles])
-        return bool(new)
-
-    def _price(self, circles: list[list[int]]) -> None:
+    def price_unfed(self, chosen: NDArray[np.bool_]) -> bool:
+        """Charge blood that runs in a circle or comes from nowhere. Tells whether any was new."""
         costs = self._costs
-        mothers, daughters = costs.sources[self._feeds] // 2, costs.targets[self._feeds] // 2
-        self._circles += circles
-        for segments in circles:
-            is_in = np.zeros(len(costs.absent), bool)
-            is_in[segments] = True
+        found = circles(costs, self._all_feeds[chosen[self._all_taken]])
+        self._price_circles(new := [one for one in found if one not in self._circles])
+        inlets = set(np.flatnonzero(chosen[self._inlet]).tolist()) - self._rootless
+        trees = rootless_trees(costs, self._feeds[chosen[self._feeding]], sorted(inlets))
+        for inlet, segments, stems, cost in trees:
+            self._rootless.add(inlet)
+            self._charge_unless_fed(segments, stems, cost, [])
+        return bool(new or trees)
+
+    def _price_circles(self, found: list[list[int]]) -> None:
+        costs = self._costs
+        self._circles += found
+        for segments in found:
             cost = costs.inlet.reshape(-1, 2)[segments].min() + costs.two_ways[segments].min()
-            ring = self.programme.variables(np.array([cost]))
-            within = self._feeding[is_in[mothers] & is_in[daughters]]
-            self.programme.require_one(
-                len(segments) - 1, within, [*ring, *self._two_ways[segments]]
-            )
+            longest = segments[costs.lengths_mm[segments].argmax()]
+            inlets = self._inlet.reshape(-1, 2)[segments].ravel()
+            others = [*inlets, self._absent[longest], self._shared[longest]]
+            self._charge_unless_fed(segments, segments, cost, others)
+
+    def _charge_unless_fed(
+        self, segments: ArrayLike, entries: ArrayLike, cost: float, others: list[int]
+    ) -> None:
+        """Charge, unless one of `entries` is fed from outside `segments` or `others` is taken."""
+        is_in, is_entry = np.zeros((2, len(self._absent)), bool)
+        is_in[np.asarray(segments)] = is_entry[np.asarray(entries)] = True
+        mothers, daughters = self._costs.sources[self._feeds], self._costs.targets[self._feeds]
+        feeding = np.unique(self._feeding[is_entry[daughters // 2] & ~is_in[mothers // 2]])
+        unfed = self.programme.variables(np.array([cost]))
+        self.programme.require_one(-1, [], [*unfed, *feeding, *others])
 
     def wiring(self, chosen: NDArray[np.bool_]) -> Wiring:
         """Read a solution."""
@@ -217,14 +235,3 @@ def _fans(costs: Costs) -> list[tuple[int, ...]]:
         }
         fans += sorted(sets | {tuple(feeds[:size]) for size in range(1, len(feeds) + 1)})
     return fans
-
-
-def _circles(costs: Costs, feeds: Integers) -> list[list[int]]:
-    """Find the sets of segments that feed each other in a circle, and that nothing else feeds."""
-    mothers, daughters = costs.sources[feeds] // 2, costs.targets[feeds] // 2
-    places, count = (mothers.astype(np.int32), daughters.astype(np.int32)), len(costs.absent)
-    matrix = csr_array((np.ones(len(feeds)), places), shape=(count, count))
-    labels = csgraph.connected_components(matrix, connection="strong")[1]
-    inner = labels[mothers] == labels[daughters]
-    closed = np.setdiff1d(labels[daughters[inner]], labels[daughters[~inner]])
-    return [np.flatnonzero(labels == label).tolist() for label in closed]

@@ -25,6 +25,7 @@ from VesselSuiteLib.topology.proposal import Proposal
 from VesselSuiteLib.topology.rivals import find_meetings
 from VesselSuiteLib.topology.score import score
 from VesselSuiteLib.topology.sponges import lines_are_sponge
+from VesselSuiteLib.topology.veins import part_veins
 from VesselSuiteLib.topology.ways import find_ways
 from VesselSuiteLib.topology.weights import WEIGHTS as W
 
@@ -89,7 +90,8 @@ def _as_chosen(proposal: Proposal, pruning: Pruning, layout: Layout) -> Decision
         [segment.line for segment in layout.segments], np.reshape(proposal.seeds_mm, (-1, 3))
     )
     costs = score(layout, seeded)
-    wiring, drawn = choose(costs), layout.graph.with_edges([])
+    costs, wiring = part_veins(layout, costs, choose(costs))
+    drawn = layout.graph.with_edges([])
     for number in sorted({port // 2 for port in wiring.entering}):
         segment = layout.segments[number]
         drawn.add_edge(segment.start, segment.end, segment.line)

@@ -48,7 +48,7 @@ def sharing_costs(layout: Layout) -> Floats:
     return np.where(costs < W.beam, costs, np.inf)
 
 
-def place_costs(layout: Layout, ways: list[Way]) -> PlaceCosts:
+def place_costs(layout: Layout, ways: list[Way], between_trunks: list[int]) -> PlaceCosts:
     """Cost parting vessels at each place where the method saw them joined."""
     ports = layout.ports
     contacts = [edge for edge in layout.graph.edges if layout.is_contact(edge)]
@@ -77,6 +77,9 @@ def place_costs(layout: Layout, ways: list[Way]) -> PlaceCosts:
         doubled[number] = W.double + W.double_round * roundness[number]
         doubled[number] *= min(diameters, _MOST_DIAMETERS)
     bridge = W.bridge + confluence_cost(ranks)
+    bridge[[place for way in between_trunks for place in of_ways[way]]] = (
+        W.bridge + W.loop_of_trunks
+    )
     for number, edge in enumerate([*layout.inner, *contacts]):
         if bridge[number] < W.facing_bends + unused[number]:
             unused[number] += W.facing_bends * fullness[number] * _facing_bends(layout, edge)

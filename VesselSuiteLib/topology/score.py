@@ -16,6 +16,7 @@ from VesselSuiteLib.topology.course import course_costs, darkness_costs
 from VesselSuiteLib.topology.meetings import Layout
 from VesselSuiteLib.topology.parting import PlaceCosts, place_costs, sharing_costs
 from VesselSuiteLib.topology.supply import Supply, find_supply
+from VesselSuiteLib.topology.trunk_routes import ways_between_trunks
 from VesselSuiteLib.topology.two_tubes import pair_costs
 from VesselSuiteLib.topology.ways import Way, find_ways
 from VesselSuiteLib.topology.weights import WEIGHTS as W
@@ -41,7 +42,10 @@ class Costs:
     tip: Floats  # For each port.
     inlet: Floats
     entering: Floats  # That blood enters the segment here, and leaves at its other port.
-    two_ways: Floats  # For each segment: that it is fed at both ports,
+    rootless: Floats  # That it is a tree's only inlet, for each factor of e in the tree's length.
+    lengths_mm: Floats  # For each segment.
+    calibres_mm: Floats
+    two_ways: Floats  # That it is fed at both ports,
     absent: Floats  # is no vessel,
     shared: Floats  # or is two side by side.
     places: PlaceCosts
@@ -67,15 +71,22 @@ def score(layout: Layout, seeded_segments: Integers) -> Costs:
     side += W.grow * _beyond(growth, W.grow_free)
     main += W.grow * _beyond(growth, W.grow_free) + W.shrink * _beyond(-growth, W.shrink_free)
 
+    is_seeded = np.isin(np.arange(len(ports.nodes)) // 2, seeded_segments)
+    supply = find_supply(layout, ways, darkness, is_seeded)
+
     # A communicating artery is thin, but the vessels that it joins are not.
     around_mm, likely = ports.calibres_mm.copy(), side < W.inlet
     np.maximum.at(around_mm, targets[likely], ports.calibres_mm[sources[likely]])
     confluence = confluence_cost(layout.ranks(around_mm))
-    merging += np.maximum(confluence[targets], confluence[sources ^ 1])
+    between_trunks = ways_between_trunks(layout, ways, darkness, supply)
+    is_between = np.isin(np.arange(len(layout.segments)), pairs[between_trunks] // 2)
+    merging += np.where(
+        is_between[sources // 2],
+        W.loop_of_trunks,
+        np.maximum(confluence[targets], confluence[sources ^ 1]),
+    )
     merging += W.grow * _beyond(-growth, 2.0 * W.grow_free)
 
-    is_seeded = np.isin(np.arange(len(ports.nodes)) // 2, seeded_segments)
-    supply = find_supply(layout, ways, darkness, is_seeded)
     outflows_mm = supply.outflows_mm
     foreign = W.foreign * (supply.is_foreign[sources] != supply.is_foreign[targets])
     main, side, merging = np.array([main, side, merging]) + foreign
@@ -94,10 +105,13 @@ def score(layout: Layout, seeded_segments: Integers) -> Costs:
         side,
         merging,
         *_port_costs(layout, supply, is_seeded, at_contact),
+        W.rootless * (1.0 - supply.inlets) * ~(supply.is_foreign | ports.at_image_edge),
+        layout.lengths_mm,
+        layout.calibres_mm,
         confluence.reshape(-1, 2).max(axis=1),
         np.where(ports.is_free.reshape(-1, 2).any(axis=1), np.inf, unseen),
         shared,
-        place_costs(layout, ways),
+        place_costs(layout, ways, between_trunks),
         pair_costs(layout, ways, courses),
     )
 
@@ -122,5 +136,5 @@ def _port_costs(
     shares = np.clip(layout.lengths_mm / _WHOLE_SEGMENT_MM, 0.4, 1.0)[numbers // 2]
     widening = np.clip(np.log(ports.calibres_mm[numbers ^ 1] / ports.calibres_mm), 0.0, 1.0)
     tip = np.where(ports.at_image_edge, 0.0, W.tip + W.tip_wide * ranks)
-    tip += (W.tip_at_contact + W.dead_end * downstream) * at_contact
+    tip += (W.tip_at_contact + W.tip_wide_at_contact * ranks + W.dead_end * downstream) * at_contact
     return tip, inlet, W.along * widening + W.upstream * downstream * shares

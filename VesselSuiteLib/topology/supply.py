@@ -19,15 +19,16 @@ from VesselSuiteLib.topology.weights import WEIGHTS as W
 
 _SURE_RADII = 4.0  # A shorter segment may be a stenosis if it is thin, and a bulge if it is wide.
 _INLET_RADII = 5.0  # The resistance of an inlet, as a length of its own vessel.
-_TRUNK_RANK = 0.65
+TRUNK_RANK = 0.65
 _THIN = 0.7  # Of a vessel's own calibre.
-_LONGEST_THIN_MM = 40.0  # More than any communicating artery or stenosis.
+LONGEST_THIN_MM = 40.0  # More than any communicating artery or stenosis.
 
 
 class Supply(NamedTuple):
     """For each port, what its place in the whole network says."""
 
     unsupplied: Floats  # From 0 to 1: how much too wide it is for the best way to it.
+    inlets: Floats  # From 0 to 1: that, or else how plainly blood enters here.
     outflows_mm: Floats  # The length of vessel that is supplied out through it; negative inward.
     is_foreign: NDArray[np.bool_]  # Of another tree than the widest vessel's, as veins are.
 
@@ -42,7 +43,7 @@ def find_supply(
     tree, and so does what is much better joined to them than to the rest.
     """
     ports, segments = layout.ports, np.arange(len(is_seeded)) // 2
-    is_cut_trunk = ports.at_image_edge & (layout.ranks(ports.calibres_mm) > _TRUNK_RANK)
+    is_cut_trunk = ports.at_image_edge & (layout.ranks(ports.calibres_mm) > TRUNK_RANK)
     unsupplied, is_widest, _ = _bottlenecks(layout, ways, darkness, [])
     unsupplied, is_widest = unsupplied[segments], is_widest[segments]
     shown = np.unique(segments[is_seeded | is_cut_trunk]).tolist()
@@ -72,7 +73,7 @@ def find_supply(
     if is_foreign.any():
         total += drops(inlets * is_foreign, drains_mm * is_foreign)
     return Supply(
-        unsupplied, (total - total[np.arange(len(total)) ^ 1]) * along[segments], is_foreign
+        unsupplied, inlets, (total - total[np.arange(len(total)) ^ 1]) * along[segments], is_foreign
     )
 
 
@@ -109,6 +110,6 @@ def _bottlenecks(
         while (before := parents[before]) >= 0:
             is_thin = calibres_mm[before] < _THIN * calibres_mm[segment]
             thin_mm[segment] += is_thin * layout.lengths_mm[before]
-    is_remote = thin_mm > _LONGEST_THIN_MM
+    is_remote = thin_mm > LONGEST_THIN_MM
     # A twig that widens a little is neither an inlet nor another tree.
     return np.where(unsupplied > 0.5, unsupplied, 0.0), parents < 0, is_remote & (unsupplied > 0.5)

@@ -26,13 +26,15 @@ class Weights:
     # A vessel ends, other than at a face of the image.
     tip: float = 4.0
     tip_wide: float = 5.0  # More, at rank 1,
-    tip_at_contact: float = 3.0  # and against another vessel.
+    tip_at_contact: float = 3.0  # against another vessel,
+    tip_wide_at_contact: float = 3.0  # and for both.
 
     # Two vessels that both carry blood join.
-    loop: float = 2.0
-    loop_thin: float = 20.0  # More at rank 0, falling to nothing at `loop_rank`.
-    loop_rank: float = 0.55
-    bridge: float = 3.0  # More, if by a segment too short to have a course.
+    loop: float = 3.0
+    loop_thin: float = 14.0  # More at rank 0, falling to nothing at `loop_rank`.
+    loop_rank: float = 0.7
+    loop_of_trunks: float = 1.0  # Instead, on the best way between two inlets.
+    bridge: float = 2.0  # More, if by a segment too short to have a course.
 
     # Course.
     bend_rad: float = 0.6  # The usual turn from one port to the next.
@@ -68,10 +70,19 @@ class Weights:
     upstream: float = 6.0  # To run against that, for each factor of e in the length supplied,
     dead_end: float = 1.0  # or to end there.
     orphan: float = 4.0  # To be an inlet where it says that another vessel supplies this one.
+    rootless: float = 8.0  # For a tree with no likely inlet, for each factor of e in its length.
     short_free: float = 0.5  # Log of what a daughter supplies over what its mother does,
     short: float = 5.0  # and the cost for each unit beyond it.
     home_chance: float = 0.05  # Of reaching the main tree first, below which a vessel is foreign.
     foreign: float = 14.0  # To join the two.
+
+    # A vein is wider than the neck of its route: the calibre that this length of it is below.
+    neck_mm: float = 30.0
+    neck_thinned: float = 0.2  # Log of how much wider still the route must have been before.
+    vein_free: float = 0.3  # Log of the calibre over the neck's,
+    vein_mm: float = 2.0  # and the odds for each unit beyond it, a millimetre.
+    artery_mm: float = 0.03  # The odds against.
+    vein: float = 14.0  # To part one.
 
     # Two tubes against one.
     flat: float = 1.55  # The width over depth of a lumen that holds two vessels.
@@ -82,7 +93,7 @@ class Weights:
     double: float = 3.5  # Two run along an inner edge, for each of its diameters,
     double_round: float = 10.0  # and for each unit that it is less flat.
     full_free: float = 0.6  # Share of the contrast between vessels that only touch.
-    full: float = 4.0  # To part two trunks with no dip or pinch between.
+    full: float = 5.0  # To part two trunks with no dip or pinch between.
     two_tubes: float = 11.0  # Gained where two tubes fit wall to wall.
     facing_bends: float = 15.0  # To part two vessels that both bend sharply towards each other.
     overlap_free: float = 0.6  # Share of their radii together at which two axes are still apart.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from VesselSuiteLib._numba.vectors import Floats, Vector
+from VesselSuiteLib._numba.vectors import Floats
 from VesselSuiteLib.core.lines import POSITION
 from VesselSuiteLib.core.network import arc_lengths_mm
 from VesselSuiteLib.image.scan_levels import NOISE_FLOOR
@@ -71,7 +71,6 @@ class Explorer:
         self.field = field
         self.traces: list[Trace] = []
         self.links: list[Link] = []
-        self.seeds_mm: list[Vector] = []
         self._parameters = parameters
         self._blood_contrast = self._blood_cnr = self._least_noise = 0.0
         self._rules = make_rules(parameters)
@@ -92,14 +91,21 @@ class Explorer:
         """Whether even the best trace is no more convincing than a streak of fat can be."""
         return self._blood_cnr < _FAINT
 
-    def add_seed(self, start_point: StartPoint, one_way: bool) -> bool:
-        """Follow a seed's vessel, unless it is tracked. Returns False if it proves to be none."""
+    def trial_trace(self, start_point: StartPoint) -> Floats:
+        """Follow a vessel both ways, and return its rows without keeping them."""
+        outcome = trace_from(
+            self.field, self._rules, start_point, False, self._budget_mm, self._points
+        )
+        return self._points[: outcome.rows].copy()
+
+    def add_start(self, start_point: StartPoint, one_way: bool = False) -> bool:
+        """Follow a vessel, unless it is tracked. Returns False if it proves to be none."""
+        if tracked_at(self.field, start_point.section.centre_mm):
+            return True
         self._learn_blood(start_point.section.peak - start_point.section.background, 0.0)
-        tracked_row = tracked_at(self.field, start_point.section.centre_mm)
-        if not tracked_row and not self._add_trace(start_point, one_way):
+        if not self._add_trace(start_point, one_way):
             return False
-        self.seeds_mm.append(start_point.section.centre_mm)
-        if one_way and not tracked_row:
+        if one_way:
             self._one_way_starts.append(start_point)
         return True
 

@@ -24,6 +24,8 @@ from VesselSuiteLib.lumen.field import (
 )
 from VesselSuiteLib.tracking.rows import heading_at
 
+_SLIDE = 0.22  # Sine of the least angle at which a ray is followed on to the axis.
+
 
 @inner_kernel
 def find_join(
@@ -82,8 +84,8 @@ def _tracked_along(
             radius_mm = field.tracked[tracked_row, RADIUS]
             if best == 0:
                 reach_mm = ahead_mm + 2.5 * radius_mm
-            # Ties go to the nearer point, lest a ray along the axis slide far up it.
-            cost_mm = clearance_mm + radius_mm + 0.08 * ahead_mm
+            # Nearer is better, lest a ray slide past a fork and down its other daughter.
+            cost_mm = clearance_mm + radius_mm + _SLIDE * ahead_mm
             if cost_mm < least_mm:
                 best, miss, least_mm = tracked_row, 1.0 + clearance_mm / radius_mm, cost_mm
         elif best or grey_at(field.grey, field.grid, at_mm) < level:

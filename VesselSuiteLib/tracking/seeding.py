@@ -7,10 +7,13 @@ import numpy as np
 
 from VesselSuiteLib._numba.kernels import kernel
 from VesselSuiteLib._numba.sampling import even_directions, grey_at
-from VesselSuiteLib._numba.vectors import Vector, as_vector, distance, moved, row
+from VesselSuiteLib._numba.vectors import Floats, Vector, as_vector, distance, moved, row
+from VesselSuiteLib.core.lines import POSITION
+from VesselSuiteLib.core.resampling import depths_mm, values_at
+from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.image.scan_levels import NOISE_FLOOR
 from VesselSuiteLib.lumen.contrast import is_tube, tube_cnr
-from VesselSuiteLib.lumen.field import Field, surroundings
+from VesselSuiteLib.lumen.field import RADIUS, Field, surroundings
 from VesselSuiteLib.lumen.rays import is_bright_between
 from VesselSuiteLib.lumen.start_point import find_start_point
 from VesselSuiteLib.tracking.parameters import Seed
@@ -24,6 +27,10 @@ _SHELL = even_directions(120)
 _SHELL_RADII_MM = np.array([0.0, 0.7, 1.4, 2.1, 2.8, 3.6, 4.5, 5.5, 7.0, 9.0, 12.0])
 _TRIES_A_SHELL = 4
 _AORTA_MM = 8.0
+_BALL = even_directions(32)
+_CUBE = np.indices((3, 3, 3)).reshape(3, -1).T - 1
+_WIDE_QUANTILE = 0.9
+_BEST_ROWS = 12
 
 
 class Snap(NamedTuple):
@@ -50,24 +57,68 @@ def snaps_for(field: Field, rules: Rules, seed: Seed) -> list[Snap]:
     return sorted(snaps, key=lambda snap: -snap.merit)
 
 
+def start_point_in_voxel(
+    volume: Volume, field: Field, rules: Rules, point_mm: Floats, radius_mm: float
+) -> StartPoint | None:
+    """Start from the centre of a point's voxel, if that lies in a vessel of about this radius."""
+    centre_mm = as_vector(volume.to_ras(np.rint(volume.to_ijk(point_mm))))
+    scale_mm = _scale_mm(radius_mm, volume.voxel_mm)
+    snaps = _snaps_near(field, rules, centre_mm, scale_mm, _SHELL_RADII_MM[:1])
+    return snaps[0].start_point if snaps and not snaps[0].outside_mm else None
+
+
+def clearest_start_point(
+    volume: Volume, field: Field, rules: Rules, points: Floats
+) -> StartPoint | None:
+    """Start from the voxel at which the wide part of a trace stands out most.
+
+    Where lumens meet, a trace turns on where it began. The image alone picks this voxel, so
+    clicks anywhere in one vessel give the same traces.
+    """
+    radius_mm = float(np.quantile(points[:, RADIUS], _WIDE_QUANTILE))
+    scale_mm = _scale_mm(radius_mm, volume.voxel_mm)
+
+    def stand_out(centres_mm: Floats) -> Floats:
+        offsets_mm = scale_mm * np.array([0.7 * _BALL, 2.0 * _BALL])[:, :, None]
+        inner, outer = values_at(volume, centres_mm + offsets_mm).astype(float).mean(axis=1)
+        is_clear = depths_mm(volume, centres_mm) > 2.0 * scale_mm
+        return np.where(is_clear, inner - outer, -np.inf)
+
+    on_axis_mm = points[points[:, RADIUS] > 0.7 * radius_mm, POSITION]
+    best_mm = on_axis_mm[np.argsort(-stand_out(on_axis_mm))[:_BEST_ROWS]]
+    ijk = np.unique((np.rint(volume.to_ijk(best_mm))[:, None] + _CUBE).reshape(-1, 3), axis=0)
+    centres_mm = volume.to_ras(ijk)
+    merits = stand_out(centres_mm)
+    if not merits.max() > 0.0:
+        return None
+    return start_point_in_voxel(volume, field, rules, centres_mm[merits.argmax()], radius_mm)
+
+
+def _scale_mm(radius_mm: float, voxel_mm: float) -> float:
+    """Round a radius to half an octave, so that two measures of it mostly agree exactly."""
+    return float(voxel_mm * 2.0 ** (round(2.0 * math.log2(max(radius_mm / voxel_mm, 1.0))) / 2))
+
+
 def _innermost_snaps(field: Field, rules: Rules, seed_mm: Vector) -> list[Snap]:
     """Prefer a vessel that holds the seed to the limb around it, which is a tube in air."""
     voxel_mm = field.grid.voxel_mm
-    snaps = _snaps_near(field, rules, seed_mm, _AORTA_MM)
+    snaps = _snaps_near(field, rules, seed_mm, _AORTA_MM, _SHELL_RADII_MM)
     sections = [snap.start_point.section for snap in snaps]
     widest_mm = min((section.radius_mm for section in sections), default=math.inf) / 3.0
     if widest_mm < voxel_mm:
         return snaps
     inner = [
         snap
-        for snap in _snaps_near(field, rules, seed_mm, voxel_mm)
+        for snap in _snaps_near(field, rules, seed_mm, voxel_mm, _SHELL_RADII_MM)
         if snap.outside_mm == 0.0 and snap.start_point.section.radius_mm < widest_mm
     ]
     return inner or snaps
 
 
 @kernel
-def _snaps_near(field: Field, rules: Rules, seed_mm: Vector, radius_mm: float) -> list[Snap]:
+def _snaps_near(
+    field: Field, rules: Rules, seed_mm: Vector, radius_mm: float, shells_mm: Floats
+) -> list[Snap]:
     voxel_mm = field.grid.voxel_mm
     greys = np.empty(len(_SHELL))
     # The vessel may be as wide as `radius_mm`, so the tissue is the darker of two scales.
@@ -75,7 +126,7 @@ def _snaps_near(field: Field, rules: Rules, seed_mm: Vector, radius_mm: float) -
         surroundings(field, seed_mm, voxel_mm)[0], surroundings(field, seed_mm, radius_mm)[0]
     )
     found = []
-    for shell_mm in _SHELL_RADII_MM:
+    for shell_mm in shells_mm:
         for index in range(len(_SHELL)):
             at_mm = moved(seed_mm, row(_SHELL, index), shell_mm)
             greys[index] = grey_at(field.grey, field.grid, at_mm)

@@ -8,12 +8,13 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from VesselSuiteLib._numba.kernels import announcing_compilation
+from VesselSuiteLib._numba.vectors import Vector
 from VesselSuiteLib.core.arguments import check_type
 from VesselSuiteLib.core.editing import contracted
 from VesselSuiteLib.core.field_of_view import field_of_view_record
 from VesselSuiteLib.core.graph import Graph
 from VesselSuiteLib.core.lines import POSITION
-from VesselSuiteLib.core.network import Network, describe_point
+from VesselSuiteLib.core.network import Network, arc_lengths_mm, describe_point
 from VesselSuiteLib.core.units import check_millimetres
 from VesselSuiteLib.core.upright import upright
 from VesselSuiteLib.core.volume import Volume
@@ -33,10 +34,11 @@ from VesselSuiteLib.tracking.assembly import assemble
 from VesselSuiteLib.tracking.explorer import Explorer
 from VesselSuiteLib.tracking.parameters import Seed, TrackingParameters
 from VesselSuiteLib.tracking.rules import make_rules
-from VesselSuiteLib.tracking.seeding import Snap, snaps_for
+from VesselSuiteLib.tracking.seeding import Snap, clearest_start_point, snaps_for
 from VesselSuiteLib.tracking.solids import is_amid_bright, is_solid
 
 _TRIES_A_SEED = 4
+_MOVE_SHARE = 0.05  # Of the length limit: how far from a seed its trace may begin.
 _PARTIAL_EVERY_S = 0.5
 
 
@@ -112,20 +114,20 @@ def _track(
     progress("Finding the seeds' vessels", None)
     volume = upright(volume)
     with announcing_compilation(progress):
-        explorer, notes = _follow_seeds(volume, seeds, parameters)
+        explorer, seeds_mm, notes = _follow_seeds(volume, seeds, parameters)
         explorer.explore(_showing(explorer, on_partial, progress) if on_partial else progress)
     if explorer.is_faint:
         notes.append("All that was found is faint. Check that the seed is in a vessel, not in fat.")
     if explorer.reached_limit:
         notes.append(f"Tracking stopped at the limit of {parameters.max_length_mm:g} mm of vessel.")
 
-    anchors = np.column_stack([explorer.seeds_mm, np.ones(len(seeds))])
+    anchors = np.column_stack([seeds_mm, np.ones(len(seeds))])
     proposal = Proposal(
         assemble(explorer),
         Evidence(volume),
         GapRule(parameters.max_gap_mm),
         anchors,
-        explorer.seeds_mm,
+        seeds_mm,
     )
     if lines_are_sponge(edge.line for edge in proposal.graph.edges):
         notes.append(SPONGE_NOTE)
@@ -192,7 +194,7 @@ def _check_input(volume: Volume, seeds: dict[str, Seed]) -> None:
 
 def _follow_seeds(
     volume: Volume, seeds: dict[str, Seed], parameters: TrackingParameters
-) -> tuple[Explorer, list[str]]:
+) -> tuple[Explorer, list[Vector], list[str]]:
     field = empty_field(volume)
     snaps: dict[str, list[Snap]] = {}
     for name, seed in seeds.items():
@@ -200,21 +202,32 @@ def _follow_seeds(
         if not snaps[name]:
             raise _no_vessel_error(volume, name, seed)
     explorer = Explorer(field, parameters)
+    # Where lumens meet, the first trace shapes the later ones. So neither the seeds' order nor
+    # their exact places must count, unless the user limits the way or the length from them.
+    if not parameters.one_way:
+        trials = [explorer.trial_trace(own[0].start_point) for own in snaps.values()]
+        starts = [
+            clearest_start_point(volume, field, make_rules(parameters), points)
+            for points in trials
+            if arc_lengths_mm(points[:, POSITION])[-1] < _MOVE_SHARE * parameters.max_length_mm
+        ]
+        for start in sorted(filter(None, starts), key=lambda start: -start.section.radius_mm):
+            explorer.add_start(start)
 
-    notes = {}
-    # Where lumens meet, the first trace shapes the later ones. So the user's order must not count.
+    notes, seeds_mm = {}, []
     for name, seed in sorted(seeds.items(), key=lambda item: _place_of(item[1])):
         one_way = parameters.one_way and seed.direction is not None
         tries = snaps[name][:_TRIES_A_SEED]
-        snap = next((snap for snap in tries if explorer.add_seed(snap.start_point, one_way)), None)
+        snap = next((snap for snap in tries if explorer.add_start(snap.start_point, one_way)), None)
         if snap is None:
             raise _no_vessel_error(volume, name, seed)
+        seeds_mm.append(snap.start_point.section.centre_mm)
         if snap.outside_mm > volume.voxel_mm:
             notes[name] = (
                 f"{name} lay {snap.outside_mm:.1f} mm outside a vessel, and was moved into it at "
                 f"{describe_point(snap.start_point.section.centre_mm)}."
             )
-    return explorer, [notes[name] for name in seeds if name in notes]
+    return explorer, seeds_mm, [notes[name] for name in seeds if name in notes]
 
 
 def _place_of(seed: Seed) -> tuple[float, ...]:
