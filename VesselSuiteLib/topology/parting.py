@@ -77,9 +77,8 @@ def place_costs(layout: Layout, ways: list[Way], between_trunks: list[int]) -> P
         doubled[number] = W.double + W.double_round * roundness[number]
         doubled[number] *= min(diameters, _MOST_DIAMETERS)
     bridge = W.bridge + confluence_cost(ranks)
-    bridge[[place for way in between_trunks for place in of_ways[way]]] = (
-        W.bridge + W.loop_of_trunks
-    )
+    between = [place for way in between_trunks for place in of_ways[way]]
+    bridge[between] = W.bridge + W.loop_of_trunks
     for number, edge in enumerate([*layout.inner, *contacts]):
         if bridge[number] < W.facing_bends + unused[number]:
             unused[number] += W.facing_bends * fullness[number] * _facing_bends(layout, edge)

@@ -1,4 +1,4 @@
-"""The best way between each two trunks. That is where they communicate, as in the circle of Willis."""
+"""The best way between each two trunks: where they communicate, as in the circle of Willis."""
 
 from itertools import combinations, pairwise
 

@@ -74,6 +74,5 @@ def _vein_odds(layout: Layout, routes: dict[int, list[int]]) -> Floats:
             # An aneurysm is wider than its route too, but that route has not thinned.
             thinned = np.log(calibres_mm[thinnest[-1]] / neck_mm) - W.neck_thinned
             excess[segment] = min(np.log(calibres_mm[segment] / neck_mm), thinned)
-    return np.asarray(
-        lengths_mm * (W.vein_mm * np.maximum(excess - W.vein_free, 0.0) - W.artery_mm)
-    )
+    odds_a_mm = W.vein_mm * np.maximum(excess - W.vein_free, 0.0) - W.artery_mm
+    return np.asarray(lengths_mm * odds_a_mm)
