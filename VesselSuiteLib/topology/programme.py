@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
-from scipy.sparse import block_array, csgraph, csr_array
+from scipy.sparse import block_array, csc_array, csgraph
 
 from VesselSuiteLib.core.geometry import Floats, Integers
 
@@ -50,55 +50,55 @@ class Programme:
 
     def relax(self) -> Floats:
         """Solve with fractions allowed. Few variables use them."""
-        costs, limits = np.concatenate(self._costs), np.array(self._limits, float)
-        rows, columns, factors = map(np.concatenate, zip(*self._terms, strict=True))
-        places, is_equal = (
-            (rows.astype(np.int32), columns.astype(np.int32)),
-            np.array(self._is_equal),
-        )
-        matrix = csr_array((factors, places), shape=(len(limits), len(costs)))
-        possible = np.isfinite(costs)
-        costs[~possible] = 0.0
+        costs, matrix, limits, is_equal = self._assembled()
+        possible = np.flatnonzero(np.isfinite(costs))
+        matrix = matrix[:, possible]
         sums = matrix[~is_equal], limits[~is_equal], matrix[is_equal], limits[is_equal]
-        bounds = np.column_stack([np.zeros(len(costs)), possible])
-        result = linprog(costs, *sums, bounds, "highs-ds", options={"presolve": False})
-        likely = possible & (
-            (result.lower.marginals < _MOST_REDUCED_COST) | ~np.array(self._is_choice)
-        )
-        self._relaxed = costs, matrix.tocsc(), np.where(is_equal, limits, -np.inf), limits, likely
-        return np.asarray(result.x)
+        result = linprog(costs[possible], *sums, (0, 1), "highs-ds", options={"presolve": False})
+        is_dear = result.lower.marginals >= _MOST_REDUCED_COST
+        self._unlikely = possible[is_dear & np.array(self._is_choice)[possible]]
+        self._free = np.zeros(0, np.int64)  # All that `settle` has searched since.
+        values = np.zeros(len(costs))
+        values[possible] = result.x
+        return values
 
-    def settle(self, values: Floats) -> NDArray[np.bool_]:
-        """Make the last relaxation's values whole, by an exact search around the fractions.
+    def settle(self, values: Floats | NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Mend a solution, by an exact search around its fractions and the limits that it breaks.
 
+        It is the last relaxation, or an answer from before some variables and limits were added.
         A search of the whole programme takes a hundred times as long.
         """
-        costs, matrix, low, high, likely = self._relaxed
+        costs, matrix, high, is_equal = self._assembled()
+        values = np.r_[values, np.zeros(len(costs) - len(values))]
         chosen, touching = values > 0.5, abs(matrix)
-        near = touching @ (np.abs(values - chosen) > _WHOLE) > 0
-        if not near.any():
+        faulty = (touching @ (np.abs(values - chosen) > _WHOLE) > 0) | (matrix @ chosen > high)
+        if not faulty.any():
             return chosen
-        near = touching @ ((near @ touching > 0) & (values > _WHOLE)) > 0
-        free = np.flatnonzero((near @ touching > 0) & likely)
-        chosen[free] = False
-        fixed = matrix @ chosen
-        part = touching[:, free]
+        near = touching @ ((faulty @ touching > 0) & (values > _WHOLE)) > 0
+        around = np.flatnonzero((near @ touching > 0) & np.isfinite(costs))
+        free = self._free = np.union1d(self._free, np.setdiff1d(around, self._unlikely))
+        high -= matrix @ chosen - matrix[:, free] @ chosen[free]
+        low, part = np.where(is_equal, high, -np.inf), touching[:, free]
         labels = csgraph.connected_components(block_array([[None, part.T], [part, None]]))[1]
-        for label in np.unique(labels[: len(free)]):
+        for label in np.unique(labels[len(free) :][faulty]):
             own, rows = free[labels[: len(free)] == label], labels[len(free) :] == label
-            chosen[own] = (
-                milp(
-                    costs[own],
-                    constraints=LinearConstraint(
-                        matrix[:, own][rows], (low - fixed)[rows], (high - fixed)[rows]
-                    ),
-                    integrality=1,
-                    bounds=Bounds(0.0, 1.0),
-                    options={
-                        "mip_rel_gap": _NEAR_ENOUGH / max(costs[own] @ values[own], 1.0),
-                        "node_limit": _MOST_NODES,
-                    },
-                ).x
-                > 0.5
+            result = milp(
+                costs[own],
+                constraints=LinearConstraint(matrix[:, own][rows], low[rows], high[rows]),
+                integrality=1,
+                bounds=Bounds(0.0, 1.0),
+                options={
+                    "mip_rel_gap": _NEAR_ENOUGH / max(costs[own] @ values[own], 1.0),
+                    "node_limit": _MOST_NODES,
+                },
             )
+            chosen[own] = result.x > 0.5
         return chosen
+
+    def _assembled(self) -> tuple[Floats, csc_array, Floats, NDArray[np.bool_]]:
+        """Give the costs, the factors, the limits, and which of those are to be met exactly."""
+        costs, limits = np.concatenate(self._costs), np.array(self._limits, float)
+        rows, columns, factors = map(np.concatenate, zip(*self._terms, strict=True))
+        places = rows.astype(np.int32), columns.astype(np.int32)
+        matrix = csc_array((factors, places), shape=(len(limits), len(costs)))
+        return costs, matrix, limits, np.array(self._is_equal)
