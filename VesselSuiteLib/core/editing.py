@@ -114,8 +114,11 @@ def join_ends(network: Network, node_id: int, other_node_id: int) -> Network:
 
 def contracted(network: Network, shortest_mm: float) -> Network:
     """Make one junction of each two that a branch shorter than `shortest_mm` joins."""
+    shorts = [branch.id for branch in network.branches if branch.length_mm < shortest_mm]
+    if not shorts:
+        return network
     graph = Graph(network)
-    for short in [branch.id for branch in network.branches if branch.length_mm < shortest_mm]:
+    for short in shorts:
         edge = next(edge for edge in graph.edges if edge.id == short)
         if edge.start != edge.end and min(map(graph.degree, (edge.start, edge.end))) >= 3:
             graph.contract(edge, edge.line[0, POSITION], span_radii=4.0)

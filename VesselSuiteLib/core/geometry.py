@@ -50,4 +50,7 @@ def normalised(vectors: Floats) -> Floats:
 def interpolated(places: ArrayLike, known: ArrayLike, rows: Floats) -> Floats:
     """Interpolate each column of `rows`, given at the rising places `known`."""
     at, given = np.asarray(places, float), np.asarray(known, float)
-    return np.column_stack([np.interp(at, given, column) for column in rows.T])
+    result = np.empty((at.size, rows.shape[1]))
+    for number, column in enumerate(rows.T):
+        result[:, number] = np.interp(at, given, column)
+    return result

@@ -1,9 +1,11 @@
 """A network that can be cut, pruned and joined in place: a method's rough result, or an edit."""
 
 import dataclasses
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import count, pairwise
 from typing import Any
 
@@ -23,10 +25,16 @@ class Edge:
     line: Line
     id: int | None = None
     name: str = ""
-    length_mm: float = field(init=False)
 
-    def __post_init__(self) -> None:
-        self.length_mm = float(arc_lengths_mm(self.line[:, POSITION])[-1])
+    @cached_property
+    def length_mm(self) -> float:
+        """Its length along the line."""
+        return float(arc_lengths_mm(self.line[:, POSITION])[-1])
+
+    @cached_property
+    def mean_radius_mm(self) -> float:
+        """The mean over its points."""
+        return float(self.line[:, RADIUS].sum()) / len(self.line)
 
     def other(self, node: int) -> int:
         """Return the node at the far end from `node`."""
@@ -153,14 +161,15 @@ class Graph:
                 continue
             first, second = self.edges_at[node]
             # The whole goes on as the named or else the longer branch, in its direction.
-            main = min(first, second, key=lambda e: (e.id is None, not e.name, -e.length_mm))
+            known = [edge for edge in (first, second) if edge.id is not None or edge.name]
+            main = min(known, key=lambda e: (e.id is None, not e.name, -e.length_mm), default=first)
             if main.id is not None and (main is first) != (main.end == node):
                 first, second = second, first
             self.remove_edge(first)
             self.remove_edge(second)
             before, after = first.leaving(node)[::-1], second.leaving(node)
-            is_shared = np.abs(before[-1, POSITION] - after[0, POSITION]).max() < 1e-9
-            line = np.vstack([before, after[int(is_shared) :]])
+            is_shared = math.dist(before[-1, POSITION], after[0, POSITION]) < 1e-9
+            line = np.concatenate([before, after[int(is_shared) :]])
             self.add_edge(first.other(node), second.other(node), line, main.id, main.name)
 
     def contract(self, edge: Edge, at_mm: Floats, span_radii: float) -> None:

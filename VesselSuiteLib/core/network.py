@@ -214,7 +214,7 @@ def arc_lengths_mm(points_mm: NDArray[np.float64]) -> NDArray[np.float64]:
     """Measure each point's distance from the first, along an (N, 3) line."""
     steps = points_mm[1:] - points_mm[:-1]
     arc = np.zeros(len(points_mm))
-    np.cumsum(np.sqrt(np.einsum("ij,ij->i", steps, steps)), out=arc[1:])
+    np.add.accumulate(np.sqrt(np.vecdot(steps, steps)), out=arc[1:])  # `cumsum` is slow to call.
     return arc
 
 
@@ -225,8 +225,9 @@ def describe_point(point_mm: Iterable[float]) -> str:
 
 def runs(chosen: NDArray[np.bool_]) -> list[tuple[int, int]]:
     """List the first and last index of each run of true values."""
-    edges = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
-    return [(int(first), int(after) - 1) for first, after in edges.reshape(-1, 2)]
+    padded = np.concatenate([[False], chosen, [False]])
+    edges = (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
+    return [(first, after - 1) for first, after in edges.tolist()]
 
 
 def _frozen(values: ArrayLike, dtype: type[np.generic]) -> NDArray[Any]:

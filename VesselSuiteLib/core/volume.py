@@ -50,7 +50,7 @@ class Volume:
         """Voxel size along i, j and k."""
         return np.asarray(np.linalg.norm(self.ijk_to_ras[:3, :3], axis=0))
 
-    @property
+    @cached_property
     def voxel_mm(self) -> float:
         """Edge of the cube that has a voxel's volume."""
         return float(abs(np.linalg.det(self.ijk_to_ras[:3, :3])) ** (1 / 3))

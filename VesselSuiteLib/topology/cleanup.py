@@ -2,18 +2,18 @@
 
 import heapq
 import math
-from itertools import pairwise
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.spatial import KDTree
 
 from VesselSuiteLib.core.graph import Edge, Graph
-from VesselSuiteLib.core.lines import POSITION, RADIUS, evenly_spaced
+from VesselSuiteLib.core.lines import POSITION, RADIUS, all_evenly_spaced
 from VesselSuiteLib.core.network import EndReason, arc_lengths_mm
 from VesselSuiteLib.topology.narrow_forks import unzip_narrow_forks
 
 _WIDER = 1.3
+_COVERED = 0.85  # The share of a second line that lies in the lumen of others.
 
 
 def clean_up(graph: Graph, voxel_mm: float, prune_below_mm: float | None = None) -> None:
@@ -82,12 +82,11 @@ def open_loops(graph: Graph) -> int:
 
 def drop_doubles(graph: Graph, voxel_mm: float) -> None:
     """Drop a second line through a lumen that is not round, unless more lies beyond it."""
-    edges = sorted(graph.edges, key=lambda edge: edge.line[:, RADIUS].mean())
+    edges = sorted(graph.edges, key=lambda edge: edge.mean_radius_mm)
     if len(edges) < 2:
         return
-    lines = [evenly_spaced(e.line, max(e.line[:, RADIUS].mean(), voxel_mm)) for e in edges]
-    owners = np.repeat(np.arange(len(edges)), [len(line) for line in lines])
-    points = np.vstack(lines)
+    steps_mm = [max(edge.mean_radius_mm, voxel_mm) for edge in edges]
+    points, owners = all_evenly_spaced([edge.line for edge in edges], steps_mm)
     widest_mm = points[:, RADIUS].max()
     away_mm, near = KDTree(points[:, POSITION]).query(
         points[:, POSITION], 16, distance_upper_bound=2 * widest_mm
@@ -96,13 +95,12 @@ def drop_doubles(graph: Graph, voxel_mm: float) -> None:
     touching = (away_mm < points[near, RADIUS] + 0.8 * points[:, RADIUS, None]) & (
         owners[near] != owners[:, None]
     )
-    present = np.ones(len(edges), bool)
-    for index, (edge, rows) in enumerate(
-        zip(edges, pairwise(np.searchsorted(owners, range(len(edges) + 1))), strict=True)
-    ):
-        covered = (touching[slice(*rows)] & present[owners[near[slice(*rows)]]]).any(axis=1)
+    present, sizes = np.ones(len(edges), bool), np.bincount(owners)
+    for index in np.flatnonzero(np.bincount(owners, touching.any(axis=1)) / sizes >= _COVERED):
+        edge, rows = edges[index], owners == index
+        covered = (touching[rows] & present[owners[near[rows]]]).any(axis=1)
         degrees = sorted(map(graph.degree, (edge.start, edge.end)))
-        if covered.mean() < 0.85 or degrees[1] < 3:
+        if covered.mean() < _COVERED or degrees[1] < 3:
             continue
         if degrees[0] == 1 or _has_detour(graph, edge, 2.0 * edge.length_mm + 4.0 * voxel_mm):
             graph.remove_edge(edge)
@@ -113,7 +111,7 @@ def drop_doubles(graph: Graph, voxel_mm: float) -> None:
 def _open_little_loops(graph: Graph, voxel_mm: float) -> bool:
     """Cut, at its thinnest edge, each loop too short to have tissue in its middle."""
     changed = False
-    for edge in sorted(graph.edges, key=lambda edge: edge.line[:, RADIUS].mean()):
+    for edge in sorted(graph.edges, key=lambda edge: edge.mean_radius_mm):
         if not graph.holds(edge) or min(map(graph.degree, (edge.start, edge.end))) < 3:
             continue
         radius_mm = max(graph.radius_at_mm(edge.start), graph.radius_at_mm(edge.end))

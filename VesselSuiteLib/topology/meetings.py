@@ -8,6 +8,7 @@ which it enters a meeting or just ends.
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +22,7 @@ from VesselSuiteLib.topology.links import Link
 from VesselSuiteLib.topology.stretches import (
     clear_stretches_mm,
     middle_mean,
-    pieces_between,
+    piece_between,
     read_ports,
 )
 
@@ -81,30 +82,32 @@ def lay_out(rough: Graph, links: Sequence[Link], evidence: Evidence) -> Layout:
     """Cut a copy of a graph where each line is clear of the others that it meets, and add links."""
     edges, voxel_mm = rough.edges, evidence.voxel_mm
     rows = np.vstack([edge.line for edge in edges])
-    starts = np.cumsum([len(edge.line) for edge in edges])[:-1]
-    tissues = [np.sort(v)[len(v) // 3] for v in np.split(evidence.surroundings(rows), starts)]
-    radii_mm = {edge: float(middle_mean(edge.line[:, RADIUS])) for edge in edges}
+    starts = np.cumsum([0, *(len(edge.line) for edge in edges)]).tolist()
+    around, rows = evidence.surroundings(rows), np.column_stack([rows, evidence.signal(rows)])
+    tables = {edge: rows[a:b] for edge, (a, b) in zip(edges, pairwise(starts), strict=True)}
+    tissues = [float(np.sort(around[a:b])[(b - a) // 3]) for a, b in pairwise(starts)]
+    radii_mm = {edge: middle_mean(table, RADIUS) for edge, table in tables.items()}
     arrivals: defaultdict[Edge, set[int]] = defaultdict(set)
     for edge, row in (place for link in links for place in link.places):
         arrivals[edge].add(row)
 
     graph, node_at, segments, inner, readings = rough.with_edges([]), {}, [], [], []
     signals: dict[Place, float] = {}
-    for edge, signal, tissue in zip(
-        edges, np.split(evidence.signal(rows), starts), tissues, strict=True
-    ):
-        arc_mm, table = arc_lengths_mm(edge.line[:, POSITION]), np.column_stack([edge.line, signal])
+    for (edge, table), tissue in zip(tables.items(), tissues, strict=True):
+        arc_mm = arc_lengths_mm(table[:, POSITION])
         stretches_mm = clear_stretches_mm(
-            rough, radii_mm, edge, arc_mm, signal - tissue, arrivals[edge], voxel_mm
+            rough, radii_mm, edge, table, arc_mm, tissue, arrivals[edge], voxel_mm
         )
-        cuts_mm = sorted({0.0, arc_mm[-1], *arc_mm[list(arrivals[edge])], *np.ravel(stretches_mm)})
+        bounds_mm = np.array(stretches_mm).ravel()
+        cuts_mm = sorted({0.0, arc_mm[-1], *(arc_mm[row] for row in arrivals[edge]), *bounds_mm})
         nodes = [edge.start, *(graph.new_node() for _ in cuts_mm[2:]), edge.end]
         for row in (0, len(arc_mm) - 1, *sorted(arrivals[edge])):
             node_at[edge, row] = (
                 edge.end if row == len(arc_mm) - 1 else nodes[cuts_mm.index(arc_mm[row])]
             )
-            signals[node_at[edge, row]] = float(signal[row])
-        for number, piece in enumerate(pieces_between(table, arc_mm, cuts_mm)):
+            signals[node_at[edge, row]] = float(table[row, -1])
+        pieces = [piece_between(table, arc_mm, *ends_mm) for ends_mm in pairwise(cuts_mm)]
+        for number, piece in enumerate(pieces if len(pieces) > 1 else [table]):
             part = graph.add_edge(nodes[number], nodes[number + 1], piece[:, :-1])
             signals[part] = float(piece[:, -1].min())
             if not stretches_mm:
@@ -114,7 +117,7 @@ def lay_out(rough: Graph, links: Sequence[Link], evidence: Evidence) -> Layout:
         if stretches_mm:
             tips = [edge.start, *[-1] * (2 * len(stretches_mm) - 2), edge.end]
             for reading, tip in zip(
-                read_ports(table, arc_mm, stretches_mm, voxel_mm), tips, strict=True
+                read_ports(table, arc_mm, bounds_mm, voxel_mm).tolist(), tips, strict=True
             ):
                 at_edge = rough.end_reasons.get(tip) == EndReason.IMAGE_EDGE
                 readings.append([*reading, tissue, rough.degree(tip) == 1, at_edge])

@@ -53,8 +53,9 @@ def _fill_and_crossings(lines: list[NDArray[np.float64]]) -> tuple[float, float]
     """Measure lines in the box that has their second moments, crossing it the short way."""
     if not lines:
         return 0.0, 0.0
-    points_mm, radii_mm = np.hsplit(np.vstack([line[:, :4] for line in lines]), [3])
-    steps_mm = np.concatenate([np.diff(arc_lengths_mm(line[:, :3]), prepend=0) for line in lines])
+    points_mm, radii_mm = np.hsplit(np.concatenate([line[:, :4] for line in lines]), [3])
+    steps_mm = np.diff(arc_lengths_mm(points_mm), prepend=0)
+    steps_mm[np.cumsum([0, *map(len, lines[:-1])])] = 0.0
     median_mm = float(np.median(radii_mm))
     if not 0 < _LEAST_LENGTH_RADII * median_mm < steps_mm.sum():
         return 0.0, 0.0

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from VesselSuiteLib.core.geometry import Floats, dots, interpolated, normalised
+from VesselSuiteLib._numba.kernels import inner_kernel, kernel
+from VesselSuiteLib._numba.vectors import Floats, Vector, dot, minus, norm, row, times
 from VesselSuiteLib.core.graph import Edge, Graph
-from VesselSuiteLib.core.lines import FLAGS, POSITION, RADIUS, Line
+from VesselSuiteLib.core.lines import FLAGS, RADIUS
 from VesselSuiteLib.core.network import PointFlag, runs
 
 _SHORTEST_VOXELS = 2.0  # A clear stretch has a course if it is this long, and half a radius.
@@ -15,27 +16,34 @@ _MARGIN = 0.7  # From a link or a weak point to its two ports, in radius plus vo
 _KINK = math.cos(math.radians(75.0))
 _DIP_SHARE = 0.6  # Of the contrast on both sides.
 _CALIBRE_REACH_MM = 12.0  # Longer than most stenoses.
+_SIGNAL = FLAGS + 1  # The column after those of a line.
+_BRIDGED = PointFlag.BRIDGED.value
 
 
-def middle_mean(values: Floats) -> Floats:
-    """Average the middle half of each column."""
-    return np.asarray(
-        np.sort(values, axis=0)[len(values) // 4 : len(values) - len(values) // 4].mean(axis=0)
-    )
+@kernel
+def middle_mean(table: Floats, column: int) -> float:
+    """Average the middle half of a column."""
+    values, left_out = table[:, column].copy(), len(table) // 4
+    values.sort()
+    return float(values[left_out : len(values) - left_out].mean())
 
 
 def clear_stretches_mm(
     rough: Graph,
     radii_mm: dict[Edge, float],
     edge: Edge,
+    table: Floats,
     arc_mm: Floats,
-    contrasts: Floats,
+    tissue: float,
     arrivals: set[int],
     voxel_mm: float,
 ) -> list[tuple[float, float]]:
-    """List the stretches of an edge that lie clear of junctions, links and its own weak points."""
+    """List the stretches of an edge that lie clear of junctions, links and its own weak points.
+
+    `table` is its line with the signal as a last column.
+    """
     own_mm, clears_mm = radii_mm[edge], []
-    for node, row in ((edge.start, 0), (edge.end, len(arc_mm) - 1)):
+    for node, tip in ((edge.start, 0), (edge.end, len(arc_mm) - 1)):
         if rough.degree(node) > 1:
             # A twig hardly disturbs the two arms of the trunk that it leaves.
             arms_mm = sorted((radii_mm[arm] for arm in rough.edges_at[node]), reverse=True)
@@ -44,83 +52,116 @@ def clear_stretches_mm(
                 other_mm = min(other_mm, _TWIG_RADII * arms_mm[2])
             clears_mm.append(other_mm + 0.5 * min(own_mm, other_mm) + voxel_mm)
         else:
-            clears_mm.append(voxel_mm if row in arrivals else 0.0)  # A tip's last points stray.
-    if edge.length_mm < sum(clears_mm) + 0.5 * own_mm + _SHORTEST_VOXELS * voxel_mm:
-        if min(rough.degree(edge.start), rough.degree(edge.end)) > 1 or not edge.length_mm > 0:
+            clears_mm.append(voxel_mm if tip in arrivals else 0.0)  # A tip's last points stray.
+    if arc_mm[-1] < sum(clears_mm) + 0.5 * own_mm + _SHORTEST_VOXELS * voxel_mm:
+        if min(rough.degree(edge.start), rough.degree(edge.end)) > 1 or not arc_mm[-1] > 0:
             return []
-        clears_mm = [min(clear_mm, 0.4 * edge.length_mm) for clear_mm in clears_mm]
+        clears_mm = [min(clear_mm, 0.4 * arc_mm[-1]) for clear_mm in clears_mm]
     margin_mm = _MARGIN * (own_mm + voxel_mm)
     bounds_mm = [clears_mm[0], arc_mm[-1] - clears_mm[1]]
-    for row in sorted({*arrivals, *_weak_rows(edge.line, arc_mm, contrasts, voxel_mm)}):
-        before_mm, after_mm = arc_mm[row] - margin_mm, arc_mm[row] + margin_mm
+    weakness = _weakness(table, arc_mm, tissue, 1.5 * edge.mean_radius_mm + 2.5 * voxel_mm)
+    weak = [first + int(weakness[first : last + 1].argmax()) for first, last in runs(weakness > 0)]
+    for point in sorted({*arrivals, *weak}):
+        at_mm = arc_mm[point]
+        before_mm, after_mm = at_mm - margin_mm, at_mm + margin_mm
         if before_mm > bounds_mm[-2] + 0.2 * voxel_mm and after_mm < bounds_mm[-1] - 0.2 * voxel_mm:
             bounds_mm[-1:-1] = before_mm, after_mm
-        elif row in arrivals and bounds_mm[-2] <= arc_mm[row] <= bounds_mm[-1]:
+        elif point in arrivals and bounds_mm[-2] <= at_mm <= bounds_mm[-1]:
             # The meeting that is already there grows to take the link in.
-            if arc_mm[row] - bounds_mm[-2] < bounds_mm[-1] - arc_mm[row]:
-                bounds_mm[-2] = arc_mm[row] + min(0.2 * voxel_mm, (bounds_mm[-1] - arc_mm[row]) / 2)
+            if at_mm - bounds_mm[-2] < bounds_mm[-1] - at_mm:
+                bounds_mm[-2] = at_mm + min(0.2 * voxel_mm, (bounds_mm[-1] - at_mm) / 2)
             else:
-                bounds_mm[-1] = arc_mm[row] - min(0.2 * voxel_mm, (arc_mm[row] - bounds_mm[-2]) / 2)
+                bounds_mm[-1] = at_mm - min(0.2 * voxel_mm, (at_mm - bounds_mm[-2]) / 2)
     return list(zip(bounds_mm[::2], bounds_mm[1::2], strict=True))
 
 
-def _weak_rows(line: Line, arc_mm: Floats, contrasts: Floats, voxel_mm: float) -> list[int]:
-    """Find where a line kinks or goes dim: it may have crossed into another vessel there."""
-    span_mm = 1.5 * float(line[:, RADIUS].mean()) + 2.5 * voxel_mm
-    if arc_mm[-1] < 5.0 * span_mm:
-        return []
-    offsets_mm = span_mm * np.array([[-2.0], [-1.2], [1.0], [2.0]])
-    far_before, before, after, far_after = np.searchsorted(arc_mm[:-1], arc_mm + offsets_mm)
-    points_mm = line[:, POSITION]
-    straightness = dots(
-        normalised(points_mm - points_mm[before]), normalised(points_mm[after] - points_mm)
-    )
-    sides = np.maximum(np.minimum(contrasts[far_before], contrasts[far_after]), 1e-30)
-    weakness = np.maximum(_KINK - straightness, _DIP_SHARE - contrasts / sides)
-    weakness += line[:, FLAGS] == PointFlag.BRIDGED
-    is_weak = (weakness > 0) & (np.minimum(arc_mm, arc_mm[-1] - arc_mm) > 2.5 * span_mm)
-    return [first + int(weakness[first : last + 1].argmax()) for first, last in runs(is_weak)]
+@kernel
+def _weakness(table: Floats, arc_mm: Floats, tissue: float, span_mm: float) -> Floats:
+    """Rate above 0 where a line kinks or goes dim: it may have crossed into another vessel."""
+    weakness = np.zeros(len(table))
+    for point, at_mm in enumerate(arc_mm):
+        if min(at_mm, arc_mm[-1] - at_mm) > 2.5 * span_mm:
+            here = row(table, point)
+            behind = _direction(row(table, _row_from(arc_mm, at_mm - 1.2 * span_mm)), here)
+            ahead = _direction(here, row(table, _row_from(arc_mm, at_mm + span_mm)))
+            before = table[_row_from(arc_mm, at_mm - 2.0 * span_mm), _SIGNAL]
+            after = table[_row_from(arc_mm, at_mm + 2.0 * span_mm), _SIGNAL]
+            share = (table[point, _SIGNAL] - tissue) / max(min(before, after) - tissue, 1e-30)
+            weakness[point] = max(_KINK - dot(behind, ahead), _DIP_SHARE - share)
+            weakness[point] += table[point, FLAGS] == _BRIDGED
+    return weakness
 
 
-def pieces_between(table: Floats, arc_mm: Floats, cuts_mm: list[float]) -> list[Floats]:
-    """Cut a line's table at places along it, which include both ends."""
-    if len(cuts_mm) < 3:
-        return [table]
-    cuts, after = interpolated(cuts_mm, arc_mm, table), np.searchsorted(arc_mm, cuts_mm, "right")
-    cuts[:, FLAGS] = table[after - 1, FLAGS]
-    before = np.searchsorted(arc_mm, cuts_mm)
-    return [
-        np.vstack([cuts[n], table[after[n] : before[n + 1]], cuts[n + 1]])
-        for n in range(len(cuts) - 1)
-    ]
+@kernel
+def piece_between(table: Floats, arc_mm: Floats, start_mm: float, end_mm: float) -> Floats:
+    """Cut out the part of a line's table between two places along it."""
+    first = _row_up_to(arc_mm, start_mm)
+    piece = table[first : max(_row_from(arc_mm, end_mm), first + 1) + 1].copy()
+    _interpolate(table, arc_mm, start_mm, piece[0])
+    _interpolate(table, arc_mm, end_mm, piece[-1])
+    return piece
 
 
-def read_ports(
-    table: Floats, arc_mm: Floats, stretches_mm: list[tuple[float, float]], voxel_mm: float
-) -> list[Floats]:
+@kernel
+def read_ports(table: Floats, arc_mm: Floats, bounds_mm: Floats, voxel_mm: float) -> Floats:
     """Give each port's position and heading, and radius and signal near it, far back and overall.
 
-    `table` is a line with the signal as a last column. All is read back along the whole edge, past
-    any other links that arrive on it.
+    `table` is a line with the signal as a last column, and `bounds_mm` holds both ends of each of
+    its stretches. All is read back along the whole edge, past any other links that arrive on it.
     """
-    first_mm, last_mm, levels = stretches_mm[0][0], stretches_mm[-1][1], table[:, [RADIUS, -1]]
-
-    def between(one_mm: float, other_mm: float) -> Floats:
-        low_mm, high_mm = sorted((one_mm, min(max(other_mm, first_mm), last_mm)))
-        low, high = np.searchsorted(arc_mm[:-1], [low_mm, high_mm])
-        return middle_mean(levels[low : high + 1])
-
-    whole, readings = between(first_mm, last_mm), []
-    span_mm, reach_mm = 1.5 * whole[0] + 3.0 * voxel_mm, _CALIBRE_REACH_MM + 4.0 * whole[0]
-    for start_mm, end_mm in stretches_mm:
-        own = whole
-        if len(stretches_mm) > 1:
-            own = between(max(start_mm - span_mm, first_mm), end_mm + span_mm)
-        for at_mm, way in ((start_mm, 1.0), (end_mm, -1.0)):
-            back_mm = min(max(at_mm + way * span_mm, first_mm), last_mm)
-            port_mm, behind_mm = interpolated([at_mm, back_mm], arc_mm, table[:, POSITION])
-            near, far = between(at_mm, back_mm), between(at_mm, at_mm + way * reach_mm)
-            readings.append(
-                np.concatenate([port_mm, normalised(port_mm - behind_mm), near, far, own])
-            )
+    readings, behind = np.empty((len(bounds_mm), 12)), np.empty(table.shape[1])
+    first_mm, last_mm = bounds_mm[0], bounds_mm[-1]
+    radius_mm = _levels(table, arc_mm, first_mm, last_mm)[0]
+    span_mm, reach_mm = 1.5 * radius_mm + 3.0 * voxel_mm, _CALIBRE_REACH_MM + 4.0 * radius_mm
+    for port, at_mm in enumerate(bounds_mm):
+        reading, way = readings[port], -1.0 if port % 2 else 1.0
+        back_mm = min(max(at_mm + way * span_mm, first_mm), last_mm)
+        far_mm = min(max(at_mm + way * reach_mm, first_mm), last_mm)
+        start_mm = max(bounds_mm[port // 2 * 2] - span_mm, first_mm)
+        end_mm = min(bounds_mm[port // 2 * 2 + 1] + span_mm, last_mm)
+        _interpolate(table, arc_mm, at_mm, reading)
+        _interpolate(table, arc_mm, back_mm, behind)
+        reading[3], reading[4], reading[5] = _direction(
+            (behind[0], behind[1], behind[2]), row(readings, port)
+        )
+        reading[6], reading[7] = _levels(table, arc_mm, at_mm, back_mm)
+        reading[8], reading[9] = _levels(table, arc_mm, at_mm, far_mm)
+        reading[10], reading[11] = _levels(table, arc_mm, start_mm, end_mm)
     return readings
+
+
+@kernel
+def _levels(table: Floats, arc_mm: Floats, one_mm: float, other_mm: float) -> tuple[float, float]:
+    """Give the usual radius and signal between two places."""
+    low, high = _row_from(arc_mm, min(one_mm, other_mm)), _row_from(arc_mm, max(one_mm, other_mm))
+    part = table[low : high + 1]
+    return middle_mean(part, np.int64(RADIUS)), middle_mean(part, np.int64(_SIGNAL))
+
+
+@inner_kernel
+def _row_from(arc_mm: Floats, at_mm: float) -> int:
+    """Find the first row at or after a place, or else the last."""
+    return int(np.searchsorted(arc_mm[:-1], at_mm))
+
+
+@inner_kernel
+def _row_up_to(arc_mm: Floats, at_mm: float) -> int:
+    """Find the last row at or before a place on the line."""
+    return int(np.searchsorted(arc_mm, at_mm, "right")) - 1
+
+
+@inner_kernel
+def _interpolate(table: Floats, arc_mm: Floats, at_mm: float, result: Floats) -> None:
+    before = _row_up_to(arc_mm, at_mm)
+    after = min(before + 1, len(table) - 1)
+    share = (at_mm - arc_mm[before]) / max(arc_mm[after] - arc_mm[before], 1e-300)
+    for column in range(table.shape[1]):
+        step = 0.0 if column == FLAGS else table[after, column] - table[before, column]
+        result[column] = table[before, column] + share * step
+
+
+@inner_kernel
+def _direction(start_mm: Vector, end_mm: Vector) -> Vector:
+    """Give the unit vector between two points, which is zero if they are one."""
+    chord_mm = minus(end_mm, start_mm)
+    return times(chord_mm, 1.0 / max(norm(chord_mm), 1e-300))
