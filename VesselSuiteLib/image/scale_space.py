@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from VesselSuiteLib._numba.kernels import inline_kernel, kernel, run_in_shares
+from VesselSuiteLib._numba.kernels import inline_kernel, inner_kernel, kernel, run_in_shares
 from VesselSuiteLib.core.volume import Volume
 
 Grey = NDArray[np.float32]
@@ -64,7 +64,7 @@ def blurred(
         weights = np.exp(-0.5 * (offsets**2 - between / 4) / sigma**2)
         taps.append((weights / weights.sum()).astype(np.float32))
     result = np.empty(tuple(-(-sizes // steps))[::-1], np.float32)
-    source = grey.view()
+    source = np.ascontiguousarray(grey).view()
     source.flags.writeable = False
     work = np.arange(len(result) + 1) * result[0].size // 1000
     run_in_shares(
@@ -86,35 +86,39 @@ def _blur_slices(
 ) -> None:
     """Blur one slice at a time, in loops along rows, so that all three passes stay in the cache."""
     depth, height, width = grey.shape
-    reach_i, reach_j, reach_k = (
-        (len(taps_i) - 1) // 2,
-        (len(taps_j) - 1) // 2,
-        (len(taps_k) - 1) // 2,
-    )
-    plane = np.empty(height * width, np.float32)
+    planes, plane = grey.reshape(-1), np.empty(height * width, np.float32)
     padded, line = np.empty(width + len(taps_i), np.float32), np.empty(width, np.float32)
+    reach = (len(taps_i) - 1) // 2
     for k in range(first, after):
-        plane[:] = 0.0
-        for tap in range(len(taps_k)):
-            source = grey[min(max(k * steps[2] + tap - reach_k, 0), depth - 1)].ravel()
-            _add_scaled(plane, source, taps_k[tap])
+        _mix(plane, planes, taps_k, k * steps[2], depth, height * width)
         for j in range(result.shape[1]):
-            padded[:] = 0.0
-            for tap in range(len(taps_j)):
-                start = min(max(j * steps[1] + tap - reach_j, 0), height - 1) * width
-                _add_scaled(padded[reach_i : reach_i + width], plane[start:], taps_j[tap])
-            padded[:reach_i], padded[reach_i + width :] = (
-                padded[reach_i],
-                padded[reach_i + width - 1],
-            )
-            line[:] = 0.0
-            for tap in range(len(taps_i)):
-                _add_scaled(line, padded[tap:], taps_i[tap])
-            for i in range(result.shape[2]):
+            _mix(padded[reach : reach + width], plane, taps_j, j * steps[1], height, width)
+            padded[:reach], padded[reach + width :] = padded[reach], padded[reach + width - 1]
+            total = result[k, j] if steps[0] == 1 else line
+            _mix(total, padded, taps_i, reach, len(taps_i), 1)
+            for i in range(result.shape[2] if steps[0] > 1 else 0):
                 result[k, j, i] = line[np.uint64(i * steps[0])]
 
 
+@inner_kernel
+def _mix(total: Grey, values: Grey, taps: Grey, middle: int, count: int, stride: int) -> None:
+    """Weigh the runs around number `middle`, of `count` that start `stride` apart in `values`."""
+    total[:] = 0.0
+    for tap in range(0, len(taps), 4):  # Four at once, because storing the total is what is slow.
+        a, by_a = _run(taps, tap, middle, count, stride)
+        b, by_b = _run(taps, tap + 1, middle, count, stride)
+        c, by_c = _run(taps, tap + 2, middle, count, stride)
+        d, by_d = _run(taps, tap + 3, middle, count, stride)
+        for i in range(len(total)):
+            a_i, b_i = values[a + np.uint64(i)], values[b + np.uint64(i)]
+            c_i, d_i = values[c + np.uint64(i)], values[d + np.uint64(i)]
+            total[i] = total[i] + by_a * a_i + by_b * b_i + by_c * c_i + by_d * d_i
+
+
 @inline_kernel
-def _add_scaled(total: Grey, values: Grey, weight: np.float32) -> None:
-    for index in range(len(total)):
-        total[index] += weight * values[index]
+def _run(
+    taps: Grey, tap: int, middle: int, count: int, stride: int
+) -> tuple[np.uint64, np.float32]:
+    """Give where a tap's run starts, and its weight, which is 0 beyond the last tap."""
+    number = min(max(middle + tap - (len(taps) - 1) // 2, 0), count - 1)
+    return np.uint64(number * stride), taps[tap] if tap < len(taps) else np.float32(0.0)

@@ -79,13 +79,13 @@ def gather_evidence(
 ) -> None:
     """Fill the (stations, 8, 8) `evidence` for a range of branches."""
     table, bounds = stations
-    flat = evidence.reshape(len(evidence), -1)
     sizes = np.exp(table[:, LOG_RADIUS : LOG_CONTRAST + 1])
     for branch in range(first_branch, after_branch):
         first, last = bounds[branch], bounds[branch + 1] - 1
         for station in range(first, last + 1):
             behind, ahead = max(station - 1, first), min(station + 1, last)
-            _gather(scan, optics, table, sizes, neighbours, station, behind, ahead, flat[station])
+            sums = evidence[station]
+            _gather(scan, optics, table, sizes, neighbours, station, behind, ahead, sums)
 
 
 @inner_kernel
@@ -200,23 +200,12 @@ def _gather(
                     by_even * blur.even_by_voxel + by_long * blur.smear_by_voxel,
                     residual,
                 )
-                _add_outer_product(sums, terms, weight)
-
-
-@inline_kernel
-def _add_outer_product(sums: Floats, terms: tuple[float, ...], weight: float) -> None:
-    t0, t1, t2, t3, t4, t5, t6, t7 = terms
-    for a in range(8):  # Written out, so that each row is one vector operation.
-        weighted = weight * terms[a]
-        base = 8 * a
-        sums[base] += weighted * t0
-        sums[base + 1] += weighted * t1
-        sums[base + 2] += weighted * t2
-        sums[base + 3] += weighted * t3
-        sums[base + 4] += weighted * t4
-        sums[base + 5] += weighted * t5
-        sums[base + 6] += weighted * t6
-        sums[base + 7] += weighted * t7
+                for a in range(RESIDUAL + 1):
+                    for b in range(a, RESIDUAL + 1):
+                        sums[a, b] += weight * terms[a] * terms[b]
+    for a in range(RESIDUAL + 1):
+        for b in range(a):
+            sums[a, b] = sums[b, a]
 
 
 @inline_kernel

@@ -63,8 +63,8 @@ def disc(table: Floats, away: float, radius: float) -> tuple[float, float, float
     if across <= 0.0:
         return 1.0, 0.0, 0.0
     size = min(radius / (radius + 2.0) * (_SIZES + 0.25), _SIZES - 1e-6)
-    i, j = np.uint64(size), np.uint64(across)
-    s, t = size - i, across - j
+    i, j = np.uint64(int(size)), np.uint64(int(across))  # Floats convert faster to signed numbers.
+    s, t = size - int(size), across - int(across)
     return (
         _blend(table, i, j, s, t, 0),
         _blend(table, i, j, s, t, 1),
