@@ -30,7 +30,10 @@ def branch_of(line: Line, branch_id: int, start: int, end: int, name: str = "") 
 
 def even_places(first: float, last: float, step: float) -> Floats:
     """List places from `first` to `last` at equal steps, none longer than `step`."""
-    return np.linspace(first, last, math.ceil((last - first) / step) + 1)
+    count = math.ceil((last - first) / step)  # `linspace` takes several times as long to call.
+    places = np.arange(count + 1.0) * ((last - first) / max(count, 1)) + first
+    places[-1:] = last
+    return places
 
 
 def evenly_spaced(table: Floats, step_mm: float) -> Floats:

@@ -28,7 +28,7 @@ from VesselSuiteLib.refinement.smoothing import (
     learn_wander,
     solve_branches,
 )
-from VesselSuiteLib.refinement.spline import on_spline, written_step_mm
+from VesselSuiteLib.refinement.spline import splined, written_step_mm
 from VesselSuiteLib.refinement.start import first_stations
 from VesselSuiteLib.refinement.stations import Stations, resample
 from VesselSuiteLib.refinement.weighing import hold_levels, weigh_evidence
@@ -85,7 +85,7 @@ def refine(
     for branch, line in zip(network.branches, lines, strict=True):
         for node, end in ((branch.start, 0), (branch.end, -1)):  # Equal already, but for rounding.
             line[end, POSITION] = positions_mm.setdefault(node, line[end, POSITION])
-        branches.append(on_spline(_fitted_branch(branch, line, resolution_mm), step_mm))
+        branches.append(_fitted_branch(branch, line, resolution_mm, step_mm))
     nodes = [
         dataclasses.replace(node, position_mm=positions_mm.get(node.id, node.position_mm))
         for node in network.nodes
@@ -148,8 +148,9 @@ def _mean_blur_mm(optics: Optics, voxel_mm: float) -> float:
     return math.sqrt(optics.per_voxel * voxel_mm**2 + optics.even_mm2)
 
 
-def _fitted_branch(branch: Branch, line: Floats, resolution_mm: float) -> Branch:
+def _fitted_branch(branch: Branch, line: Floats, resolution_mm: float, step_mm: float) -> Branch:
     points_mm, radii_mm = line[:, POSITION], np.exp(line[:, columns.LOG_RADIUS])
     flags = resolution_flags(points_mm, radii_mm, resolution_mm)
     flags[line[:, columns.BRIDGED] > 0.3] |= PointFlag.BRIDGED.value
+    points_mm, radii_mm, flags = splined(points_mm, radii_mm, flags, step_mm)
     return dataclasses.replace(branch, points_mm=points_mm, radii_mm=radii_mm, flags=flags)

@@ -3,11 +3,12 @@
 import dataclasses
 
 import numpy as np
+from numpy.typing import NDArray
 
 from VesselSuiteLib._numba.kernels import inner_kernel, kernel
 from VesselSuiteLib._numba.vectors import Floats
 from VesselSuiteLib.core.lines import even_places
-from VesselSuiteLib.core.network import Branch
+from VesselSuiteLib.core.network import Branch, arc_lengths_mm
 
 
 def on_spline(branch: Branch, step_mm: float) -> Branch:
@@ -24,26 +25,30 @@ def on_spline(branch: Branch, step_mm: float) -> Branch:
     Branch
         With the same two ends. Radii are interpolated linearly, so that they cannot overshoot.
     """
-    distinct = np.diff(branch.arc_mm, append=np.inf) > 1e-6
-    arc_mm, points_mm = branch.arc_mm[distinct], branch.points_mm[distinct]
+    points_mm, radii_mm, flags = splined(branch.points_mm, branch.radii_mm, branch.flags, step_mm)
+    return dataclasses.replace(branch, points_mm=points_mm, radii_mm=radii_mm, flags=flags)
+
+
+def splined(
+    points_mm: Floats, radii_mm: Floats, flags: NDArray[np.uint8], step_mm: float
+) -> tuple[Floats, Floats, NDArray[np.uint8]]:
+    """Do as `on_spline` does, with a branch's arrays."""
+    old_arc_mm = arc_lengths_mm(points_mm)
+    distinct = np.concatenate([old_arc_mm[1:] - old_arc_mm[:-1] > 1e-6, [True]])
+    arc_mm, controls_mm = old_arc_mm[distinct], points_mm[distinct]
     if len(arc_mm) < 2:
-        return branch
+        return points_mm, radii_mm, flags
     new_arc_mm = even_places(arc_mm[0], arc_mm[-1], step_mm)
     if len(arc_mm) == 2:
-        new_points_mm = np.linspace(points_mm[0], points_mm[1], len(new_arc_mm))
+        new_points_mm = np.linspace(controls_mm[0], controls_mm[1], len(new_arc_mm))
     else:
         middles_mm = (arc_mm[1:-2] + arc_mm[2:-1]) / 2
-        knots_mm = np.concatenate([arc_mm[[0, 0, 0]], middles_mm, arc_mm[[-1, -1, -1]]])
+        knots_mm = np.concatenate([*3 * [arc_mm[:1]], middles_mm, *3 * [arc_mm[-1:]]])
         new_points_mm = np.empty((len(new_arc_mm), 3))
-        _interpolate(knots_mm, arc_mm, points_mm, new_arc_mm, new_points_mm)
-    new_points_mm[[0, -1]] = branch.points_mm[[0, -1]]
-    nearest = np.searchsorted((branch.arc_mm[1:] + branch.arc_mm[:-1]) / 2, new_arc_mm)
-    return dataclasses.replace(
-        branch,
-        points_mm=new_points_mm,
-        radii_mm=np.interp(new_arc_mm, branch.arc_mm, branch.radii_mm),
-        flags=branch.flags[nearest],
-    )
+        _interpolate(knots_mm, arc_mm, controls_mm, new_arc_mm, new_points_mm)
+    new_points_mm[0], new_points_mm[-1] = points_mm[0], points_mm[-1]
+    nearest = ((old_arc_mm[1:] + old_arc_mm[:-1]) / 2).searchsorted(new_arc_mm)
+    return new_points_mm, np.interp(new_arc_mm, old_arc_mm, radii_mm), flags[nearest]
 
 
 def written_step_mm(spacing_mm: Floats) -> float:

@@ -29,6 +29,8 @@ def add_threads(graph: Graph, volume: Volume) -> None:
     is_wide = rows[:, RADIUS] > _LEAST_RADIUS_VOXELS * voxel_mm
     pairs, gaps_mm = points.facing_walls(np.where(is_wide, 8.0 * voxel_mm, -np.inf))
     pairs = pairs[is_wide[pairs].all(axis=1) & (gaps_mm > 0.5 * voxel_mm)]
+    if not len(pairs):
+        return
     tangents = normalised(np.gradient(rows[:, POSITION], axis=0))
     ways = normalised(np.diff(rows[pairs, POSITION], axis=1))
     pairs = pairs[np.abs(dots(ways, tangents[pairs])).max(axis=1) < _SQUARE]

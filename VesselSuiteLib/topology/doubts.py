@@ -1,5 +1,7 @@
 """Record each meeting as a `Join`: its reading, its confidence, and its rival if that is close."""
 
+import math
+
 import numpy as np
 from scipy.special import expit
 
@@ -29,8 +31,8 @@ def join_around(
     alternative: Alternative | None = None,
 ) -> Join:
     """Make a join that covers some points."""
-    middle_mm = points_mm.mean(axis=0)
-    reach_mm = np.linalg.norm(points_mm - middle_mm, axis=1).max() + radius_mm
+    middle_mm = points_mm.sum(axis=0) / len(points_mm)
+    reach_mm = max(math.dist(point_mm, middle_mm) for point_mm in points_mm) + float(radius_mm)
     return Join(middle_mm.round(4), round(reach_mm, 4), reading, confidence, alternative)
 
 
@@ -69,11 +71,9 @@ def record_join(
         return None
     if rival is not None and confidence < DOUBTFUL_BELOW:
         alternative = _alternative(layout, meeting, rival, drawn, set(lines), own)
-    points_mm, radii_mm = (
-        layout.ports.positions_mm[sorted(ports)],
-        layout.ports.radii_mm[sorted(ports)],
-    )
-    return join_around(points_mm, radii_mm.max(), reading, confidence, alternative)
+    rows = np.array(sorted(ports))
+    points_mm, radius_mm = layout.ports.positions_mm[rows], layout.ports.radii_mm[rows].max()
+    return join_around(points_mm, radius_mm, reading, confidence, alternative)
 
 
 def _alternative(

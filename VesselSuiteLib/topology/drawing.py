@@ -32,16 +32,16 @@ def draw_meeting(graph: Graph, layout: Layout, meeting: Meeting, wiring: Wiring)
         shifts_mm: dict[int, Floats] = {}
         for way in reversed(own_ways):  # The smoothest way has the last word.
             shifts_mm |= _shifts_mm(layout, way, {node for node in way.nodes if users[node] > 1})
-        edges = [edge for way in own_ways for edge in way.edges]
+        edges = dict.fromkeys(edge for way in own_ways for edge in way.edges)
         ids = {node: graph.new_node() for node in sorted(shifts_mm)}
-        drawn, widest_mm = DisjointSet(own_nodes), layout.ports.radii_mm[ports].max()
+        drawn = DisjointSet(own_nodes)
         for edge in (edge for edge in edges if drawn.merge(edge.start, edge.end)):
             line, ends = edge.line, (edge.start, edge.end)
             if not shifts_mm.keys().isdisjoint(ends):
                 line, (first_mm, last_mm) = line.copy(), (shifts_mm.get(n, 0.0) for n in ends)
                 shares = arc_lengths_mm(line[:, POSITION])[:, None] / max(edge.length_mm, 1e-9)
                 line[:, POSITION] += (1.0 - shares) * first_mm + shares * last_mm
-                line[:, RADIUS] = np.minimum(line[:, RADIUS], widest_mm)
+                line[:, RADIUS] = np.minimum(line[:, RADIUS], layout.ports.radii_mm[ports].max())
             added.append(graph.add_edge(ids.get(ends[0], ends[0]), ids.get(ends[1], ends[1]), line))
     return added
 

@@ -47,7 +47,7 @@ class GraphPoints:
         """Pair each of some rows with all that lie within its reach, as (N, 2) rows."""
         found = self._tree.query_ball_point(self.rows[rows, POSITION], reach_mm, return_sorted=True)
         others = np.fromiter(chain.from_iterable(found), np.int64)
-        return np.column_stack([np.repeat(rows, [len(one) for one in found]), others])
+        return np.column_stack([np.repeat(rows, list(map(len, found))), others])
 
     def clearances_mm(self, points_mm: Floats) -> Floats:
         """Measure how far each of (N, 3) points lies outside the lumen of the nearest row."""
@@ -67,17 +67,19 @@ class GraphPoints:
         """
         rows, wanted = self.rows, np.flatnonzero(np.isfinite(gaps_mm))
         pairs = self.near(wanted, 2.0 * rows[wanted, RADIUS] + gaps_mm[wanted])
-        wide, thin = pairs[rows[pairs[:, 0], RADIUS] >= rows[pairs[:, 1], RADIUS]].T
+        wide, thin = pairs.T
+        radii_mm, arc_mm = rows[:, RADIUS], arc_lengths_mm(rows[:, POSITION])
+        # Most pairs are neighbours on one line, and need not be measured.
+        along_mm = np.abs(arc_mm[wide] - arc_mm[thin])
+        along_mm[self.owners[wide] != self.owners[thin]] = np.inf
+        walls_mm = radii_mm[wide] + radii_mm[thin]
+        likely = np.flatnonzero((radii_mm[wide] >= radii_mm[thin]) & (along_mm >= 3.0 * walls_mm))
+        pairs, along_mm, walls_mm = pairs[likely], along_mm[likely], walls_mm[likely]
+        wide, thin = pairs.T
         apart_mm = np.linalg.norm(rows[wide, POSITION] - rows[thin, POSITION], axis=1)
-        walls_mm, arc_mm = (
-            rows[wide, RADIUS] + rows[thin, RADIUS],
-            arc_lengths_mm(rows[:, POSITION]),
-        )
         around_mm = 3.0 * np.maximum(apart_mm, walls_mm)  # Any less is the crotch of a fork.
-        is_own = self.owners[wide] == self.owners[thin]
-        is_own &= np.abs(arc_mm[wide] - arc_mm[thin]) < around_mm
-        found = np.flatnonzero(~is_own & (apart_mm - walls_mm < gaps_mm[wide]))
-        pairs = np.column_stack([wide[found], thin[found]])
+        found = np.flatnonzero((along_mm >= around_mm) & (apart_mm - walls_mm < gaps_mm[wide]))
+        pairs = pairs[found]
         apart = ~self.are_joined(pairs, around_mm[found])
         return pairs[apart], (apart_mm - walls_mm)[found[apart]]
 
@@ -91,8 +93,8 @@ def graph_points(graph: Graph) -> GraphPoints:
     _, first_tips, nodes, degrees = np.unique(
         [node for edge in edges for node in (edge.start, edge.end)], True, True, True
     )
-    inner = np.setdiff1d(np.arange(len(rows)), starts[1:] - 1)
-    one, other = np.r_[inner, tips], np.r_[inner + 1, tips[first_tips][nodes]]
+    inner = np.delete(np.arange(len(rows)), starts[1:] - 1)
+    one, other = np.append(inner, tips), np.append(inner + 1, tips[first_tips][nodes])
     lengths_mm = np.linalg.norm(rows[one, POSITION] - rows[other, POSITION], axis=1) + 1e-9
     steps_mm = csr_array((lengths_mm, (one, other)), shape=(len(rows), len(rows)))
     return GraphPoints(

@@ -62,19 +62,19 @@ class Programme:
         values[possible] = result.x
         return values
 
-    def settle(self, values: Floats | NDArray[np.bool_]) -> NDArray[np.bool_]:
+    def settle(self, solution: Floats | NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Mend a solution, by an exact search around its fractions and the limits that it breaks.
 
         It is the last relaxation, or an answer from before some variables and limits were added.
         A search of the whole programme takes a hundred times as long.
         """
         costs, matrix, high, is_equal = self._assembled()
-        values = np.r_[values, np.zeros(len(costs) - len(values))]
-        chosen, touching = values > 0.5, abs(matrix)
+        values = np.append(np.asarray(solution, float), np.zeros(len(costs) - len(solution)))
+        chosen, touching = np.asarray(values > 0.5), abs(matrix)
         faulty = (touching @ (np.abs(values - chosen) > _WHOLE) > 0) | (matrix @ chosen > high)
         if not faulty.any():
             return chosen
-        near = touching @ ((faulty @ touching > 0) & (values > _WHOLE)) > 0
+        near = faulty | (touching @ ((faulty @ touching > 0) & (values > _WHOLE)) > 0)
         around = np.flatnonzero((near @ touching > 0) & np.isfinite(costs))
         free = self._free = np.union1d(self._free, np.setdiff1d(around, self._unlikely))
         high -= matrix @ chosen - matrix[:, free] @ chosen[free]

@@ -1,7 +1,7 @@
 """The next best reading of each meeting, while all the others keep theirs."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations
@@ -31,30 +31,35 @@ class Meeting:
         )
         self.ports = sorted(self.wiring.entering | self.wiring.leaving)
         self._feed_of = {(int(costs.sources[f]), int(costs.targets[f])): f for f in sorted(feeds)}
-        self._sharing = self._shared_counts(self.wiring)
+        self._sharing = self._shared_segments(self.wiring)
 
     def groups(self, wiring: Wiring) -> list[list[int]]:
         """Group the ports that a wiring joins."""
-        return sorted(sorted(group) for group in self._join(wiring)[0].subsets())
+        return sorted(map(sorted, set(self._join(wiring)[0].values())))
 
     def bridging_ways(self, wiring: Wiring) -> list[Way]:
         """Give for each bridge the shortest way over it that joins two vessels."""
         return self._join(wiring)[1]
 
-    def _join(self, wiring: Wiring) -> tuple[DisjointSet, list[Way]]:
-        joined, costs, bridging = DisjointSet(self.ports), self.costs, []
-        for feed in sorted(wiring.feeds | wiring.merges):
-            joined.merge(costs.sources[feed], costs.targets[feed])
+    def _join(self, wiring: Wiring) -> tuple[dict[int, frozenset[int]], list[Way]]:
+        """Give each port's group, and the bridging ways."""
+        group_of, costs, bridging = {p: frozenset([p]) for p in self.ports}, self.costs, []
+
+        def merge(way: Way) -> None:
+            both = group_of[way.one] | group_of[way.other]
+            group_of.update(dict.fromkeys(both, both))
+
+        for feed in wiring.feeds | wiring.merges:
+            merge(costs.ways[feed // 2])
         for place in sorted(wiring.bridges):
             over = [costs.ways[n] for n in self._ways if place in costs.places.of_ways[n]]
             for way in sorted(over, key=lambda way: way.length_mm):
-                is_between = all(
-                    p in joined and joined.subset_size(p) > 1 for p in (way.one, way.other)
-                )
-                if is_between and not way.shared and joined.merge(way.one, way.other):
+                one, other = group_of.get(way.one, ()), group_of.get(way.other, ())
+                if min(len(one), len(other)) > 1 and not way.shared and one != other:
+                    merge(way)
                     bridging.append(way)
                     break
-        return joined, bridging
+        return group_of, bridging
 
     def reading(self, wiring: Wiring) -> Reading:
         """Say in a word what a wiring makes of the meeting."""
@@ -74,9 +79,8 @@ class Meeting:
         """Find the cheapest wiring that joins `ports` otherwise, and how much more it costs."""
 
         def joins(wiring: Wiring) -> set[frozenset[int]]:
-            return {frozenset(ports.intersection(group)) for group in self.groups(wiring)} - {
-                frozenset()
-            }
+            group_of = self._join(wiring)[0]
+            return {group_of[port] & ports for port in ports}
 
         own, own_joins = self._cost(self.wiring), joins(self.wiring)
         rivals = [(self._cost(rival) - own, rival) for rival in self._changes()]
@@ -132,7 +136,7 @@ class Meeting:
         if (
             not fans.keys() <= wiring.leaving - merging
             or not {costs.targets[feed] for feed in wiring.merges} <= fed
-            or self._shared_counts(wiring) != self._sharing
+            or self._shared_segments(wiring) != self._sharing
         ):
             return math.inf
         total = sum(costs.fan(own)[0] for own in fans.values())
@@ -145,25 +149,25 @@ class Meeting:
         ways = sorted({feed // 2 for feed in wiring.feeds})
         total += sum(costs.pairs.get(pair, 0.0) for pair in combinations(ways, 2))
         places = costs.places
-        users = Counter(
-            p for own in fans.values() for p in {p for f in own for p in places.of_ways[f // 2]}
-        )
+        paths = [{p for feed in own for p in places.of_ways[feed // 2]} for own in fans.values()]
+        used = [place for path in paths for place in path]
         merged = {place for feed in wiring.merges for place in places.of_ways[feed // 2]}
         for place in self._places:
             if place in wiring.bridges:
                 total += places.bridge[place]
-            elif users[place] > 1:
+            elif used.count(place) > 1:
                 total += places.doubled[place]
-            elif not users[place] and place not in merged:
+            elif place not in used and place not in merged:
                 total += places.unused[place]
         return float(total)
 
-    def _shared_counts(self, wiring: Wiring) -> Counter[int]:
+    def _shared_segments(self, wiring: Wiring) -> list[int]:
+        """List each shared segment once for every port that feeds through it."""
         feeds, costs = wiring.feeds | wiring.merges, self.costs
         uses = {
             (one, costs.sources[feed]) for feed in feeds for one in costs.ways[feed // 2].shared
         }
-        return Counter(segment for segment, _ in uses)
+        return sorted([segment for segment, _ in uses])
 
 
 def find_meetings(costs: Costs, wiring: Wiring) -> list[Meeting]:

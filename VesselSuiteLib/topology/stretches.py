@@ -135,7 +135,8 @@ def _levels(table: Floats, arc_mm: Floats, one_mm: float, other_mm: float) -> tu
     """Give the usual radius and signal between two places."""
     low, high = _row_from(arc_mm, min(one_mm, other_mm)), _row_from(arc_mm, max(one_mm, other_mm))
     part = table[low : high + 1]
-    return middle_mean(part, np.int64(RADIUS)), middle_mean(part, np.int64(_SIGNAL))
+    # As constants, the columns would each have a copy of the kernel compiled.
+    return middle_mean(part, int(RADIUS)), middle_mean(part, int(_SIGNAL))
 
 
 @inner_kernel

@@ -60,20 +60,20 @@ def find_ways(layout: Layout, may_be_shared: set[int]) -> list[Way]:
             other = port_at.get(node, port)
             if other != port and path[-1] is not layout.segments[other // 2]:
                 found += 1
-                ways.setdefault(
-                    (min(port, other), max(port, other)), Way(port, other, path, shared)
-                )
+                if (key := (min(port, other), max(port, other))) not in ways:
+                    ways[key] = Way(port, other, path, shared)
+            has_link = not layout.links.isdisjoint(path)
             for edge in edges_at[node]:
-                number, through = number_of.get(edge), shared
+                number, through, onward = number_of.get(edge), shared, edge.other(node)
                 if number is not None:
                     through = (*shared, number)
                     if number == port // 2 or number not in may_be_shared:
                         continue
-                if edge in layout.links and any(one in layout.links for one in path):
+                if (is_link := edge in layout.links) and has_link:
                     continue
-                if len(through) <= _MOST_SHARED and edge.other(node) not in done:
-                    step_mm = edge.length_mm * (_LINK_DETOUR if edge in layout.links else 1.0)
-                    entry = way_mm + step_mm, next(order), edge.other(node), (*path, edge), through
+                if len(through) <= _MOST_SHARED and onward not in done:
+                    step_mm = edge.length_mm * (_LINK_DETOUR if is_link else 1.0)
+                    entry = way_mm + step_mm, next(order), onward, (*path, edge), through
                     heapq.heappush(queue, entry)
     return list(ways.values())
 
@@ -85,7 +85,7 @@ def line_along(layout: Layout, way: Way) -> Line:
     for edge in way.edges:
         parts.append(edge.leaving(node)[bool(parts) :])
         node = edge.other(node)
-    return np.vstack(parts)
+    return np.concatenate(parts)
 
 
 def curves_mm(

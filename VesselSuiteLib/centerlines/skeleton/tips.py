@@ -1,5 +1,7 @@
 """Redraw the tips of a skeleton, which stop short and turn into the corners of a blunt end."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -37,7 +39,8 @@ def _straightened(line: Line, inside: NDArray[np.uint8], grid: Grid) -> Line:
     )
     if reach_mm < arc_mm[cut] - 2 * radius_mm:  # A bend, not a corner.
         return line
-    aside_mm = np.linalg.norm(np.cross(line[0, POSITION] - line[cut, POSITION], outward))
+    along_mm = (line[0, POSITION] - line[cut, POSITION]) @ outward
+    aside_mm = math.dist(line[0, POSITION], line[cut, POSITION] + along_mm * outward)
     if aside_mm < 0.5 * radius_mm and arc_mm[whole] > 0.8 * radius_mm:  # A taper, not a blunt end.
         return line
     reach_mm = min(reach_mm, arc_mm[cut] + 3 * radius_mm)
