@@ -28,6 +28,7 @@ class Programme:
         self._terms: list[tuple[Integers, Integers, Floats]] = []
         self._limits: list[float] = []
         self._is_equal: list[bool] = []
+        self._settled = np.zeros(0, bool)
 
     def variables(self, costs: Floats, *, is_choice: bool = False) -> Integers:
         """Add variables, and return their numbers. One that costs infinity is always 0."""
@@ -57,31 +58,35 @@ class Programme:
         result = linprog(costs[possible], *sums, (0, 1), "highs-ds", options={"presolve": False})
         is_dear = result.lower.marginals >= _MOST_REDUCED_COST
         self._unlikely = possible[is_dear & np.array(self._is_choice)[possible]]
-        self._free = np.zeros(0, np.int64)  # All that `settle` has searched since.
         values = np.zeros(len(costs))
         values[possible] = result.x
         return values
 
-    def settle(self, solution: Floats | NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """Mend a solution, by an exact search around its fractions and the limits that it breaks.
+    def settle(self, values: Floats) -> NDArray[np.bool_]:
+        """Make the last relaxation's values whole, by an exact search around the fractions.
 
-        It is the last relaxation, or an answer from before some variables and limits were added.
-        A search of the whole programme takes a hundred times as long.
+        A search of the whole programme takes a hundred times as long. Where the last answer still
+        keeps all limits, it stays.
         """
         costs, matrix, high, is_equal = self._assembled()
-        values = np.append(np.asarray(solution, float), np.zeros(len(costs) - len(solution)))
-        chosen, touching = np.asarray(values > 0.5), abs(matrix)
-        faulty = (touching @ (np.abs(values - chosen) > _WHOLE) > 0) | (matrix @ chosen > high)
-        if not faulty.any():
+        chosen, touching = values > 0.5, abs(matrix)
+        near = touching @ (np.abs(values - chosen) > _WHOLE) > 0
+        if not near.any():
             return chosen
-        near = faulty | (touching @ ((faulty @ touching > 0) & (values > _WHOLE)) > 0)
-        around = np.flatnonzero((near @ touching > 0) & np.isfinite(costs))
-        free = self._free = np.union1d(self._free, np.setdiff1d(around, self._unlikely))
-        high -= matrix @ chosen - matrix[:, free] @ chosen[free]
+        near = touching @ ((near @ touching > 0) & (values > _WHOLE)) > 0
+        free = np.flatnonzero((near @ touching > 0) & np.isfinite(costs))
+        free = np.setdiff1d(free, self._unlikely)
+        chosen[free] = False
+        high -= matrix @ chosen
         low, part = np.where(is_equal, high, -np.inf), touching[:, free]
         labels = csgraph.connected_components(block_array([[None, part.T], [part, None]]))[1]
-        for label in np.unique(labels[len(free) :][faulty]):
+        last = np.pad(self._settled, (0, len(costs) - len(self._settled)))
+        for label in np.unique(labels[: len(free)]):
             own, rows = free[labels[: len(free)] == label], labels[len(free) :] == label
+            sums = matrix[:, own] @ last[own]
+            if last.any() and ((low <= sums) & (sums <= high))[rows].all():
+                chosen[own] = last[own]
+                continue
             result = milp(
                 costs[own],
                 constraints=LinearConstraint(matrix[:, own][rows], low[rows], high[rows]),
@@ -93,6 +98,7 @@ class Programme:
                 },
             )
             chosen[own] = result.x > 0.5
+        self._settled = chosen
         return chosen
 
     def _assembled(self) -> tuple[Floats, csc_array, Floats, NDArray[np.bool_]]:
