@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from VesselSuiteLib.core.geometry import Floats, Integers
 from VesselSuiteLib.core.graph import Graph
 from VesselSuiteLib.core.joins import Join, Loops, Reading
-from VesselSuiteLib.core.lines import POSITION, evenly_spaced
+from VesselSuiteLib.core.lines import POSITION, all_evenly_spaced
 from VesselSuiteLib.topology.choice import choose
 from VesselSuiteLib.topology.cleanup import clean_up, drop_doubles, open_loops
 from VesselSuiteLib.topology.communicating import add_threads
@@ -101,7 +101,7 @@ def _as_chosen(proposal: Proposal, pruning: Pruning, layout: Layout) -> Decision
     graph, unwanted, notes = _wanted(drawn, proposal, pruning, layout.voxel_mm)
     ports, kept = layout.ports, set()
     if graph.edges_at:
-        rows = np.vstack([evenly_spaced(edge.line, layout.voxel_mm) for edge in graph.edges])
+        rows = all_evenly_spaced([edge.line for edge in graph.edges], layout.voxel_mm)[0]
         away_mm = KDTree(rows[:, POSITION]).query(ports.positions_mm)[0]
         kept = set(np.flatnonzero(away_mm < ports.radii_mm + 0.5 * layout.voxel_mm).tolist())
     left_out = {port for port, node in enumerate(ports.nodes) if node in unwanted}
