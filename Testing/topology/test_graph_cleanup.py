@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from VesselSuiteLib.core.graph import Graph
-from VesselSuiteLib.topology.cleanup import clean_up
+from VesselSuiteLib.topology.cleanup import clean_up, drop_doubles
 
 
 def cleaned(*edges):
@@ -16,6 +16,7 @@ def cleaned(*edges):
         graph.add_edge(
             start, end, np.column_stack([plane, np.tile([0, radius_mm, 0], (len(plane), 1))])
         )
+    drop_doubles(graph, 0.5)
     clean_up(graph, 0.5)
     return graph.to_network((), {})
 

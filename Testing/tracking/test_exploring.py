@@ -38,7 +38,7 @@ def named(seeds):
 
 
 def explored(volume, seeds, **settings):
-    explorer, _ = _follow_seeds(volume, named(seeds), TrackingParameters(**settings))
+    explorer, *_ = _follow_seeds(volume, named(seeds), TrackingParameters(**settings))
     explorer.explore(no_progress)
     return assemble(explorer).to_network((), {})
 
@@ -109,6 +109,6 @@ def test_the_order_of_the_seeds_changes_nothing():
 
 def test_notes_keep_the_users_numbers_and_order():
     seeds = [Seed((40.0, 13.1, 14.8)), Seed((12.0, 13.1, 14.8))]
-    _, notes = _follow_seeds(scanned(TRUNK), named(seeds), TrackingParameters())
+    *_, notes = _follow_seeds(scanned(TRUNK), named(seeds), TrackingParameters())
     assert [note[:6] for note in notes] == ["Seed 1", "Seed 2"]
     assert "(40." in notes[0] or "(39." in notes[0]

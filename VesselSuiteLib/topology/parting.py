@@ -45,7 +45,12 @@ def sharing_costs(layout: Layout) -> Floats:
     costs += W.share + W.share_mm * layout.lengths_mm
     likely = np.flatnonzero(costs < W.beam)
     costs[likely] += W.share_round * _roundness(layout, [layout.segments[n] for n in likely])
-    return np.where(costs < W.beam, costs, np.inf)
+    return np.where(costs < W.beam, costs + unfitted_share_cost(layout), np.inf)
+
+
+def unfitted_share_cost(layout: Layout) -> float:
+    """Cost a shared segment that no two tubes fit. Thinning fuses neighbours; tracking seldom."""
+    return 0.0 if layout.evidence.is_thinned_mask else W.share_unfitted
 
 
 def place_costs(layout: Layout, ways: list[Way], between_trunks: list[int]) -> PlaceCosts:

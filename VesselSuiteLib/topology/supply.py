@@ -62,7 +62,9 @@ def find_supply(
         matrix = laplacian + diags_array((open_shares + 1e-6) * entries)
         return np.asarray(spsolve(matrix.tocsc(), drains))
 
-    inlets = np.maximum(unsupplied**2, is_widest | is_cut_trunk | is_seeded)
+    # With seeds there is no need to guess at inlets, and a vein taken for one would turn arteries.
+    guessed = unsupplied**2 * (is_remote | ~is_seeded.any())
+    inlets = np.maximum(guessed, is_widest | is_cut_trunk | is_seeded)
     is_foreign = np.zeros(len(segments), bool)
     if is_remote.any():
         # The chance that a random walk along the vessels comes home first (Grady 2006).

@@ -13,6 +13,7 @@ from VesselSuiteLib.core.network import Branch, PointFlag, arc_lengths_mm
 from VesselSuiteLib.refinement.parameters import RefinementParameters
 from VesselSuiteLib.refinement.refiner import refine
 from VesselSuiteLib.topology.meetings import Layout
+from VesselSuiteLib.topology.parting import unfitted_share_cost
 from VesselSuiteLib.topology.ways import Way, curves_mm, line_along
 from VesselSuiteLib.topology.weights import WEIGHTS as W
 
@@ -69,9 +70,9 @@ def pair_costs(layout: Layout, ways: list[Way], costs: Floats) -> dict[Pair, flo
                 halves = frozenset((first, partner)), frozenset(others) - {partner}
                 if all(half in way_of for half in halves):
                     low, high = sorted(way_of[half] for half in halves)
-                    scored[low, high] = (1.0 - share) * scored.get(
-                        (low, high), 0.0
-                    ) - share * W.two_tubes
+                    shared = {*ways[low].shared} & {*ways[high].shared}
+                    gain = W.two_tubes + unfitted_share_cost(layout) * len(shared)
+                    scored[low, high] = (1.0 - share) * scored.get((low, high), 0.0) - share * gain
             settled.update(arms if share else ())
         waiting = [p for p in waiting if p not in trials and settled.isdisjoint(_ports(ways, p))]
     return {pair: cost for pair, cost in scored.items() if cost}

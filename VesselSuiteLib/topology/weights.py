@@ -52,7 +52,7 @@ class Weights:
     dark_free: float = 0.15  # Noise explains this much.
     dark: float = 14.0  # For each share beyond it,
     black: float = 6.0  # and for its cube.
-    way_mm: float = 0.05  # For each millimetre of a way,
+    way_mm: float = 0.2  # For each millimetre of a way,
     link: float = 0.5  # for a link from an end,
     contact: float = 4.0  # for one between two lines that the method saw go on,
     link_mm: float = 0.3  # and for each millimetre of either.
@@ -67,14 +67,14 @@ class Weights:
 
     # Direction from the inlets.
     supplied_mm: float = 60.0  # The length of a twig. What supplies more has a plain direction.
-    upstream: float = 6.0  # To run against that, for each factor of e in the length supplied,
+    upstream: float = 8.0  # To run against that, for each factor of e in the length supplied,
     dead_end: float = 1.0  # or to end there.
     orphan: float = 4.0  # To be an inlet where it says that another vessel supplies this one.
     rootless: float = 8.0  # For a tree with no likely inlet, for each factor of e in its length.
     short_free: float = 0.5  # Log of what a daughter supplies over what its mother does,
     short: float = 5.0  # and the cost for each unit beyond it.
     home_chance: float = 0.05  # Of reaching the main tree first, below which a vessel is foreign.
-    foreign: float = 14.0  # To join the two.
+    foreign: float = 25.0  # To join the two.
 
     # A vein is wider than the neck of its route: the calibre that this length of it is below.
     neck_mm: float = 30.0
@@ -90,6 +90,7 @@ class Weights:
     share_mm: float = 0.15
     share_round: float = 20.0  # for each unit that it is less flat,
     share_thin: float = 2.0  # and for each deviation that it is thinner than both together.
+    share_unfitted: float = 8.0  # More, unless two tubes fit there.
     double: float = 3.5  # Two run along an inner edge, for each of its diameters,
     double_round: float = 10.0  # and for each unit that it is less flat.
     full_free: float = 0.6  # Share of the contrast between vessels that only touch.
