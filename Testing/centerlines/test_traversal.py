@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from VesselSuiteLib.centerlines.parameters import CenterlineParameters
+from VesselSuiteLib.centerlines.pieces import drop_lumps
 from VesselSuiteLib.centerlines.traversal.method import traversal_graph
 from VesselSuiteLib.centerlines.traversal.ridgeness import climb, pyramid_of
 from VesselSuiteLib.centerlines.traversal.zbs import zbs_seeds
@@ -24,9 +25,9 @@ K, J, I = np.mgrid[:40, :40, :60]  # noqa: E741
 
 def traversed(volume, **settings):
     parameters = CenterlineParameters(method="traversal", **settings)
-    return decide(traversal_graph(volume, parameters), Pruning(parameters.loops)).graph.to_network(
-        (), {}
-    )
+    graph = decide(traversal_graph(volume, parameters), Pruning(parameters.loops)).graph
+    drop_lumps(graph, volume.voxel_mm)
+    return graph.to_network((), {})
 
 
 def image(values):

@@ -34,7 +34,7 @@ def _straight_out(line: Line, view: Volume) -> Line | None:
         < min(_LONGEST_RADII * radius_mm, 0.5 * arc_mm[-1])
     ):
         return None
-    outward = heading(line, arc_mm[cut] + 2.0 * radius_mm + 2.0 * view.voxel_mm, arc_mm[cut])
+    outward = heading(line, arc_mm[cut] + 3.0 * radius_mm + 2.0 * view.voxel_mm, arc_mm[cut])
     ahead = np.tile(line[cut], (64, 1))
     ahead[:, POSITION] += np.linspace(0.0, arc_mm[cut] + radius_mm, 64)[:, None] * outward
     is_out = depths_mm(view, ahead[:, POSITION]) < 0.0

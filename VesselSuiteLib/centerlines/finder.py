@@ -18,7 +18,6 @@ from VesselSuiteLib.centerlines.traversal.method import traversal_graph
 from VesselSuiteLib.core.arguments import check_type
 from VesselSuiteLib.core.editing import placed
 from VesselSuiteLib.core.field_of_view import field_of_view_record
-from VesselSuiteLib.core.geometry import inverse
 from VesselSuiteLib.core.graph import Graph
 from VesselSuiteLib.core.network import Network
 from VesselSuiteLib.core.resampling import is_inside
@@ -88,14 +87,14 @@ def find_centerlines(
     with announcing_compilation(progress):
         region = _find_region(inputs, parameters, progress)
         # Rounding decides ties between voxels, so a mask is worked on where its margin is not felt.
-        to_ras = np.eye(4)
+        to_ras, view = np.eye(4), volume
         if grey is None and region is not None:
             to_ras[:3, 3] = region.mask.ijk_to_ras[:3, 3]
             region = region.moved_to_origin()
+            view = region.tight_mask
         graph, joins, notes = Decision(Graph())
         if proposal := _propose(inputs, region, parameters, progress):
             progress("Deciding the joins", None)
-            view = Volume(volume.array, inverse(to_ras) @ volume.ijk_to_ras)
             proposal = proposal._replace(evidence=dataclasses.replace(proposal.evidence, view=view))
             pruning = Pruning(parameters.loops, parameters.prune_below_mm)
             graph, joins, notes = decide(proposal, pruning)

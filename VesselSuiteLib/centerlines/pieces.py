@@ -1,6 +1,7 @@
 """Decide which lines of a rough graph are kept, and why they end."""
 
 import dataclasses
+import math
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -34,7 +35,8 @@ def drop_lumps(graph: Graph, voxel_mm: float) -> tuple[str, ...]:
             rows[:, POSITION] - rows[rows[:, RADIUS].argmax(), POSITION], axis=1
         ).max()
         is_short = sum(edge.length_mm for edge in piece) < max(2.0 * widest_mm, 2.5 * voxel_mm)
-        is_tube = len(piece) == 1 and rows[:, RADIUS].min() > 0.7 * widest_mm
+        is_straight = math.dist(*rows[[0, -1], POSITION]) > 0.7 * piece[0].length_mm
+        is_tube = len(piece) == 1 and is_straight and rows[:, RADIUS].min() > 0.7 * widest_mm
         is_block = not is_tube and reach_mm < 2.5 * widest_mm
         if is_short or is_block or widest_mm > _WIDEST_MM:
             lumps += 1

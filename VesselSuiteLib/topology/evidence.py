@@ -35,7 +35,7 @@ class Evidence:
         The lines are a mask's skeleton, whose radii are distances to the wall. A mask is equally
         bright everywhere, so a pinch has to stand in for the darkness between two vessels.
     view : Volume, optional
-        The whole scan, if `volume` is a crop of it.
+        What the faces are taken from, if not `volume`. For a mask, the box that its vessels fill.
     """
 
     volume: Volume

@@ -127,6 +127,11 @@ def _ends_at_sides(points: GraphPoints, ends: Ends, volume: Volume, rule: GapRul
     clear_mm = away_mm - rows[hosts, RADIUS]
     likely = (ahead > _GLANCING) | (clear_mm < 0.5 * voxel_mm)
     likely &= away_mm < reach_mm[tips] + 2.5 * rows[hosts, RADIUS]
+    # Two vessels that end side by side are no hairpin.
+    tip_rows, end_rows = points.near(ends.rows, reach_mm[ends.rows]).T
+    is_twin = (dots(headings[tip_rows], headings[end_rows]) > _HEADLONG) & (tip_rows != end_rows)
+    twins = tip_rows[is_twin] * len(rows) + points.owners[end_rows[is_twin]]
+    likely &= (ahead > _HEADLONG) | ~np.isin(tips * len(rows) + points.owners[hosts], twins)
     found = np.flatnonzero(likely)
     found = found[~points.are_joined(pairs[found], 2.0 * away_mm[found] + reach_mm[tips[found]])]
     dark_mm = min(2.0 * voxel_mm, math.inf if rule.max_gap_mm is None else rule.max_gap_mm)

@@ -72,7 +72,7 @@ class Explorer:
         self.traces: list[Trace] = []
         self.links: list[Link] = []
         self._parameters = parameters
-        self._blood_contrast = self._blood_cnr = self._least_noise = 0.0
+        self._blood_contrast = self._blood_cnr = self._least_noise = self._widest_mm = 0.0
         self._rules = make_rules(parameters)
         self._budget_mm = float(parameters.max_length_mm)
         self._points = np.empty((_MAX_ROWS_A_TRACE, COLUMNS))
@@ -103,7 +103,7 @@ class Explorer:
         if tracked_at(self.field, start_point.section.centre_mm):
             return True
         self._learn_blood(start_point.section.peak - start_point.section.background, 0.0)
-        if not self._add_trace(start_point, one_way):
+        if not self._add_trace(start_point, one_way, is_seeded=True):
             return False
         if one_way:
             self._one_way_starts.append(start_point)
@@ -133,7 +133,7 @@ class Explorer:
             exits = self._exits[:_EXITS_A_CALL]
             used, start_point = first_start_point(self.field, self._rules, exits)
             self._exits = self._exits[used:]
-            if start_point is not None and self._add_trace(start_point, False):
+            if start_point is not None and self._add_trace(start_point):
                 self._search_new_traces()
 
     def _follow_twigs(self, search: TwigSearch, trace: Trace, progress: Progress) -> None:
@@ -149,7 +149,7 @@ class Explorer:
                 return
             points = self._points[: outcome.rows].copy()
             start_point = clear_start_point(self.field, self._rules, points)
-            is_retry = start_point is not None and self._add_trace(start_point, False)
+            is_retry = start_point is not None and self._add_trace(start_point)
             if is_retry:
                 spots = spots[index:]  # The box may have stopped short of the spot.
             else:
@@ -182,14 +182,21 @@ class Explorer:
         least_noise = max(self._least_noise, NOISE_FLOOR * self._blood_contrast)
         self._rules = make_rules(self._parameters, least_noise, self._blood_cnr)
 
-    def _add_trace(self, start_point: StartPoint, one_way: bool) -> bool:
+    def _add_trace(
+        self, start_point: StartPoint, one_way: bool = False, is_seeded: bool = False
+    ) -> bool:
         outcome = trace_from(
             self.field, self._rules, start_point, one_way, self._budget_mm, self._points
         )
         points = self._points[: outcome.rows]
-        cut_short = arc_lengths_mm(points[:, POSITION])[-1] >= self._budget_mm
-        if not cut_short and not is_vessel(self.field, self._rules, points, outcome):
+        length_mm, radius_mm = arc_lengths_mm(points[:, POSITION])[-1], points[:, RADIUS].mean()
+        # A body that a vessel leads into passes for a tube where the image's faces cut it.
+        is_body = not is_seeded and radius_mm > max(length_mm / 2, 2.0 * self._widest_mm)
+        if length_mm < self._budget_mm and (
+            is_body or not is_vessel(self.field, self._rules, points, outcome)
+        ):
             return False
+        self._widest_mm = max(self._widest_mm, radius_mm)
         self._keep(points, outcome)
         return True
 

@@ -35,7 +35,7 @@ def find_join(
 
     Returns the row where their axes meet, or 0, and the last row to keep. A trace that can go on
     must aim at the other axis: a vessel that merely touches aims past it. One that has `stopped`
-    need only reach the other lumen.
+    need only reach the other lumen, by a longer way too: the next resort is a gap in the dark.
     """
     voxel_mm = field.grid.voxel_mm
     # Beside the other vessel only a crescent of this one was seen, so aim from further back.
@@ -52,7 +52,7 @@ def find_join(
     best, best_start, least_mm = 0, last, math.inf
     for start in (clear, (clear + last) // 2):
         reach_mm = distance(row(points, start), row(points, last))
-        reach_mm += 2.0 * points[start, RADIUS] + 2.5 * voxel_mm
+        reach_mm += 2.0 * points[start, RADIUS] + (7.0 if stopped else 2.5) * voxel_mm
         heading = heading_at(points, start, voxel_mm, fallback)
         tracked_row, miss = _tracked_along(field, row(points, start), heading, level, reach_mm)
         way_mm = distance(row(points, last), row(field.tracked, tracked_row))

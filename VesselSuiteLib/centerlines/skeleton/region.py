@@ -32,6 +32,13 @@ class Region:
         """The distance map."""
         return distance_map_mm(self.voxels, self.mask.array.shape, self.mask.spacing_mm)
 
+    @property
+    def tight_mask(self) -> Volume:
+        """The mask without its margin."""
+        matrix = self.mask.ijk_to_ras.copy()
+        matrix[:3, 3] = self.mask.to_ras((_MARGIN,) * 3)
+        return Volume(self.mask.array[(slice(_MARGIN, -_MARGIN),) * 3], matrix)
+
     def moved_to_origin(self) -> "Region":
         """Return the same region with its first voxel at (0, 0, 0)."""
         matrix = self.mask.ijk_to_ras.copy()
