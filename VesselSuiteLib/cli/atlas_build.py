@@ -19,9 +19,9 @@ from VesselSuiteLib.cli.terminal import SOME_FAILED, failed_line, say_failed, te
 from VesselSuiteLib.errors import InputError
 
 _TABLE: OptionTable = {
-    "non_rigid": ("--non-rigid/--affine-only", bool, "Bend each subject after the affine step."),
-    "sensitivity": ("--sensitivity", float, "Of the segmentation of angiograms, from 0.5 to 2."),
-    "min_quality": ("--min-quality", float, "Leave out a subject that registers worse, of 1."),
+    "--non-rigid/--affine-only": (bool, "Bend each subject after the affine step."),
+    "--sensitivity": (float, "Of the segmentation of angiograms, from 0.5 to 2."),
+    "--min-quality": (float, "Leave out a subject that registers worse, of 1."),
 }
 
 

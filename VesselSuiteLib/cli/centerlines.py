@@ -23,60 +23,37 @@ def _settings() -> list[click.Parameter]:
     from VesselSuiteLib.centerlines.parameters import METHODS, CenterlineParameters
 
     table: OptionTable = {
-        "method": (
-            "--method",
-            click.Choice(METHODS),
-            "'auto' combines the strengths of the others.",
-        ),
-        "sensitivity": (
-            "--sensitivity",
-            float,
-            "From 0.5 to 2. Above 1 finds fainter vessels in a grey image.",
-        ),
-        "is_mask": (
-            "--is-mask/--is-grey",
+        "--method": (click.Choice(METHODS), "'auto' combines the strengths of the others."),
+        "--sensitivity": (float, "From 0.5 to 2. Above 1 finds fainter vessels in a grey image."),
+        "--is-mask/--is-grey": (
             bool,
             "What IMAGE is, or MASK if there is one.  [default: told from its values]",
         ),
-        "labels": (
-            "--label",
+        "--label labels": (
             int,
             "A label that is vessel. Repeatable.  [default: all but the background]",
         ),
         **connection_options(),
-        "prune_below_mm": (
-            "--prune-below-mm",
+        "--prune-below-mm": (
             float,
             "Drop side branches that end within this length.  [default: by the parent's radius]",
         ),
-        "max_gap_mm": (
-            "--max-gap-mm",
+        "--max-gap-mm": (
             float,
             "Link two ends only if they are this near; 0 links none.  [default: from the image]",
         ),
-        "max_gap_angle_deg": (
-            "--max-gap-angle-deg",
-            float,
-            "And only if each points at the other within this angle.",
-        ),
-        "scales_mm": (
-            "--scale-mm",
+        "--max-gap-angle-deg": (float, "And only if each points at the other within this angle."),
+        "--scale-mm scales_mm": (
             float,
             "A scale of the derivatives. Repeatable.  [default: from the image]",
         ),
-        "offset_ratio": (
-            "--offset-ratio",
-            float,
-            "For 'multiscale': the circle's radius, in scales.",
-        ),
-        "circle_points": ("--circle-points", int, "For 'multiscale': the points on that circle."),
-        "max_roughness": (
-            "--max-roughness",
+        "--offset-ratio": (float, "For 'multiscale': the circle's radius, in scales."),
+        "--circle-points": (int, "For 'multiscale': the points on that circle."),
+        "--max-roughness": (
             float,
             "For 'traversal': seed where the depth buffer is smoother than this.",
         ),
-        "ridge_tolerance": (
-            "--ridge-tolerance",
+        "--ridge-tolerance": (
             float,
             "For 'traversal': a point whose ridgeness is below this is on the ridge.",
         ),

@@ -10,15 +10,14 @@ from VesselSuiteLib.cli.options import OptionTable, coordinate, field_options
 from VesselSuiteLib.matching.parameters import METHODS, BranchIds, MatchParameters
 
 _SETTINGS: OptionTable = {
-    "method": ("--method", click.Choice(METHODS), "'xue' is the paper's matching alone."),
-    "depth": ("--depth", int, "Of the subtrees, from 1 to 5."),
-    "align_subtrees": (
-        "--subtree-alignment/--no-subtree-alignment",
+    "--method": (click.Choice(METHODS), "'xue' is the paper's matching alone."),
+    "--depth": (int, "Of the subtrees, from 1 to 5."),
+    "--subtree-alignment/--no-subtree-alignment align_subtrees": (
         bool,
         "Align each subtree again.",
     ),
-    "allow_growth": ("--growth/--no-growth", bool, "Let the global alignment scale."),
-    "min_confidence": ("--min-confidence", float, "Pairs below this are not made."),
+    "--growth/--no-growth allow_growth": (bool, "Let the global alignment scale."),
+    "--min-confidence": (float, "Pairs below this are not made."),
 }
 
 

@@ -28,10 +28,10 @@ def _settings() -> list[click.Parameter]:
 
     references = click.Choice(get_args(Reference), case_sensitive=False)
     table: OptionTable = {
-        "reference": ("--reference", references, "The normal vessel: distal, proximal or both."),
-        "min_percent": ("--min-percent", float, "The least stenosis, by diameter, to list."),
-        "min_widening_percent": ("--min-widening-percent", float, "The least widening to list."),
-        "step_mm": ("--step-mm", float, "Distance between sections.  [default: a voxel]"),
+        "--reference": (references, "The normal vessel: distal, proximal or both."),
+        "--min-percent": (float, "The least stenosis, by diameter, to list."),
+        "--min-widening-percent": (float, "The least widening to list."),
+        "--step-mm": (float, "Distance between sections.  [default: a voxel]"),
     }
     return field_options(table, MeasureParameters())
 

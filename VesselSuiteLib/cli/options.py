@@ -11,8 +11,8 @@ _Command = TypeVar("_Command", bound=Callable[..., Any])
 # Click's own checks are off: the readers and writers name the cause better.
 PATH = click.Path(path_type=Path, readable=False)
 
-OptionTable = dict[str, tuple[str, Any, str]]
-"""The flag, type and help of each field of a parameter class."""
+OptionTable = dict[str, tuple[Any, str]]
+"""The type and help of each flag. A field that is not named like its flag follows it."""
 
 
 def coordinate(text: str) -> float:
@@ -39,34 +39,32 @@ def connection_options() -> OptionTable:
     from VesselSuiteLib.core.joins import Loops
 
     return {
-        "loops": (
-            "--loops",
+        "--loops": (
             click.Choice(get_args(Loops)),
             "'auto' keeps those that the image bears out; 'all' is for capillary beds and "
             "malformations; 'none' gives trees.",
         ),
-        "min_diameter_mm": (
-            "--min-diameter-mm",
-            float,
-            "Leave out twigs that are nowhere this wide.",
-        ),
+        "--min-diameter-mm": (float, "Leave out twigs that are nowhere this wide."),
     }
 
 
 def field_options(table: OptionTable, defaults: object) -> list[click.Parameter]:
     """Make options that are passed under their fields' names. That of a tuple is repeatable."""
-    return [
-        click.Option(
-            [flag, field],
-            type=kind,
-            is_flag=kind is bool,
-            multiple=isinstance(getattr(defaults, field), tuple),
-            default=getattr(defaults, field),
-            show_default=True,
-            help=text,
+    options: list[click.Parameter] = []
+    for names, (kind, text) in table.items():
+        default = getattr(defaults, str(click.Option(names.split()).name))
+        options.append(
+            click.Option(
+                names.split(),
+                type=kind,
+                is_flag=kind is bool,
+                multiple=isinstance(default, tuple),
+                default=default,
+                show_default=True,
+                help=text,
+            )
         )
-        for field, (flag, kind, text) in table.items()
-    ]
+    return options
 
 
 class CommandWithSettings(click.Command):

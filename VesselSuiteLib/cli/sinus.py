@@ -22,26 +22,20 @@ def _settings() -> list[click.Parameter]:
     from VesselSuiteLib.anatomy.sinus.parameters import SinusParameters
 
     table: OptionTable = {
-        "phase": (
-            "--phase/--no-phase",
+        "--phase/--no-phase": (
             bool,
             "ANGIOGRAM is a phase image, and --anatomy its magnitude.  [default: from the images]",
         ),
-        "register": ("--register/--no-register", bool, "Move the anatomy if it does not agree."),
-        "max_turn_deg": ("--max-turn-deg", float, "How far the head may be turned or rolled."),
-        "slice_count": ("--slice-count", int, "Passat's t: slices normal to the midline."),
-        "slice_width_mm": ("--slice-width-mm", float, "Passat's n, for an adult."),
-        "slice_height_mm": ("--slice-height-mm", float, "Passat's m, for an adult."),
-        "depth_mm": (
-            "--depth-mm",
+        "--register/--no-register": (bool, "Move the anatomy if it does not agree."),
+        "--max-turn-deg": (float, "How far the head may be turned or rolled."),
+        "--slice-count": (int, "Passat's t: slices normal to the midline."),
+        "--slice-width-mm": (float, "Passat's n, for an adult."),
+        "--slice-height-mm": (float, "Passat's m, for an adult."),
+        "--depth-mm": (
             float,
             "Depth of the slices under the skin; Passat's is 10.  [default: follow the sinus]",
         ),
-        "iterations": (
-            "--iterations",
-            int,
-            "Passat's omega: steps from the mean slice to each one.",
-        ),
+        "--iterations": (int, "Passat's omega: steps from the mean slice to each one."),
     }
     return field_options(table, SinusParameters())
 

@@ -26,25 +26,17 @@ def _settings() -> list[click.Parameter]:
     from VesselSuiteLib.tracking.parameters import Method, TrackingParameters, Weighting
 
     table: OptionTable = {
-        "sensitivity": ("--sensitivity", float, "Above 1 follows fainter vessels, and more noise."),
-        "max_gap_mm": ("--max-gap-mm", float, "Longest gap to bridge; 0 bridges none."),
-        "max_radius_mm": ("--max-radius-mm", float, "Anything wider is not a vessel."),
-        "max_length_mm": ("--max-length-mm", float, "Stop when the network is this long."),
+        "--sensitivity": (float, "Above 1 follows fainter vessels, and more noise."),
+        "--max-gap-mm": (float, "Longest gap to bridge; 0 bridges none."),
+        "--max-radius-mm": (float, "Anything wider is not a vessel."),
+        "--max-length-mm": (float, "Stop when the network is this long."),
         **connection_options(),
-        "one_way": ("--one-way", bool, "Leave a seed only in its direction."),
-        "method": (
-            "--method",
-            click.Choice(get_args(Method)),
-            "'flasque' leaves out the refinement.",
-        ),
-        "weighting": (
-            "--weighting",
-            click.Choice(get_args(Weighting)),
-            "Of the box's centre of mass.",
-        ),
-        "position_inertia": ("--kp", float, "Flasque's kp: the higher, the shorter each step."),
-        "direction_gain": ("--kd", float, "Flasque's kd: the higher, the faster the box turns."),
-        "horizon_radii": ("--kh", float, "Flasque's kh: the box's length, in radii."),
+        "--one-way": (bool, "Leave a seed only in its direction."),
+        "--method": (click.Choice(get_args(Method)), "'flasque' leaves out the refinement."),
+        "--weighting": (click.Choice(get_args(Weighting)), "Of the box's centre of mass."),
+        "--kp position_inertia": (float, "Flasque's kp: the higher, the shorter each step."),
+        "--kd direction_gain": (float, "Flasque's kd: the higher, the faster the box turns."),
+        "--kh horizon_radii": (float, "Flasque's kh: the box's length, in radii."),
     }
     return field_options(table, TrackingParameters())
 

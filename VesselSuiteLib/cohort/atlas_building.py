@@ -154,9 +154,8 @@ def _notes_on_copies(origins: Origins, added: set[str]) -> list[str]:
 
 
 def _prepared(subject: Subject, parameters: AtlasParameters, progress: Progress) -> Reference:
-    from VesselSuiteLib.anatomy.atlas.registration import (
-        prepare_reference,  # Loads numba and SimpleITK.
-    )
+    # Loads numba and SimpleITK.
+    from VesselSuiteLib.anatomy.atlas.registration import prepare_reference
 
     return prepare_reference(subject, parameters, progress=progress)
 
