@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 
 from VesselSuiteLib.cohort.input_files import ProtectedInputs
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.io.files import SCRATCH_PREFIX, staged_file, staged_folder
+from VesselSuiteLib.io.files import SCRATCH_PREFIX, staged_file, staged_folder, write_file
 from VesselSuiteLib.io.tables import Cell
 
 _RECORDS = ".batch"
@@ -87,8 +87,7 @@ class BatchFolder:
     def _mark_unfinished(self, name: str, files: list[str]) -> None:
         """Make the next run do a subject again, should this one be killed among its files."""
         if name in self._records:
-            with staged_file(self._record_path(name)) as scratch:
-                scratch.write_bytes(_encoded(_Record(self._job, "", files, {})))
+            write_file(self._record_path(name), _encoded(_Record(self._job, "", files, {})))
 
     def _paths(self, name: str) -> list[Path]:
         record = self._records.get(name)

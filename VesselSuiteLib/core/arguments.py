@@ -40,3 +40,11 @@ def check_ranges(settings: object, ranges: Mapping[str, tuple[float, float]]) ->
         value = getattr(settings, name)
         if value is not None or getattr(type(settings), name) is not None:
             check_range(name, value, least, most)
+
+
+def store_as_integers(settings: object, *names: str) -> None:
+    """Make some fields of a frozen dataclass `int`, or raise `InputError` if one is not whole."""
+    for name in names:
+        if (value := getattr(settings, name)) != int(value):
+            raise InputError(f"{name} must be a whole number; got {value:g}.")
+        object.__setattr__(settings, name, int(value))

@@ -134,12 +134,8 @@ def placed(network: Network, matrix: NDArray[np.float64]) -> Network:
         for node in network.nodes
     ]
     branches = [
-        dataclasses.replace(
-            branch,
-            points_mm=branch.points_mm @ linear.T + shift_mm,
-            radii_mm=branch.radii_mm * scale,
-        )
-        for branch in network.branches
+        dataclasses.replace(b, points_mm=applied(matrix, b.points_mm), radii_mm=b.radii_mm * scale)
+        for b in network.branches
     ]
     joins = tuple(moved_join(join, partial(applied, matrix), scale) for join in network.joins)
     return dataclasses.replace(network, nodes=tuple(nodes), branches=tuple(branches), joins=joins)

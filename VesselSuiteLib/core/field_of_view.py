@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from VesselSuiteLib.core.geometry import applied
+from VesselSuiteLib.core.geometry import affine_matrix, applied, inverse
 from VesselSuiteLib.core.network import Network
 from VesselSuiteLib.core.volume import Volume
 
@@ -23,11 +23,9 @@ def field_of_view(network: Network) -> NDArray[np.float64] | None:
 
     None if there is no usable record, or if the network has since been moved out of it.
     """
-    matrix = np.eye(4)
     try:
-        matrix[:3, :3] = np.transpose(network.provenance[_KEY]["edges"])
-        matrix[:3, 3] = network.provenance[_KEY]["corner"]
-        matrix = np.asarray(np.linalg.inv(matrix), np.float64)
+        record = network.provenance[_KEY]
+        matrix = inverse(affine_matrix(np.transpose(record["edges"]), record["corner"]))
     except (KeyError, TypeError, ValueError):
         return None
     places = applied(matrix, np.array([node.position_mm for node in network.nodes]))

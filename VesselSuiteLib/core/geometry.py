@@ -1,4 +1,4 @@
-"""Arrays of points and 4 x 4 matrices. Imports no numba; kernels use `vectors.py`."""
+"""Arrays of points and 4 x 4 matrices. Imports no numba; kernels use `_numba/vectors.py`."""
 
 import math
 
@@ -9,9 +9,9 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 
-def applied(matrix: Floats, points_mm: Floats) -> Floats:
+def applied(matrix: Floats, points_mm: ArrayLike) -> Floats:
     """Apply a 4 x 4 matrix to (..., 3) points."""
-    return np.asarray(points_mm @ matrix[:3, :3].T + matrix[:3, 3])
+    return np.asarray(np.asarray(points_mm, np.float64) @ matrix[:3, :3].T + matrix[:3, 3])
 
 
 def inverse(matrix: Floats) -> Floats:
@@ -19,12 +19,16 @@ def inverse(matrix: Floats) -> Floats:
     return np.asarray(np.linalg.inv(matrix), np.float64)
 
 
+def affine_matrix(linear: ArrayLike, shift_mm: ArrayLike) -> Floats:
+    """Make the 4 x 4 matrix that applies a 3 x 3 one, and then a shift."""
+    matrix = np.eye(4)
+    matrix[:3, :3], matrix[:3, 3] = linear, shift_mm
+    return matrix
+
+
 def similarity(rotation: Floats, scale: float, from_mm: Floats, to_mm: Floats) -> Floats:
     """Make the 4 x 4 matrix that turns and scales, and takes one point to another."""
-    matrix = np.eye(4)
-    matrix[:3, :3] = scale * rotation
-    matrix[:3, 3] = to_mm - matrix[:3, :3] @ from_mm
-    return matrix
+    return affine_matrix(scale * rotation, to_mm - (scale * rotation) @ from_mm)
 
 
 def scale_of(matrix: Floats) -> float:

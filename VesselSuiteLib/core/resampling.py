@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from VesselSuiteLib.core.geometry import Floats
+from VesselSuiteLib.core.geometry import Floats, affine_matrix
 from VesselSuiteLib.core.volume import Volume
 
 
@@ -65,8 +65,7 @@ def coarsened(grid: Volume, step_mm: float) -> Volume:
     """Make a blank grid over the same box, with voxels of about `step_mm`, but none finer."""
     size = np.array(grid.array.shape[::-1])
     counts = np.minimum(np.ceil(size * grid.spacing_mm / step_mm), size).astype(int)
-    matrix = np.diag([*(size / counts), 1.0])
-    matrix[:3, 3] = (size / counts - 1) / 2
+    matrix = affine_matrix(np.diag(size / counts), (size / counts - 1) / 2)
     return blank_grid(tuple(counts[::-1].tolist()), grid.ijk_to_ras @ matrix)
 
 
@@ -74,9 +73,8 @@ def cropped(volume: Volume, box: tuple[slice, ...]) -> Volume:
     """Return a view of the voxels in slices along k, j and i; the volume itself if that is all."""
     if (array := volume.array[box]).shape == volume.array.shape:
         return volume
-    matrix = volume.ijk_to_ras.copy()
-    matrix[:3, 3] = volume.to_ras([span.start for span in box[::-1]])
-    return Volume(array, matrix, volume.notes)
+    corner_mm = volume.to_ras([span.start for span in box[::-1]])
+    return Volume(array, affine_matrix(volume.ijk_to_ras[:3, :3], corner_mm), volume.notes)
 
 
 def box_around(volume: Volume, points_mm: Floats, margin_mm: float) -> tuple[slice, ...]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from VesselSuiteLib.core.geometry import applied, inverse
 from VesselSuiteLib.errors import InputError
 
 
@@ -58,7 +59,7 @@ class Volume:
     @cached_property
     def ras_to_ijk(self) -> NDArray[np.float64]:
         """The inverse of `ijk_to_ras`."""
-        return np.asarray(np.linalg.inv(self.ijk_to_ras), dtype=np.float64)
+        return inverse(self.ijk_to_ras)
 
     @cached_property
     def grey(self) -> NDArray[np.float32]:
@@ -73,17 +74,13 @@ class Volume:
 
     def to_ras(self, ijk: ArrayLike) -> NDArray[np.float64]:
         """Turn (..., 3) voxel coordinates into RAS millimetres."""
-        return _apply(self.ijk_to_ras, ijk)
+        return applied(self.ijk_to_ras, ijk)
 
     def to_ijk(self, ras_mm: ArrayLike) -> NDArray[np.float64]:
         """Turn (..., 3) RAS millimetres into fractional voxel coordinates."""
-        return _apply(self.ras_to_ijk, ras_mm)
+        return applied(self.ras_to_ijk, ras_mm)
 
     def contains(self, ras_mm: ArrayLike) -> bool:
         """Tell whether a point lies in one of the voxels."""
         ijk = self.to_ijk(ras_mm)
         return bool(((ijk >= -0.5) & (ijk <= np.array(self.array.shape[::-1]) - 0.5)).all())
-
-
-def _apply(matrix: NDArray[np.float64], points: ArrayLike) -> NDArray[np.float64]:
-    return np.asarray(np.asarray(points, dtype=np.float64) @ matrix[:3, :3].T + matrix[:3, 3])

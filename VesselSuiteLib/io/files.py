@@ -83,6 +83,12 @@ def staged_file(path: PathLike) -> Iterator[Path]:
         yield scratch / path.name
 
 
+def write_file(path: PathLike, content: bytes) -> None:
+    """Write a file that appears whole or not at all."""
+    with staged_file(path) as scratch:
+        scratch.write_bytes(content)
+
+
 @contextlib.contextmanager
 def _writing(folder: Path) -> Iterator[None]:
     try:

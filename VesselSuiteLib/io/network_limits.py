@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from VesselSuiteLib.core.joins import Join
-from VesselSuiteLib.core.lines import POSITION, RADIUS
+from VesselSuiteLib.core.lines import POSITION, RADIUS, line_of
 from VesselSuiteLib.core.network import Network, arc_lengths_mm
 from VesselSuiteLib.errors import InputError
 
@@ -55,8 +55,7 @@ def check_network(network: Network) -> None:
     for node in network.nodes:
         check_position(node.position_mm.tolist(), f"node {node.id}")
     for branch in network.branches:
-        rows = np.column_stack([branch.points_mm, branch.radii_mm])
-        check_rows(rows, f"point {{}} of branch {branch.id}".format)
+        check_rows(line_of(branch), f"point {{}} of branch {branch.id}".format)
     if network.length_mm > _LONGEST_MM:
         raise InputError(
             f"its vessels are {network.length_mm:,.0f} mm long, and the limit is "

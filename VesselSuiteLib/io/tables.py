@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 
-from VesselSuiteLib.io.files import PathLike, staged_file
+from VesselSuiteLib.io.files import PathLike, write_file
 
 Cell = int | float | str | None
 """None and NaN are left empty."""
@@ -27,9 +27,8 @@ def write_table(
     writer.writerow(_for_spreadsheet(heading, decimals) for heading in headings)
     writer.writerows([_for_spreadsheet(row[key], decimals) for key in headings] for row in rows)
     table = text.getvalue()
-    with staged_file(path) as scratch:
-        # Excel needs a byte-order mark to read other scripts, but some programs trip over one.
-        scratch.write_bytes(table.encode("ascii" if table.isascii() else "utf-8-sig", "replace"))
+    # Excel needs a byte-order mark to read other scripts, but some programs trip over one.
+    write_file(path, table.encode("ascii" if table.isascii() else "utf-8-sig", "replace"))
 
 
 def _for_spreadsheet(cell: Cell, decimals: int) -> Cell:

@@ -37,18 +37,16 @@ def rate_pair(pairing: Pairing, overlaps: Overlaps, group: Group) -> tuple[float
         rows: Integers = np.concatenate([sampled.rows(branch) for branch in group[side]])
         on = np.isin(overlaps.partners[side][rows], group[1 - side])
         covered.append(float(np.average(on, weights=sampled.cloud.lengths_mm[rows])))
-        distances_mm.append(overlaps.feet[side].distances_mm[rows[on] if on.any() else rows])
-        misses.append(
-            distances_mm[-1] / overlaps.tolerances_mm[side][rows[on] if on.any() else rows]
-        )
+        rows = rows[on] if on.any() else rows
+        distances_mm.append(overlaps.feet[side].distances_mm[rows])
+        misses.append(distances_mm[-1] / overlaps.tolerances_mm[side][rows])
     # A tip that has grown is covered in one direction only.
     cover = 0.75 * max(covered) + 0.25 * min(covered)
     closeness = 1.0 / (1.0 + np.mean(np.concatenate(misses) ** 2))
     length_mm = overlaps.lengths_mm[1][list(group[1])].sum() * covered[1]
     evidence = length_mm / overlaps.tolerance_mm + 4.0 * _matched_neighbours(pairing, group)
-    return float(cover * closeness * evidence / (evidence + 1.0)), float(
-        np.concatenate(distances_mm).mean()
-    )
+    confidence = cover * closeness * evidence / (evidence + 1.0)
+    return float(confidence), float(np.concatenate(distances_mm).mean())
 
 
 def _matched_neighbours(pairing: Pairing, group: Group) -> int:

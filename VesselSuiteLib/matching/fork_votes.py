@@ -92,11 +92,8 @@ def _consensuses(rotations: Floats, from_mm: Floats, to_mm: Floats) -> list[Inte
     agree &= (lengths_mm[1] > LEAST_GROWTH * lengths_mm[0]) & (
         lengths_mm[1] < MOST_GROWTH * lengths_mm[0]
     )
-    one, other, growths = (
-        one[agree],
-        other[agree],
-        np.log(lengths_mm[1, agree] / lengths_mm[0, agree]),
-    )
+    one, other = one[agree], other[agree]
+    growths = np.log(lengths_mm[1, agree] / lengths_mm[0, agree])
     ladder = np.arange(math.log(LEAST_GROWTH), math.log(MOST_GROWTH), _SAME_GROWTH / 2)
     fits = np.abs(growths - ladder[:, None]) < _SAME_GROWTH
     votes = np.array([np.bincount(one[fit], minlength=len(rotations)) for fit in fits])

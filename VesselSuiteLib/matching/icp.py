@@ -68,10 +68,8 @@ def robust_icp(
         pull = across @ feet.offsets_mm.ravel()
         step = np.asarray(np.linalg.solve(system, pull), np.float64)
         scale = scale_of(matrix)
-        growth = (
-            min(max(scale * math.exp(np.clip(step[6], -0.1, 0.1)), LEAST_GROWTH), MOST_GROWTH)
-            / scale
-        )
+        wanted_scale = scale * math.exp(np.clip(step[6], -0.1, 0.1))
+        growth = min(max(wanted_scale, LEAST_GROWTH), MOST_GROWTH) / scale
         matrix = similarity(_rotation(step[:3]), growth, centre_mm, centre_mm + step[3:6]) @ matrix
     return matrix
 

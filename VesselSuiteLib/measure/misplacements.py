@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from VesselSuiteLib.core.geometry import Floats, Integers
+from VesselSuiteLib.core.geometry import Floats, Integers, affine_matrix
 from VesselSuiteLib.core.network import describe_point
 from VesselSuiteLib.core.resampling import finite_voxels, values_at
 from VesselSuiteLib.core.volume import Volume
@@ -61,10 +61,8 @@ def best_shift(volume: Volume, probes: Probes) -> tuple[Floats, str]:
         tried_mm = shift_mm + neighbours * step_voxels * volume.voxel_mm
         values = values_at(volume, probes.points_mm + tried_mm[:, None], outside=darkest)
         shift_mm = tried_mm[values.mean(axis=1).argmax()]
-    matrix = np.eye(4)
-    matrix[:3, 3] = shift_mm
     return (
-        matrix,
+        affine_matrix(np.eye(3), shift_mm),
         f"It fits when shifted by {describe_point(shift_mm)} mm, so the image's origin differs, a "
         f"transform was not applied, or it is from another scan. {SAME_IMAGE}, or move it.",
     )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from VesselSuiteLib.core.geometry import Floats
+from VesselSuiteLib.core.geometry import Floats, affine_matrix
 from VesselSuiteLib.core.graph import Graph
 from VesselSuiteLib.core.network import Branch, Network, Node
 from VesselSuiteLib.core.volume import Volume
@@ -63,23 +63,17 @@ def changed_copy(
 
     axis, waves = rng.normal(size=3), rng.normal(size=(3, 3))
     waves *= 2 * np.pi / wavelength_mm / np.linalg.norm(waves, axis=0)
-    phases, transform = rng.uniform(0, 2 * np.pi, 3), np.eye(4)
+    phases = rng.uniform(0, 2 * np.pi, 3)
     turn = Rotation.from_rotvec(axis / np.linalg.norm(axis) * turn_deg, degrees=True)
-    transform[:3] = np.column_stack([growth * turn.as_matrix(), rng.uniform(-move_mm, move_mm, 3)])
+    transform = affine_matrix(growth * turn.as_matrix(), rng.uniform(-move_mm, move_mm, 3))
 
     def moved(points_mm: Floats) -> Floats:
         bent_mm = points_mm + bend_mm * np.sin(points_mm @ waves + phases)
         shift_mm = transform[:3, 3] + rng.normal(0, jitter_mm, points_mm.shape)
         return np.asarray(bent_mm @ transform[:3, :3].T + shift_mm)
 
-    node_ids = dict(
-        zip(
-            (node.id for node in pruned.nodes),
-            rng.permutation(len(pruned.nodes)).tolist(),
-            strict=True,
-        )
-    )
-    nodes = {node.id: Node(node_ids[node.id], moved(node.position_mm)) for node in pruned.nodes}
+    renumbered = zip(pruned.nodes, rng.permutation(len(pruned.nodes)).tolist(), strict=True)
+    nodes = {node.id: Node(new_id, moved(node.position_mm)) for node, new_id in renumbered}
     branches, sources = [], {}
     for new_id, old in enumerate(pruned.branches[i] for i in rng.permutation(len(pruned.branches))):
         start, end = nodes[old.start], nodes[old.end]
@@ -142,7 +136,6 @@ def cohort_mask(network: Network, random_seed: int, voxel_mm: float = 0.5) -> Vo
 def mask_of(network: Network, voxel_mm: float = 0.5, margin_mm: float = 8.0) -> Volume:
     """Draw a network as a mask, on a grid around it."""
     points_mm = np.vstack([branch.points_mm for branch in network.branches])
-    matrix = np.diag([voxel_mm, voxel_mm, voxel_mm, 1.0])
-    matrix[:3, 3] = points_mm.min(axis=0) - margin_mm
+    matrix = affine_matrix(voxel_mm * np.eye(3), points_mm.min(axis=0) - margin_mm)
     size = (np.ptp(points_mm, axis=0) + 2 * margin_mm) / voxel_mm
     return lumen_mask(network, Volume(np.zeros(size[::-1].astype(int), bool), matrix))

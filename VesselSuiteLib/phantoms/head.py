@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from VesselSuiteLib.core.geometry import Floats
+from VesselSuiteLib.core.geometry import Floats, affine_matrix, inverse
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.phantoms.head_anatomy import (
@@ -110,8 +110,8 @@ def head_phantom(
     rng = np.random.default_rng(random_seed)
     person = HeadAnatomy(random_seed, skull_mm, offset_mm)
     pose = Rotation.from_euler("xyz", [nod_deg, roll_deg, turn_deg], degrees=True).as_matrix()
-    head_to_ras = _affine(scale * pose, rng.uniform(-15, 15, 3))
-    moved = _affine(
+    head_to_ras = affine_matrix(scale * pose, rng.uniform(-15, 15, 3))
+    moved = affine_matrix(
         Rotation.from_rotvec(anatomy_rotation_deg, degrees=True).as_matrix(), anatomy_shift_mm
     )
     dropout_deg = rng.uniform(70, 150) + np.array([-0.5, 0.5]) * dropout_mm / scale / _MM_PER_DEGREE
@@ -138,7 +138,7 @@ def head_phantom(
         Volume(scene.mask(blood & (kept == 0)), matrix),
         head_to_ras[:3, 3],
         pose[:, 0],
-        np.asarray(np.linalg.inv(moved), np.float64),
+        inverse(moved),
     )
 
 
@@ -167,11 +167,8 @@ class _Scene:
     def image(
         self, sequence: str, kept: Field | float, noise: float, rng: np.random.Generator
     ) -> Field:
-        grid, near, signals = (
-            self.grid,
-            self.near,
-            dict(zip(_TISSUES, _SIGNALS[sequence], strict=True)),
-        )
+        grid, near = self.grid, self.near
+        signals = dict(zip(_TISSUES, _SIGNALS[sequence], strict=True))
         image = np.zeros(grid.shape, np.float32)
         for name, share in self.tissues.items():
             patchy = 1 + 0.25 * grid.waves((self.seed, 3), 18.0) if name == "marrow" else 1.0
@@ -191,12 +188,6 @@ class _Scene:
         return np.asarray(1000 * np.sqrt((image + real) ** 2 + imaginary**2), np.float32)
 
 
-def _affine(linear: Floats, shift_mm: Floats | Triple) -> Floats:
-    matrix = np.eye(4)
-    matrix[:3, :3], matrix[:3, 3] = linear, shift_mm
-    return matrix
-
-
 def _grid_around(head_to_ras: Floats, axes_mm: Floats) -> tuple[Floats, HeadGrid]:
     """Lay voxels, whose edges are the columns of `axes_mm`, over the head."""
     scale = float(np.linalg.norm(head_to_ras[:3, 0]))
@@ -204,7 +195,7 @@ def _grid_around(head_to_ras: Floats, axes_mm: Floats) -> tuple[Floats, HeadGrid
     low_mm = np.array([-half_mm[0], -half_mm[1], _LOWEST_MM * scale])
     corners_mm = np.array(list(itertools.product(*zip(low_mm, half_mm, strict=True))))
     corners = np.linalg.solve(axes_mm, (corners_mm + head_to_ras[:3, 3]).T).T
-    matrix = _affine(axes_mm, axes_mm @ corners.min(axis=0))
+    matrix = affine_matrix(axes_mm, axes_mm @ corners.min(axis=0))
     shape = tuple(np.ceil(np.ptp(corners, axis=0)).astype(int)[::-1].tolist())
     voxel_mm = float(abs(np.linalg.det(axes_mm)) ** (1 / 3) / scale)
     return matrix, HeadGrid(shape, np.linalg.solve(head_to_ras, matrix).astype(float), voxel_mm)

@@ -195,9 +195,8 @@ class HeadAnatomy:
             yield self._tube(BACK_DEG + 2 + 14 * t, side * 62 * t, 4.8, transverse_mm)
             scalp_mm = -0.7 * self.skull_mm
             yield self._tube(70 + 25 * t + 5 * bends, side * (80 - 68 * t), scalp_mm, 0.9)
-            yield self._tube(
-                175 * t - 20, side * (2.5 + bends), 44 + 2 * bends, 1.2
-            )  # Pericallosal.
+            # The pericallosal artery.
+            yield self._tube(175 * t - 20, side * (2.5 + bends), 44 + 2 * bends, 1.2)
             for end_deg in (40, 95, 150):  # Middle cerebral.
                 angle_deg = end_deg + 10 * bends
                 yield self._tube(angle_deg, side * (85 - 45 * t), 32 - 25 * t + 2 * bends, 1.2)

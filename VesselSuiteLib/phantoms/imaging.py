@@ -14,6 +14,7 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from VesselSuiteLib.core.arguments import check_choice
+from VesselSuiteLib.core.geometry import affine_matrix
 from VesselSuiteLib.core.network import Branch, Network, PointFlag
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.phantoms.axis import AXIS_STEP_MM, Axis, AxisPoints
@@ -148,8 +149,7 @@ def _grid_around(
     )
     first = np.floor((ijk - margins).min(axis=0)) - rng.uniform(0.1, 0.9, 3)
     size = np.ceil((ijk + margins).max(axis=0) - first).astype(int) + 1
-    ijk_to_ras = np.eye(4)
-    ijk_to_ras[:3] = np.column_stack([voxel_edges_mm, voxel_edges_mm @ first])
+    ijk_to_ras = affine_matrix(voxel_edges_mm, voxel_edges_mm @ first)
     return Volume(np.zeros(size[::-1], bool), ijk_to_ras)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 
 from VesselSuiteLib import __version__
-from VesselSuiteLib.io.files import PathLike, staged_file
+from VesselSuiteLib.io.files import PathLike, write_file
 
 _FOLDERS = re.compile(
     r"""
@@ -31,9 +31,8 @@ def write_page(template: str, path: PathLike, **values: Any) -> None:
     environment.filters["fixed"] = _fixed
     environment.filters["without_folders"] = _without_folders
     page = environment.get_template(template).render(version=__version__, **values)
-    with staged_file(path) as scratch:
-        # A file's name may hold bytes that are no text.
-        scratch.write_bytes(page.encode("utf-8", "replace"))
+    # A file's name may hold bytes that are no text.
+    write_file(path, page.encode("utf-8", "replace"))
 
 
 def _fixed(value: float | None, decimals: int = 1) -> str:

@@ -172,9 +172,8 @@ def _radius_scale(network: Network) -> LogNorm:
     """Choose a logarithmic scale, as most of a tree is much thinner than its trunk."""
     radii_mm = np.concatenate([branch.radii_mm for branch in network.branches] or [np.ones(1)])
     least, most = np.maximum(np.percentile(radii_mm, [0.5, 99.9]), 0.01)
-    widening = max(
-        np.sqrt(2 * least / most), 1.0
-    )  # Noise on an even tube must not look like taper.
+    # Noise on an even tube must not look like taper.
+    widening = max(np.sqrt(2 * least / most), 1.0)
     return LogNorm(least / widening, most * widening, clip=True)
 
 

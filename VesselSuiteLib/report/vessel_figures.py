@@ -148,13 +148,8 @@ class Stretch:
         least_mm, most_mm = sections.min_diameters_mm[shown], sections.max_diameters_mm[shown]
         graded_mm, name = (most_mm, "greatest") if widest else (least_mm, "least")
         plot.plot(arc_mm, graded_mm, color=_DIAMETER_COLOUR, label=f"{name} diameter")
-        band: dict[str, Any] = {
-            "color": _DIAMETER_COLOUR,
-            "alpha": 0.3,
-            "linewidth": 0,
-            "zorder": 1.5,
-        }
-        plot.fill_between(arc_mm, least_mm, most_mm, label="least to greatest", **band)
+        band: dict[str, Any] = {"color": _DIAMETER_COLOUR, "alpha": 0.3, "linewidth": 0}
+        plot.fill_between(arc_mm, least_mm, most_mm, label="least to greatest", zorder=1.5, **band)
         if reference_mm is not None:
             plot.plot(*reference_mm.T, "--", color=REFERENCE_COLOUR, label="reference")
         limit: dict[str, Any] = {"color": "0.6", "linestyle": ":", "linewidth": 1}
@@ -179,10 +174,8 @@ class Stretch:
         panel.set(xlim=(-half_mm, half_mm), ylim=(-half_mm, half_mm), xticks=[], yticks=[])
         panel.spines[:].set_color(mark.colour)
         area_mm2 = sections.areas_mm2[mark.index]
-        least_mm, most_mm = (
-            sections.min_diameters_mm[mark.index],
-            sections.max_diameters_mm[mark.index],
-        )
+        least_mm = sections.min_diameters_mm[mark.index]
+        most_mm = sections.max_diameters_mm[mark.index]
         size = f"{least_mm:.2f} \N{MULTIPLICATION SIGN} {most_mm:.2f} mm, {area_mm2:.2f} mm²"
         _write(panel, mark.label, (0.5, 1.03), mark.colour)
         _write(panel, size if math.isfinite(area_mm2) else "no lumen seen", (0.5, -0.1))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from VesselSuiteLib.core.arguments import check_choice, check_range, check_ranges
+from VesselSuiteLib.core.arguments import check_choice, check_range, check_ranges, store_as_integers
 from VesselSuiteLib.errors import InputError
 
 Method = Literal["tubes", "flasque"]
@@ -63,10 +63,7 @@ class SegmentationParameters:
         check_sensitivity(self.sensitivity)
         check_choice("method", self.method, get_args(Method))
         check_ranges(self, _RANGES)
-        for name in ("max_iterations", "border_neighbours", "min_region_voxels"):
-            if (value := getattr(self, name)) != int(value):
-                raise InputError(f"{name} must be a whole number; got {value:g}.")
-            object.__setattr__(self, name, int(value))
+        store_as_integers(self, "max_iterations", "border_neighbours", "min_region_voxels")
         if self.border_sigmas > self.seed_sigmas:
             raise InputError(
                 f"border_sigmas must not exceed seed_sigmas; got {self.border_sigmas:g} "

@@ -109,10 +109,8 @@ def _examine(
     slope, hessian = voxel_gradient(grey, i, j, k, per_mm), voxel_hessian(grey, i, j, k, per_mm)
     steepest, middle, flattest = eigenvalues(hessian)
     evidence = -middle * sigma_mm**2
-    if (
-        evidence < _LEAST_EVIDENCE * tissue.noise or middle > 0.2 * steepest
-    ):  # Too faint, or a sheet.
-        return False
+    if evidence < _LEAST_EVIDENCE * tissue.noise or middle > 0.2 * steepest:
+        return False  # Too faint, or a sheet.
 
     axis, across = eigenvector(hessian, flattest), eigenvector(hessian, steepest)
     if flattest < 0.6 * middle or abs(dot(slope, axis)) * sigma_mm > 1.2 * evidence:

@@ -6,12 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from VesselSuiteLib.core.geometry import Floats
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.image.scan_levels import Grey, measure_levels
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation.parameters import SegmentationParameters
-
-Floats = NDArray[np.float64]
 
 _STAGE = "Correcting the slabs"
 _TILES = 4  # Along each side of a slice.

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from VesselSuiteLib.core.geometry import interpolated
+from VesselSuiteLib.core.lines import POSITION, RADIUS
 from VesselSuiteLib.core.network import Branch, Network
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.errors import InputError
@@ -31,7 +32,6 @@ _VOXELS_AT_ONCE = 2_000_000  # Drawn voxels that may wait before their duplicate
 _VOXELS_IN_A_BATCH = 60_000  # So that its arrays stay in the cache.
 _ON_THE_WALL_VOXELS = 1e-4  # A centre exactly on the wall is inside, despite single precision.
 
-_POSITION, _RADIUS = slice(0, 3), 3  # The columns of a table of tube ends.
 _Drawn = tuple[NDArray[np.int64], NDArray[np.float32], NDArray[np.int32]]
 """For each voxel in a tube: its key, its (negative) distance from the wall, and the tube."""
 
@@ -56,8 +56,8 @@ def lumen_mask(network: Network, volume: Volume) -> Volume:
         for branch in network.branches
     ]
     for line in lines:
-        line[:, _POSITION] = volume.to_ijk(line[:, _POSITION])
-        line[:, _RADIUS] += _ON_THE_WALL_VOXELS * finest_mm
+        line[:, POSITION] = volume.to_ijk(line[:, POSITION])
+        line[:, RADIUS] += _ON_THE_WALL_VOXELS * finest_mm
     starts, changes = _starts_and_changes(lines)
     lows, highs = np.clip(_boxes(starts, changes, steps_mm), 0, size)
     for keys, _, _ in _voxels_in_tubes(starts, changes, lows, highs, strides, steps_mm):
@@ -122,7 +122,7 @@ class Tubes:
         knots = np.concatenate(lines)
         self.step_mm = step_mm
         # A margin of empty voxels. Its odd fraction keeps round sizes off the voxels' centres.
-        self.origin_mm = (knots[:, _POSITION] - knots[:, [_RADIUS]]).min(axis=0) - 3.37 * step_mm
+        self.origin_mm = (knots[:, POSITION] - knots[:, [RADIUS]]).min(axis=0) - 3.37 * step_mm
         lines = [(line - [*self.origin_mm, 0]) / step_mm for line in lines]
         self.starts, self.changes = _starts_and_changes(lines)
         widened_mm = sum(
@@ -140,12 +140,12 @@ class Tubes:
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Move each point onto the wall of its tube. Also give how far outside that it was."""
         starts, changes = self.starts[tubes], self.changes[tubes]
-        offsets, axes = points - starts[:, _POSITION], changes[:, _POSITION]
+        offsets, axes = points - starts[:, POSITION], changes[:, POSITION]
         squares = np.maximum(np.einsum("ij,ij->i", axes, axes), 1e-12)
         shares = np.clip(np.einsum("ij,ij->i", offsets, axes) / squares, 0, 1)
         offsets -= shares[:, None] * axes
         distances = np.maximum(np.sqrt(np.einsum("ij,ij->i", offsets, offsets)), 1e-9)
-        heights = distances - starts[:, _RADIUS] - shares * changes[:, _RADIUS]
+        heights = distances - starts[:, RADIUS] - shares * changes[:, RADIUS]
         return points - offsets * (heights / distances)[:, None], heights
 
 
@@ -229,9 +229,9 @@ def _boxes(
 ) -> NDArray[np.int64]:
     """Return (2, N, 3): the first voxel of each tube's bounding box, and the one after the last."""
     ends = np.stack([starts, starts + changes])
-    reach = ends[..., [_RADIUS]] * np.linalg.norm(np.linalg.inv(steps), axis=1)
-    lows = np.floor((ends[..., _POSITION] - reach).min(axis=0)) + 1
-    return np.array([lows, np.ceil((ends[..., _POSITION] + reach).max(axis=0))], np.int64)
+    reach = ends[..., [RADIUS]] * np.linalg.norm(np.linalg.inv(steps), axis=1)
+    lows = np.floor((ends[..., POSITION] - reach).min(axis=0)) + 1
+    return np.array([lows, np.ceil((ends[..., POSITION] + reach).max(axis=0))], np.int64)
 
 
 def _batches(box_sizes: NDArray[np.int64]) -> Iterator[NDArray[np.int32]]:
@@ -269,15 +269,15 @@ def _voxels_in_tubes(
         ijk = np.ix_(*map(np.arange, box_sizes[batch[0]]))
         start, change = tables[:, :, batch, None, None, None]
         x, y, z = offsets = [index.astype("f4") - at for index, at in zip(ijk, start, strict=False)]
-        axis = np.einsum("ab,b...->a...", metric, change[_POSITION])
-        square = np.maximum((axis * change[_POSITION]).sum(axis=0), 1e-12)
+        axis = np.einsum("ab,b...->a...", metric, change[POSITION])
+        square = np.maximum((axis * change[POSITION]).sum(axis=0), 1e-12)
         along = x * axis[0] + y * axis[1] + z * axis[2]
         shares = np.clip(along / square, 0, 1)
         squares = metric[0, 0] * x * x + metric[1, 1] * y * y + metric[2, 2] * z * z
         for a, b in skewed:
             squares += 2 * metric[a, b] * offsets[a] * offsets[b]
         squares -= shares * (2 * along - shares * square)
-        heights = (np.sqrt(np.abs(squares)) - start[_RADIUS] - shares * change[_RADIUS]).ravel()
+        heights = (np.sqrt(np.abs(squares)) - start[RADIUS] - shares * change[RADIUS]).ravel()
         inside = np.flatnonzero(heights < 0)
         in_box = (ijk[0] * strides[0] + ijk[1] * strides[1] + ijk[2] * strides[2]).ravel()
         tube, voxel = np.divmod(inside, len(in_box))

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import SimpleITK as sitk
 
-from VesselSuiteLib.core.geometry import Floats
+from VesselSuiteLib.core.geometry import Floats, affine_matrix
 from VesselSuiteLib.core.volume import Volume
 
 _SAMPLES = 20_000  # Of the fixed image, for the metric at each blur.
@@ -67,10 +67,8 @@ def register_affine(
         method.SetMovingInitialTransform(first)
         method.SetInitialTransform(change, inPlace=True)
         method.Execute(*images)
-        step = np.eye(4)
-        step[:3, :3] = np.reshape(change.GetMatrix(), (3, 3))
-        step[:3, 3] = change.TransformPoint((0.0, 0.0, 0.0))
-        matrix = matrix @ step
+        linear = np.reshape(change.GetMatrix(), (3, 3))
+        matrix = matrix @ affine_matrix(linear, change.TransformPoint((0.0, 0.0, 0.0)))
     return matrix
 
 

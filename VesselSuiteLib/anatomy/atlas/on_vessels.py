@@ -10,7 +10,7 @@ from VesselSuiteLib.anatomy.atlas.deformation import Deformation
 from VesselSuiteLib.anatomy.atlas.itk_registration import register_affine, register_demons
 from VesselSuiteLib.anatomy.atlas.nearby import voxels_within
 from VesselSuiteLib.anatomy.atlas.records import NEAR_MM
-from VesselSuiteLib.core.geometry import Floats, applied, inverse
+from VesselSuiteLib.core.geometry import Floats, affine_matrix, applied, inverse
 from VesselSuiteLib.core.resampling import blank_grid
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.matching.alignment import align
@@ -56,8 +56,7 @@ def overlap(fixed: Cloud, moving: Cloud, deformation: Deformation) -> float:
 
 def overlap_beyond_chance(fixed: Cloud, moving: Cloud, affine: Floats) -> float:
     """Rate an overlap from 0 to 1, against that which is left when the two are pushed apart."""
-    pushes = np.tile(np.eye(4), (6, 1, 1))
-    pushes[:, :3, 3] = _PUSH_MM * np.vstack([np.eye(3), -np.eye(3)])
+    pushes = [affine_matrix(np.eye(3), _PUSH_MM * way) for way in (*np.eye(3), *-np.eye(3))]
     chance = np.mean([overlap(fixed, moving, Deformation(affine @ push)) for push in pushes])
     return float(max(overlap(fixed, moving, Deformation(affine)) - chance, 0.0) / (1.001 - chance))
 
@@ -66,8 +65,7 @@ def _grid_around(cloud: Cloud, most_voxels: int) -> Volume:
     corner_mm = cloud.points_mm.min(axis=0) - _MARGIN_MM
     size_mm = np.ptp(cloud.points_mm, axis=0) + 2 * _MARGIN_MM
     step_mm = max(np.cbrt(size_mm.prod() / most_voxels), _FINEST_MM)
-    matrix = np.diag([step_mm, step_mm, step_mm, 1.0])
-    matrix[:3, 3] = corner_mm
+    matrix = affine_matrix(step_mm * np.eye(3), corner_mm)
     return blank_grid(tuple(np.ceil(size_mm[::-1] / step_mm).astype(int).tolist()), matrix)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from VesselSuiteLib.core.geometry import Floats
+from VesselSuiteLib.core.geometry import Floats, affine_matrix
 from VesselSuiteLib.core.resampling import blank_grid
 from VesselSuiteLib.core.units import check_millimetres
 from VesselSuiteLib.core.volume import Volume
@@ -105,8 +105,7 @@ def _along_ras(volume: Volume, name: str) -> Volume:
         raise no_top_of_head(
             name, "its view is " + " x ".join(f"{n:.3g}" for n in extent_mm) + " mm"
         )
-    matrix = np.diag([STEP_MM, STEP_MM, STEP_MM, 1.0])
-    matrix[:3, 3] = corners_mm.min(axis=0) - 2 * STEP_MM
+    matrix = affine_matrix(STEP_MM * np.eye(3), corners_mm.min(axis=0) - 2 * STEP_MM)
     grid = blank_grid(tuple((extent_mm[::-1] / STEP_MM).astype(int) + 5), matrix)
     return averaged_on(volume, grid, outside=np.nan)
 

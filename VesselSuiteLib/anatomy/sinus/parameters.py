@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from VesselSuiteLib.core.arguments import check_ranges
+from VesselSuiteLib.core.arguments import check_ranges, store_as_integers
 from VesselSuiteLib.errors import InputError
 
 
@@ -80,10 +80,7 @@ class SinusParameters:
         if not isinstance(self.midplane, Midplane | None):
             raise InputError("midplane must be a Midplane(point_mm, normal), or None to find it.")
         check_ranges(self, _RANGES)
-        for name in ("slice_count", "iterations"):
-            if (value := getattr(self, name)) != int(value):
-                raise InputError(f"{name} must be a whole number; got {value:g}.")
-            object.__setattr__(self, name, int(value))
+        store_as_integers(self, "slice_count", "iterations")
 
 
 _RANGES = {

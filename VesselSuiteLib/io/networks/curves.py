@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from VesselSuiteLib.core.lines import POSITION, RADIUS
 from VesselSuiteLib.core.network import Branch, Network
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.io.files import PathLike, staged_file
+from VesselSuiteLib.io.files import PathLike, write_file
 from VesselSuiteLib.io.json_records import checking, keyword_at, list_at, numbers_at, text_of
 from VesselSuiteLib.io.networks.lines import RADIUS_NAMES, StoredLine, network_from_lines
 from VesselSuiteLib.io.points.markups import CURVES, Markup, markups_in
@@ -32,8 +32,7 @@ def write_curves(network: Network, path: PathLike, system: str = "LPS") -> None:
     curves = ",".join(
         "\n  " + json.dumps(_curve(network, branch, system)) for branch in network.branches
     )
-    with staged_file(path) as scratch:
-        scratch.write_bytes(f'{{"@schema": "{_SCHEMA}",\n "markups": [{curves}]}}\n'.encode())
+    write_file(path, f'{{"@schema": "{_SCHEMA}",\n "markups": [{curves}]}}\n'.encode())
 
 
 def _curve(network: Network, branch: Branch, system: str) -> dict[str, Any]:

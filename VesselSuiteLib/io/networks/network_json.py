@@ -4,7 +4,7 @@ from typing import Any
 
 from VesselSuiteLib.core.confidence import Confidences, confidences_of
 from VesselSuiteLib.core.network import Branch, EndReason, Network, Node
-from VesselSuiteLib.io.files import PathLike, staged_file
+from VesselSuiteLib.io.files import PathLike, write_file
 from VesselSuiteLib.io.json_records import (
     check_format,
     checking,
@@ -32,8 +32,7 @@ _VERSION = 1
 
 def write_network(network: Network, path: PathLike) -> None:
     """Write a network.json, to 0.00001 mm. The file appears whole or not at all."""
-    with staged_file(path) as scratch:
-        scratch.write_bytes(network_to_json(network).encode())
+    write_file(path, network_to_json(network).encode())
 
 
 def network_to_json(network: Network) -> str:

@@ -10,7 +10,7 @@ from vtkmodules.vtkIOXML import vtkXMLPolyDataWriter
 
 from VesselSuiteLib.core.network import Network
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.io.files import PathLike, staged_file
+from VesselSuiteLib.io.files import PathLike, write_file
 from VesselSuiteLib.io.spaces import signs_to_ras
 
 RADIUS = "Radius"
@@ -71,8 +71,7 @@ def write_vtp(network: Network, path: PathLike, system: str = "RAS") -> None:
     writer.SetDataModeToBinary()
     writer.WriteToOutputStringOn()  # Python reports a failed write; VTK only prints it.
     writer.Write()
-    with staged_file(path) as scratch:
-        scratch.write_bytes(writer.GetOutputString().encode())
+    write_file(path, writer.GetOutputString().encode())
 
 
 def _text_array(name: str, texts: Sequence[str]) -> vtkStringArray:

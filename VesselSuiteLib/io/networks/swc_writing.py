@@ -5,9 +5,9 @@ from collections import defaultdict
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
-from VesselSuiteLib.core.lines import FLAGS, POSITION, RADIUS, Line
+from VesselSuiteLib.core.lines import FLAGS, POSITION, RADIUS, Line, line_of
 from VesselSuiteLib.core.network import Branch, Network, PointFlag, describe_point, runs
-from VesselSuiteLib.io.files import PathLike, staged_file
+from VesselSuiteLib.io.files import PathLike, write_file
 from VesselSuiteLib.io.networks.line_records import STRETCH_KEYS
 from VesselSuiteLib.io.spaces import signs_to_ras
 
@@ -47,8 +47,7 @@ def write_swc(network: Network, path: PathLike, system: str = "RAS") -> tuple[st
         parent = parents[number - 1]
         kind = 1 if parent < 0 else 3  # A root and a dendrite, as in BraVa.
         lines.append(f"{number} {kind} {x:.5f} {y:.5f} {z:.5f} {radius:.5f} {parent}\n")
-    with staged_file(path) as scratch:
-        scratch.write_bytes("".join(lines).encode())
+    write_file(path, "".join(lines).encode())
     return tuple(notes)
 
 
@@ -57,7 +56,7 @@ def _as_trees(network: Network) -> tuple[list[tuple[_Vertex, _Vertex, Line]], li
     parts: list[tuple[_Vertex, _Vertex, Line]] = []
     cuts = []
     for branch in sorted(network.branches, key=lambda one: -_strengths(one).min()):
-        rows = np.column_stack([branch.points_mm, branch.radii_mm, branch.flags])
+        rows = line_of(branch)
         if joined.merge(branch.start, branch.end):
             parts.append((branch.start, branch.end, rows))
             continue

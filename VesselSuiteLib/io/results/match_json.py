@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.io.files import PathLike, reading, staged_file
+from VesselSuiteLib.io.files import PathLike, reading, write_file
 from VesselSuiteLib.io.json_records import (
     check_format,
     checking,
@@ -34,8 +34,7 @@ _DECIMALS = 5
 
 def write_match(match: Match, path: PathLike) -> None:
     """Write a match.json. The file appears whole or not at all."""
-    with staged_file(path) as scratch:
-        scratch.write_bytes(match_to_json(match).encode())
+    write_file(path, match_to_json(match).encode())
 
 
 def read_match(path: PathLike) -> Match:

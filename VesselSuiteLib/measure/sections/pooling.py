@@ -74,17 +74,11 @@ def local_parabolas(values: Floats, weights: Floats, widths: Floats, bounds: Int
                 weight, value = weights[near] * math.exp(-0.5 * t * t), values[near]
                 m0, m1, m2 = m0 + weight, m1 + weight * t, m2 + weight * t**2
                 m3, m4 = m3 + weight * t**3, m4 + weight * t**4
-                v0, v1, v2 = (
-                    v0 + weight * value,
-                    v1 + weight * value * t,
-                    v2 + weight * value * t**2,
-                )
+                weighted = weight * value
+                v0, v1, v2 = v0 + weighted, v1 + weighted * t, v2 + weighted * t**2
                 least, most = min(least, value), max(most, value)
-            a, b, c = (
-                m2 - m1 * m1 / m0 + 0.003 * m0,
-                m3 - m1 * m2 / m0,
-                m4 - m2 * m2 / m0 + 0.003 * m0,
-            )
+            ridge = 0.003 * m0  # Keeps the normal equations solvable with one or two values.
+            a, b, c = m2 - m1 * m1 / m0 + ridge, m3 - m1 * m2 / m0, m4 - m2 * m2 / m0 + ridge
             p, q = v1 - v0 * m1 / m0, v2 - v0 * m2 / m0
             slope, bend = (c * p - b * q) / (a * c - b * b), (a * q - b * p) / (a * c - b * b)
             result[here, 0] = min(max((v0 - slope * m1 - bend * m2) / m0, least), most)

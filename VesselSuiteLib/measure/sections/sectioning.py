@@ -16,18 +16,8 @@ from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.measure.morphometry import with_measured_radii
 from VesselSuiteLib.measure.parameters import STEPS_MM
 from VesselSuiteLib.measure.scan_checks import check_measurable
-from VesselSuiteLib.measure.sections.contour_equations import (
-    HIDDEN_SHARE,
-    NOISE,
-    PEAK,
-)
-from VesselSuiteLib.measure.sections.contour_model import (
-    LOG_BLUR,
-    LOG_CONTRAST,
-    X,
-    Y,
-    outlines_mm,
-)
+from VesselSuiteLib.measure.sections.contour_equations import HIDDEN_SHARE, NOISE, PEAK
+from VesselSuiteLib.measure.sections.contour_model import LOG_BLUR, LOG_CONTRAST, X, Y, outlines_mm
 from VesselSuiteLib.measure.sections.contour_start import Planes
 from VesselSuiteLib.measure.sections.fitting import Fitted, fit_sections
 from VesselSuiteLib.measure.sections.frames import Frames, check_plane_count, frames_along
@@ -172,16 +162,10 @@ def _sections(
     is_misfit = (quality[:, NOISE] > 0.25 * quality[:, PEAK]) & (2 * radii_mm > 2 * resolution_mm)
     is_merged = holds_another_axis(planes, shapes[:, :2], contours_mm, bounds)
     is_merged &= (flags & SectionFlag.JUNCTION.value) == 0
-    for flag, where in (
-        (SectionFlag.UNRESOLVED, seen & (least_mm < resolution_mm)),
-        (SectionFlag.IMAGE_EDGE, is_cut),
-        (
-            SectionFlag.UNCERTAIN,
-            seen & ((quality[:, HIDDEN_SHARE] > 0.4) | is_adrift | is_faint | is_misfit),
-        ),
-        (SectionFlag.UNCERTAIN, seen & is_merged),
-    ):
-        flags[where] |= flag.value
+    is_uncertain = (quality[:, HIDDEN_SHARE] > 0.4) | is_adrift | is_faint | is_misfit | is_merged
+    flags[seen & (least_mm < resolution_mm)] |= SectionFlag.UNRESOLVED.value
+    flags[is_cut] |= SectionFlag.IMAGE_EDGE.value
+    flags[seen & is_uncertain] |= SectionFlag.UNCERTAIN.value
     for table in (contours_mm, least_mm, greatest_mm, radii_mm, errors_mm):
         table[~seen] = np.nan
     return [
