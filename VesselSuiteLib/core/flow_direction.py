@@ -14,7 +14,7 @@ from VesselSuiteLib.core.geometry import Floats
 from VesselSuiteLib.core.network import Branch, Network, describe_point
 from VesselSuiteLib.errors import InputError
 
-_REACH_MM = 5.0
+_REACH_MM = 5.0  # An inlet or a seed that is further from every wall belongs to no vessel.
 _GUESSES = {
     "seeds": "from the wide end nearest to each seed",
     "calibre": "from the widest end",

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+RIGHT, ANTERIOR, SUPERIOR = range(3)  # The columns of RAS points and directions.
 
 
 def applied(matrix: Floats, points_mm: ArrayLike) -> Floats:

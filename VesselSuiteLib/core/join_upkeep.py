@@ -9,6 +9,7 @@ import numpy as np
 from VesselSuiteLib.core.geometry import Floats, normalised
 from VesselSuiteLib.core.join_places import JoinPlaces
 from VesselSuiteLib.core.joins import SAME_POINT_MM, End, Join, Reading
+from VesselSuiteLib.core.lines import POSITION, RADIUS
 from VesselSuiteLib.core.network import Network
 from VesselSuiteLib.core.ports import find_ports
 
@@ -45,7 +46,7 @@ def moved_join(join: Join, move: Callable[[Floats], Floats], scale: float = 1.0)
             ports_mm=ports_mm,
             inward=normalised(move(other.ports_mm + 0.1 * other.inward) - ports_mm),
             lines=tuple(
-                np.column_stack([move(line[:, :3]), line[:, 3:] * (scale, 1.0)])
+                np.column_stack([move(line[:, POSITION]), line[:, RADIUS:] * (scale, 1.0)])
                 for line in other.lines
             ),
             ends=tuple(End(move(end.position_mm[None])[0], end.reason) for end in other.ends),

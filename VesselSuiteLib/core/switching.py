@@ -19,7 +19,7 @@ from VesselSuiteLib.core.network import EndReason, Network, arc_lengths_mm, desc
 from VesselSuiteLib.core.ports import Port, find_ports
 from VesselSuiteLib.errors import InputError
 
-_BLEND_RADII = 4.0
+_BLEND_RADII = 4.0  # The length over which a line that is put in bends to its port.
 _FINER = 4  # Samples of the spline for each point that is kept.
 
 

@@ -3,7 +3,7 @@
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.errors import InputError
 
-_METRES_BELOW_MM = 0.005
+_METRES_BELOW_MM = 0.005  # A voxel of up to 5 mm, given in metres, reads as less than this.
 
 
 def check_millimetres(volume: Volume) -> None:

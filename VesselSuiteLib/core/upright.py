@@ -16,7 +16,7 @@ from VesselSuiteLib.core.volume import Volume
 
 _Box = tuple[slice, ...]
 
-_SAMPLES_A_SIDE = 24
+_SAMPLES_A_SIDE = 24  # Of the lattice on which a scan is told from a mask.
 _LEAST_ROUGHNESS = 0.08  # Noise makes up to two voxels in three a peak or a pit along an axis.
 _BRIGHTEST_TISSUE = 0.6  # As a share of the range of values.
 

@@ -11,10 +11,10 @@ from VesselSuiteLib.core.volume import Volume
 
 Grey = NDArray[np.float32]
 
-_FINEST_VOXELS = 0.85
-_RATIO = 1.6
+_FINEST_VOXELS = 0.85  # Sigma of the first level.
+_RATIO = 1.6  # Of each level's sigma to the one before.
 _WIDEST_MM = 11.0  # The scale of a lumen of about 16 mm in radius.
-_HALVE_ABOVE_VOXELS = 1.9
+_HALVE_ABOVE_VOXELS = 1.9  # With a wider sigma along an axis, every second voxel is enough.
 
 
 class Level(NamedTuple):

@@ -9,7 +9,6 @@ the surroundings of one vessel.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 
 from VesselSuiteLib._numba.kernels import inline_kernel
@@ -23,8 +22,7 @@ from VesselSuiteLib._numba.sampling import (
 )
 from VesselSuiteLib._numba.vectors import Floats, Vector, moved, row
 from VesselSuiteLib.core.volume import Volume
-
-Grey = NDArray[np.float32]
+from VesselSuiteLib.image.scale_space import Grey
 
 NOISE_FLOOR = 0.015
 """The least noise, as a share of the blood's contrast.
@@ -37,7 +35,7 @@ contrast-to-noise ratio. With the floor, the brightest blood has a ratio of at m
 _SIGMAS_A_MEDIAN_STEP, _SIGMAS_A_LOW_STEP = 1.048, 2.8
 _STEP_VOXELS = 2.0  # Between the samples of a pair. Scanners interpolate, so neighbours are alike.
 _RANGE_SHARES = np.array([0.02, 0.97], np.float32)  # Beyond them lie padding, vessels and metal.
-_SPLIT_ROUNDS = 8
+_SPLIT_ROUNDS = 8  # Of the iteration in `split_levels`.
 _DARK_QUANTILE = 0.3  # Below the median, as the dark class also holds bone and the rim of the body.
 
 _LATTICE = np.linspace(0.03, 0.97, 27)  # Along each axis of a scan, clear of its faces.

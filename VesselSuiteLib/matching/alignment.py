@@ -11,7 +11,7 @@ from VesselSuiteLib.matching.fork_votes import fork_guesses
 from VesselSuiteLib.matching.icp import agreements, fit_similarity, robust_icp
 
 _TURN_COST, _GROWTH_COST = 0.12, 0.3  # Of the merit, for half a turn and for a factor of e.
-_AXIS_FLIPS = (1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)
+_AXIS_FLIPS = (1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)  # Those that do not mirror.
 
 
 class Alignment(NamedTuple):
@@ -23,7 +23,7 @@ class Alignment(NamedTuple):
 
 
 def usual_reach_mm(cloud: Cloud) -> float:
-    """Return how far one vessel may lie from itself in another scan, after global alignment."""
+    """Return the "usual reach": how far apart two scans' copies of a vessel lie once aligned."""
     return min(max(0.055 * cloud.size_mm, 1.2), 4.0)
 
 
@@ -70,7 +70,7 @@ def align(
 
 
 def _thinned(cloud: Cloud, count: int) -> Cloud:
-    """Choose points that weigh alike. Wide vessels are in any scan, and so get more of them."""
+    """Pick up to `count` points of equal weight, more on wide vessels, which every scan shows."""
     shares = np.cumsum(cloud.lengths_mm * (cloud.radii_mm + 0.2))
     part = cloud.part(
         np.unique(np.searchsorted(shares, (np.arange(count) + 0.5) / count * shares[-1]))

@@ -18,13 +18,15 @@ from VesselSuiteLib.core.geometry import (
     normalised,
     scale_of,
 )
+from VesselSuiteLib.core.lines import POSITION, RADIUS
 from VesselSuiteLib.core.network import Network
 
-_TANGENT_REACH_STEPS = 2
+_TANGENT, _LENGTH = slice(4, 7), 7  # The columns of `_sample` after position and radius.
+_TANGENT_REACH_STEPS = 2  # A tangent is the chord from this far behind a point to this far ahead.
 
 
 class Feet(NamedTuple):
-    """For each point, its nearest place on a line that runs its way."""
+    """For each point, the nearest place on another cloud's lines that has a like direction."""
 
     rows: Integers
     offsets_mm: Floats  # From the point to that place.
@@ -95,7 +97,7 @@ class Sampled:
         counts = [len(line) for line in lines]
         table = np.vstack(lines)
         owners = np.repeat(np.arange(len(lines)), counts)
-        columns = table[:, :3], table[:, 4:7], table[:, 3], table[:, 7]
+        columns = table[:, POSITION], table[:, _TANGENT], table[:, RADIUS], table[:, _LENGTH]
         points_mm, tangents, radii_mm, lengths_mm = map(np.ascontiguousarray, columns)
         self.cloud = Cloud(points_mm, tangents, radii_mm, lengths_mm, owners)
         self.starts = np.cumsum([0, *counts])
@@ -131,5 +133,5 @@ def _sample(arc_mm: Floats, table: Floats, step_mm: float) -> Floats:
     places_mm = np.concatenate([middles_mm, middles_mm - reach_mm, middles_mm + reach_mm])
     values = interpolated(places_mm, arc_mm, table)
     here, behind, ahead = values.reshape(3, count, 4)
-    tangents = normalised(ahead[:, :3] - behind[:, :3])
+    tangents = normalised(ahead[:, POSITION] - behind[:, POSITION])
     return np.column_stack([here, tangents, np.full(count, length_mm / count)])

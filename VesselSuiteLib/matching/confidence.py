@@ -9,7 +9,7 @@ from VesselSuiteLib.matching.pairing import Group, Pairing
 
 # The agreeing share that two people reach, and that which two scans of one person do.
 _STRANGERS, _SAME = 0.2, 0.65
-_CLOSE_REACHES = 0.35
+_CLOSE_REACHES = 0.35  # Sigma of the distance at which thin lines agree, in usual reaches.
 
 
 def overall_confidence(

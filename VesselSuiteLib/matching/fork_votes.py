@@ -1,4 +1,4 @@
-"""Guess the alignment from forks. Two that look alike propose a rotation, and others second it."""
+"""Guess the alignment by votes: each pair of like forks gives a rotation, and many must agree."""
 
 import math
 from itertools import permutations
@@ -12,10 +12,10 @@ from VesselSuiteLib.core.geometry import Floats, Integers, normalised, similarit
 from VesselSuiteLib.matching.cloud import Sampled
 from VesselSuiteLib.matching.icp import LEAST_GROWTH, MOST_GROWTH, fit_similarity, rotations_between
 
-_MOST_FORKS, _MOST_PROPOSALS = 120, 2400
-_ARM_REACHES_MM = 4.0, 9.0
+_MOST_FORKS, _MOST_PROPOSALS = 120, 2400  # Forks of the source, and pairs of forks in all.
+_ARM_REACHES_MM = 4.0, 9.0  # How far from a fork the directions of its arms are read.
 _SAME_TURN_RAD, _SAME_WAY_RAD, _SAME_GROWTH = math.radians(28.0), math.radians(20.0), 0.15
-_CONSENSUSES, _LONE_GUESSES = 6, 24
+_CONSENSUSES, _LONE_GUESSES = 6, 24  # The most guesses from groups of forks, and from single ones.
 _ORDERS = np.array(list(permutations(range(3))))
 
 
@@ -94,12 +94,12 @@ def _consensuses(rotations: Floats, from_mm: Floats, to_mm: Floats) -> list[Inte
     )
     one, other = one[agree], other[agree]
     growths = np.log(lengths_mm[1, agree] / lengths_mm[0, agree])
-    ladder = np.arange(math.log(LEAST_GROWTH), math.log(MOST_GROWTH), _SAME_GROWTH / 2)
-    fits = np.abs(growths - ladder[:, None]) < _SAME_GROWTH
+    tried_growths = np.arange(math.log(LEAST_GROWTH), math.log(MOST_GROWTH), _SAME_GROWTH / 2)
+    fits = np.abs(growths - tried_growths[:, None]) < _SAME_GROWTH
     votes = np.array([np.bincount(one[fit], minlength=len(rotations)) for fit in fits])
     groups: list[Integers] = []
     while len(groups) < _CONSENSUSES and votes.max() >= 2:
-        rung, leader = np.unravel_index(votes.argmax(), votes.shape)
-        groups.append(np.r_[leader, other[fits[rung] & (one == leader)]])
+        growth, leader = np.unravel_index(votes.argmax(), votes.shape)
+        groups.append(np.r_[leader, other[fits[growth] & (one == leader)]])
         votes[:, groups[-1]] = 0
     return groups

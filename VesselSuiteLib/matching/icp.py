@@ -8,7 +8,7 @@ import numpy as np
 from VesselSuiteLib.core.geometry import Floats, dots, scale_of, similarity
 from VesselSuiteLib.matching.cloud import Cloud, Feet
 
-LEAST_GROWTH, MOST_GROWTH = 0.45, 2.2
+LEAST_GROWTH, MOST_GROWTH = 0.45, 2.2  # Bounds on the scale between two scans.
 _CROSS = np.cross(np.eye(3)[:, None], np.eye(3))  # [a, b] is the cross product of two unit axes.
 
 

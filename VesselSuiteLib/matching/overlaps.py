@@ -8,9 +8,9 @@ from VesselSuiteLib.core.geometry import Floats
 from VesselSuiteLib.matching.cloud import Cloud
 from VesselSuiteLib.matching.pairing import Group, Pairing, is_one_course
 
-_LEAST_COSINE = 0.6
-_MOST_OF_SHORTER = 0.55
-_LONG_TOLERANCES = 6.0
+_LEAST_COSINE = 0.6  # A point lies on a line only if their directions agree this well.
+_MOST_OF_SHORTER = 0.55  # Two branches pair if this share of the shorter lies on the other,
+_LONG_TOLERANCES = 6.0  # or if they overlap for this many times `Overlaps.tolerance_mm`.
 
 
 class Overlaps:

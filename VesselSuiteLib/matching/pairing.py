@@ -11,7 +11,7 @@ Group = tuple[tuple[int, ...], tuple[int, ...]]
 
 
 class Pairing:
-    """Groups in which no branch occurs twice, and none meets one that it was parted from."""
+    """The groups of matched branches. None occurs twice, or with one of its `broken` partners."""
 
     def __init__(self, a: Sampled, b: Sampled, broken: Iterable[Group]) -> None:
         self.sides = a, b

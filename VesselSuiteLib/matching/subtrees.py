@@ -13,9 +13,9 @@ from VesselSuiteLib.matching.icp import robust_icp
 from VesselSuiteLib.matching.pairing import Pairing
 from VesselSuiteLib.matching.parameters import MatchParameters
 
-_COMPARED_POINTS = 16
+_COMPARED_POINTS = 16  # Along each of two paths.
 _MOST_PATHS = 128  # From one node, the shortest first. A mesh has thousands; a tree has fewer.
-_SUBTREE_REACHES = 1.5, 1.0, 0.6, 0.5
+_SUBTREE_REACHES = 1.5, 1.0, 0.6, 0.5  # The ICP's steps, in usual reaches.
 _SUBTREE_SIZE_REACHES = 14.0  # Further along, a subtree has bent away from its root's alignment.
 _MERGE_COST = 0.05  # For each branch, so that a path ends at the first fork that both have.
 

@@ -11,7 +11,7 @@ from VesselSuiteLib.matching.icp import agreements
 
 # The width of the smoothing and the reach of a point, both in usual reaches.
 _STEPS = (7.0, 1.0), (6.0, 0.8), (5.0, 0.6), (4.0, 0.5), (4.0, 0.4), (3.5, 0.3), (3.5, 0.3)
-_MOST_CELLS = 60
+_MOST_CELLS = 60  # Along a side of the grid on which moves are smoothed.
 
 
 def smoothed(points_mm: Floats, values: Floats, width_mm: float) -> Floats:
@@ -34,7 +34,8 @@ def spread_moves_mm(
 ) -> Floats:
     """Average the moves that are known over all points. Far from any, they fade to none."""
     sums = smoothed(points_mm, np.column_stack([moves_mm * weights[:, None], weights]), width_mm)
-    return np.asarray(sums[:, :3] / (sums[:, 3:] + 0.02 * sums[:, 3].mean() + 1e-12))
+    weighted_mm, totals = np.split(sums, [3], axis=1)
+    return np.asarray(weighted_mm / (totals + 0.02 * totals.mean() + 1e-12))
 
 
 def bent_onto(source: Cloud, target: Cloud, reach_mm: float) -> Cloud:

@@ -12,7 +12,7 @@ from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.measure.sections.frames import Frames, frames_along
 
 _UNKNOWN_RADIUS_MM = 1.0
-_LEEWAY_RADII = 0.4
+_LEEWAY_RADII = 0.4  # How far the camera may leave the line, so that it stays in the lumen.
 
 
 @dataclass(frozen=True, eq=False)

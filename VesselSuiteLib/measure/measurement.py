@@ -25,6 +25,7 @@ from VesselSuiteLib.measure.stenosis.search import LEAST_REFERENCE, find_finding
 from VesselSuiteLib.measure.vessels import follow_vessels
 from VesselSuiteLib.progress import Progress, no_progress
 
+# A sponge has at least these loops, in all and for each branch, and this share of unclear sections.
 _MESH_LOOPS, _MESH_LOOPS_A_BRANCH, _MESH_MERGED_SHARE = 10, 0.15, 0.65
 
 

@@ -11,10 +11,10 @@ from VesselSuiteLib.measure.probes import share_on_vessels, spread_probes
 
 # Shares of the line's length.
 _LEAST_INSIDE = 0.5
-_SURELY_PLACED = 0.85
-_CHANCE = 0.3
-_MOST_IF_SHIFTED = 0.5
-_CLEARLY_BETTER = 0.2
+_SURELY_PLACED = 0.85  # With so much on vessels, no mistake is looked for.
+_CHANCE = 0.3  # What a misplaced line may have on vessels.
+_MOST_IF_SHIFTED = 0.5  # With more on vessels, no shift is looked for.
+_CLEARLY_BETTER = 0.2  # What undoing a mistake must gain to be named as the cause.
 
 
 class PlacementError(InputError):

@@ -15,7 +15,7 @@ _WIDEST_MM = 50.0  # A greater radius is in another unit, and counts as missing.
 _RING_ANGLES = np.linspace(0.0, 2 * np.pi, 12, endpoint=False)
 # The wider rings serve lines whose radii are too small or missing.
 _RING_SCALES = (1.0, 2.5, 6.0)
-_STANDS_OUT_DEVIATIONS = 3.0
+_LEAST_CNR = 3.0  # A probe's least contrast to its ring, in the ring's median deviations.
 _LEAST_OF_PEAK = 0.3  # Below this a probe lies in a vessel's blur, not in its lumen.
 
 
@@ -56,7 +56,7 @@ def spread_probes(network: Network) -> Probes:
 
 
 def share_on_vessels(volume: Volume, probes: Probes, *, is_dark: bool = False) -> float:
-    """Count the probes that stand out from a ring around them."""
+    """Give the share of the probes that are clearly brighter, or darker, than a ring around."""
     tangents = normalised(probes.tangents)
     normals = normalised(np.cross(tangents, np.eye(3)[np.abs(tangents).argmin(axis=1)]))
     spokes = np.multiply.outer(np.cos(_RING_ANGLES), normals)
@@ -82,7 +82,7 @@ def share_on_vessels(volume: Volume, probes: Probes, *, is_dark: bool = False) -
         around = np.ma.median(rings, axis=0)
         deviations = np.ma.median(np.ma.abs(rings - around), axis=0)
         rounding = 1e-5 * np.abs(around)
-        stands_out = centres - around > _STANDS_OUT_DEVIATIONS * deviations + rounding
-        stands_out &= centres - around > _LEAST_OF_PEAK * (peaks - around)
-        shares.append(float(np.ma.filled(stands_out, False).mean()))
+        is_bright = centres - around > _LEAST_CNR * deviations + rounding
+        is_bright &= centres - around > _LEAST_OF_PEAK * (peaks - around)
+        shares.append(float(np.ma.filled(is_bright, False).mean()))
     return max(shares)

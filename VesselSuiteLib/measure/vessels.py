@@ -14,7 +14,7 @@ from VesselSuiteLib.measure.sections.frames import Frames
 from VesselSuiteLib.measure.sections.result import Sections
 from VesselSuiteLib.measure.stenosis.references import sound_sections
 
-_LEAD_IN_MM = 15.0
+_LEAD_IN_MM = 15.0  # Of the parents, put before a side branch so that it has a proximal side.
 
 
 class Vessel(NamedTuple):

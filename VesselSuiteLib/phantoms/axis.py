@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from VesselSuiteLib.core.geometry import dots, interpolated, normalised
+from VesselSuiteLib.core.lines import POSITION, RADIUS
 from VesselSuiteLib.core.network import Branch
 
 AXIS_STEP_MM = 0.1
@@ -41,7 +42,7 @@ class Axis:
         radii_mm = np.interp(arc_mm, branch.arc_mm, branch.radii_mm)
         tangents = normalised(np.gradient(positions_mm, axis=0, edge_order=2))
         self.samples = AxisPoints(arc_mm, positions_mm, tangents, radii_mm)
-        self._table = np.column_stack([positions_mm, tangents, radii_mm])
+        self._table = np.column_stack([positions_mm, radii_mm, tangents])
         self._slopes = np.diff(self._table, axis=0)
 
     def at(self, arc_mm: NDArray[np.float64] | float) -> AxisPoints:
@@ -51,7 +52,8 @@ class Axis:
         before = np.minimum(steps.astype(np.intp), len(self._slopes) - 1)
         rows = self._slopes.take(before, axis=0) * (steps - before)[..., None]
         rows += self._table.take(before, axis=0)
-        return AxisPoints(arcs_mm, rows[..., :3], normalised(rows[..., 3:6]), rows[..., 6])
+        tangents = normalised(rows[..., RADIUS + 1 :])
+        return AxisPoints(arcs_mm, rows[..., POSITION], tangents, rows[..., RADIUS])
 
     def nearest(self, points_mm: NDArray[np.float64]) -> AxisPoints:
         """Find the place on the axis that is nearest to each of (N, 3) points."""

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from VesselSuiteLib.core.geometry import Floats
+from VesselSuiteLib.core.lines import POSITION, RADIUS
 
 Field = NDArray[np.float32]
 
@@ -206,17 +207,19 @@ class HeadAnatomy:
 def tube_shares(tubes: Floats, grid: HeadGrid) -> Field:
     """Give the share of each voxel that is in the balls of (N, 4) centres and radii."""
     to_ijk = np.linalg.inv(grid.ijk_to_head)[:3]
-    reach_mm = tubes[:, 3].max() + grid.voxel_mm
+    reach_mm = tubes[:, RADIUS].max() + grid.voxel_mm
     reach = np.ceil(reach_mm * np.linalg.norm(to_ijk[:, :3], axis=1))
     box = np.indices(2 * reach.astype(int) + 1).reshape(3, -1).T - reach
-    centres = np.unique(np.rint(tubes[::3, :3] @ to_ijk[:, :3].T + to_ijk[:, 3]), axis=0)
+    centres = np.unique(np.rint(tubes[::3, POSITION] @ to_ijk[:, :3].T + to_ijk[:, 3]), axis=0)
     kji = (centres[:, None] + box).reshape(-1, 3).astype(int).T[::-1]
     shares = np.zeros(grid.shape, np.float32)
     shares.ravel()[np.ravel_multi_index(tuple(kji), grid.shape, mode="clip")] = 1
     near = np.nonzero(shares)
     points_mm = np.column_stack(near[::-1]) @ grid.ijk_to_head[:3, :3].T + grid.ijk_to_head[:3, 3]
-    distances_mm, nearest = KDTree(tubes[:, :3]).query(points_mm, distance_upper_bound=reach_mm)
-    shares[near] = grid.share(tubes[:, 3].take(nearest, mode="clip") - distances_mm)
+    distances_mm, nearest = KDTree(tubes[:, POSITION]).query(
+        points_mm, distance_upper_bound=reach_mm
+    )
+    shares[near] = grid.share(tubes[:, RADIUS].take(nearest, mode="clip") - distances_mm)
     return shares
 
 

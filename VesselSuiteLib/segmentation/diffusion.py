@@ -11,7 +11,8 @@ from VesselSuiteLib._numba.kernels import (
 )
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.errors import InputError
-from VesselSuiteLib.image.scan_levels import Grey, measure_levels
+from VesselSuiteLib.image.scale_space import Grey
+from VesselSuiteLib.image.scan_levels import measure_levels
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation.parameters import SegmentationParameters
 from VesselSuiteLib.segmentation.tissue_peak import tissue_peak
@@ -70,7 +71,7 @@ def diffuse(
 def diffusion_step(
     source: Grey, target: Grey, spacing_mm: NDArray[np.float64], constant: float, black: float = 0.0
 ) -> float:
-    """Run one iteration on all cores. Nothing flows through the image's faces.
+    """Run one iteration on all cores. The flux through the image's faces is 0.
 
     Parameters
     ----------
@@ -112,7 +113,7 @@ def diffusion_step(
 
 
 @inline_kernel
-def _flow(
+def _flux(
     here: np.float32, there: np.float32, stiffness: np.float32, twice_black: np.float32
 ) -> np.float32:
     step = there - here
@@ -132,7 +133,7 @@ def _step(
     after: int,
 ) -> None:
     slices, rows, columns = source.shape
-    # What flows through a face is worked out once, and kept for the voxel on its other side.
+    # The flux through a face is worked out once, and kept for the voxel on its other side.
     along_i = np.zeros(columns + 1, np.float32)
     along_j = np.zeros(columns, np.float32)
     along_k = np.zeros((rows, columns), np.float32)
@@ -140,18 +141,18 @@ def _step(
         for j in range(rows):
             row, next_slice = source[k, j], source[min(k + 1, slices - 1), j]
             from_k = along_k[j]
-            if k < first:  # Another core's slice: only its flow into this share is needed.
+            if k < first:  # Another core's slice: only its flux into this share is needed.
                 for i in range(columns):
-                    from_k[i] = _flow(row[i], next_slice[i], stiffness[2], twice_black)
+                    from_k[i] = _flux(row[i], next_slice[i], stiffness[2], twice_black)
                 continue
             next_row, result = source[k, min(j + 1, rows - 1)], target[k, j]
             for i in range(columns - 1):
-                along_i[i + 1] = _flow(row[i], row[i + 1], stiffness[0], twice_black)
+                along_i[i + 1] = _flux(row[i], row[i + 1], stiffness[0], twice_black)
             total = np.float32(0)
             for i in range(columns):
                 here = row[i]
-                to_j = _flow(here, next_row[i], stiffness[1], twice_black)
-                to_k = _flow(here, next_slice[i], stiffness[2], twice_black)
+                to_j = _flux(here, next_row[i], stiffness[1], twice_black)
+                to_k = _flux(here, next_slice[i], stiffness[2], twice_black)
                 change = (
                     rates[0] * (along_i[i + 1] - along_i[i])
                     + rates[1] * (to_j - along_j[i])

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from VesselSuiteLib._numba.kernels import announcing_compilation, kernel, run_in_shares
 from VesselSuiteLib.core.volume import Volume
-from VesselSuiteLib.image.scan_levels import Grey
+from VesselSuiteLib.image.scale_space import Grey
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation.parameters import SegmentationParameters
 from VesselSuiteLib.segmentation.tissue_peak import tissue_peak

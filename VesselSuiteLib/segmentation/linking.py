@@ -17,16 +17,16 @@ CNR_NEEDED = 5.0
 WEAKEST_SHARE = 0.6
 """Of that: how faint a stretch may be, and still belong to such a line."""
 
-_STEPS = 25
-_NEIGHBOURS = 12
-_EVIDENCE_VOXELS = 4.0
+_STEPS = 25  # The sensitivities that are tried, in equal ratios.
+_NEIGHBOURS = 12  # The nearest lumens that each may be linked to.
+_EVIDENCE_VOXELS = 4.0  # At twice the threshold, a line must be this long, plus its diameter.
 
 
 def least_sensitivities(lumens: Floats, voxel_mm: float) -> Floats:
     """Find the least sensitivity at which each lumen is part of a vessel; infinity for none.
 
     A line of lumens is a vessel if its tube CNR exceeds the threshold by enough, for long enough.
-    Fat and noise convince at one place, but seldom along a line.
+    Fat and noise can exceed it at one place, but seldom along a line.
     """
     least = np.full(len(lumens), np.inf)
     if len(lumens) < 2:
@@ -61,7 +61,7 @@ def least_sensitivities(lumens: Floats, voxel_mm: float) -> Floats:
 
 
 def _is_long(lumens: Floats, lines: Integers, voxel_mm: float) -> NDArray[np.bool_]:
-    """Tell the lumens of a line from those of a lump, which every level finds in all directions."""
+    """Mark the lumens whose line is longer than two diameters plus three voxels: no lump's is."""
     counts = np.bincount(lines)
     spread_mm2 = np.zeros(len(counts))
     for column in lumens[:, POSITION].T:

@@ -28,8 +28,9 @@ COLUMNS = 12
 RADIUS_A_SIGMA = 1.25
 """The radius of the lumen that a ridge of a given scale is expected to lie in."""
 
+# Half of what a line needs at a sensitivity of 1. Fainter lumens are dropped.
 _LEAST_TUBE_CNR = 2.5
-_RAGGED = 0.25
+_RAGGED = 0.25  # A section with a greater `roughness` is doubtful.
 
 
 def read_lumens(field: Field, ridges: Floats, tissue: Tissue) -> Floats:

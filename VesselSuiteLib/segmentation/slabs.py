@@ -8,19 +8,21 @@ from scipy import ndimage
 
 from VesselSuiteLib.core.geometry import Floats
 from VesselSuiteLib.core.volume import Volume
-from VesselSuiteLib.image.scan_levels import Grey, measure_levels
+from VesselSuiteLib.image.scale_space import Grey
+from VesselSuiteLib.image.scan_levels import measure_levels
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.segmentation.parameters import SegmentationParameters
 
 _STAGE = "Correcting the slabs"
+_MEDIAN = 1  # Its column among the three levels of a slice that are matched.
 _TILES = 4  # Along each side of a slice.
 _TILE_SIDE, _SLICE_SIDE = 20, 128  # Most samples along a side.
-_LEAST_SLICES, _LEAST_TILES = 12, 6
+_LEAST_SLICES, _LEAST_TILES = 12, 6  # With fewer along an axis, or in tissue, no slabs are sought.
 _LEAST_TILE_SAMPLES = 36  # In a smaller slice, the wall of one vessel can cross most tiles.
 _BAND_PERCENT = 12.0  # A level is the mean of this much either side, so integers do not round it.
 _ANATOMY_MM = 12.0  # Sigma of the smoothing that keeps anatomy and loses slabs.
-_LEAST_AGREEMENT = 1.0
-_MOST_SPREADING = 1.2
+_LEAST_AGREEMENT = 1.0  # Of `_agreement`: the shared changes must be as large as the others.
+_MOST_SPREADING = 1.2  # A correction that widens the tissue's spread by more is dropped.
 _DOUBT_SLICES = 12  # Counted as disagreeing, since a few slices can agree by chance.
 _LEEWAY = 0.01  # How far a level's log gain may lie from the profile that all tiles share.
 _LEAST_SHADING, _MOST_SHADING = np.log(1.03), np.log(3.0)
@@ -65,13 +67,15 @@ def correct_slabs(
     percentiles = parameters.low_percentile, 50.0, parameters.high_percentile
     steps, levels, shares = _histogram_steps(sample, least_tissue, percentiles)
     shading = _shading(steps, shares, tile_steps[axis], trend_slices[axis])
-    if not _LEAST_SHADING < np.ptp(shading[:, 1]) < _MOST_SHADING:
+    if not _LEAST_SHADING < np.ptp(shading[:, _MEDIAN]) < _MOST_SHADING:
         return volume
-    reference = _reference_slice(shading[:, 1], shares)
+    reference = _reference_slice(shading[:, _MEDIAN], shares)
     gains = np.exp(shading[reference] - shading)
     # Slices that graze a skull change all over too, but matching them makes tissue less even.
     is_tissue = sample > least_tissue
-    if _spread((sample * gains[:, 1:2])[is_tissue]) > _MOST_SPREADING * _spread(sample[is_tissue]):
+    if _spread((sample * gains[:, [_MEDIAN]])[is_tissue]) > _MOST_SPREADING * _spread(
+        sample[is_tissue]
+    ):
         return volume
     corrected = np.empty_like(grey)
     for index, target in enumerate(np.moveaxis(corrected, axis, 0)):
@@ -83,7 +87,7 @@ def correct_slabs(
     note = (
         f"Slab steps along {'RAS'[along]} were evened out against the slice at "
         f"{volume.to_ras(middle[::-1])[along]:.1f} mm, "
-        f"with gains from {gains[:, 1].min():.2f} to {gains[:, 1].max():.2f}."
+        f"with gains from {gains[:, _MEDIAN].min():.2f} to {gains[:, _MEDIAN].max():.2f}."
     )
     return Volume(corrected, volume.ijk_to_ras, (*volume.notes, note))
 
@@ -136,7 +140,7 @@ def _tile_steps(slices: Grey, black: float, least_tissue: float) -> Floats:
 
 
 def _agreement(tile_steps: Floats, trend_slices: float) -> float:
-    """Set the quick changes that all parts of a slice share against those that they do not.
+    """Divide the steps between slices that all tiles share by their scatter among the tiles.
 
     A slab changes a whole slice at once, and anatomy only a part of it.
     """
@@ -184,7 +188,7 @@ def _chained(steps: Floats) -> Floats:
 
 
 def _shared_profile(tile_steps: Floats) -> Floats | None:
-    """Return the tiles' profile if they have one from end to end, so that none of it is anatomy."""
+    """Return the (slices, 1) log gain that all tiles share; None if anatomy makes them differ."""
     if not np.isfinite(tile_steps).all():
         return None
     profiles = _chained(tile_steps)

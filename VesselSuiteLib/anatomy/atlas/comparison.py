@@ -23,11 +23,11 @@ from VesselSuiteLib.core.resampling import is_inside, values_at
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.matching.cloud import Cloud, Sampled
 
-_STEP_MM = 1.0
-_NEAR_VOXELS, _LABEL_VOXELS = 48, 24
-_FURTHEST_LABEL_MM = 25.0
+_STEP_MM = 1.0  # Between the points at which a branch is compared.
+_NEAR_VOXELS, _LABEL_VOXELS = 48, 24  # The nearest atlas voxels and label cells that count.
+_FURTHEST_LABEL_MM = 25.0  # A labelled cell that is further from a point has no vote.
 _LEAST_SD_MM, _LEAST_SD_SHARE = 0.15, 0.15  # Often only one or two subjects are near.
-_LEAST_PROBABILITY = 0.5
+_LEAST_PROBABILITY = 0.5  # A branch takes a label only if that is more likely than not.
 
 
 @dataclass(frozen=True)

@@ -132,7 +132,7 @@ def _pulled_back(
 
 
 def _axis_points(lines: Cloud, points_mm: Floats) -> Integers:
-    """Find the axis whose lumen holds each point most deeply, so that a twig claims no trunk."""
+    """Give each point its nearest row of `lines` in radii, so a twig takes no trunk's voxels."""
     away_mm, near = lines.tree.query(points_mm, list(range(1, min(8, len(lines.radii_mm)) + 1)))
     best = (away_mm / (lines.radii_mm[near] + 0.1)).argmin(axis=1)
     return np.asarray(near[np.arange(len(near)), best])

@@ -8,8 +8,8 @@ from VesselSuiteLib.core.geometry import Floats, applied, inverse, normalised
 from VesselSuiteLib.core.resampling import values_at
 from VesselSuiteLib.core.volume import Volume
 
-_INVERSION_ROUNDS = 20
-_DIFFERENCE_MM = 0.5
+_INVERSION_ROUNDS = 20  # The most steps of the fixed-point iteration that inverts the bend.
+_DIFFERENCE_MM = 0.5  # To either side, in the central differences that give the Jacobian.
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,10 +16,10 @@ from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.matching.alignment import align
 from VesselSuiteLib.matching.cloud import Cloud, Sampled
 
-_MOST_VOXELS, _FINEST_MM, _MARGIN_MM = 400_000, 0.8, 12.0
+_MOST_VOXELS, _FINEST_MM, _MARGIN_MM = 400_000, 0.8, 12.0  # Of the grid for the lines.
 _MOST_TURN_RAD = math.radians(60.0)
-_PUSH_MM = 12.0
-_FURTHEST_VOXELS = 4.0
+_PUSH_MM = 12.0  # Four times `NEAR_MM`: what still overlaps after this shift does so by chance.
+_FURTHEST_VOXELS = 4.0  # From a line, where the image of nearness has fallen to 0.
 
 
 def affine_on_vessels(fixed: Sampled, moving: Sampled) -> Floats:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from VesselSuiteLib.anatomy.atlas.records import TENSOR_COLUMNS, TENSOR_ROWS
-from VesselSuiteLib.core.geometry import Floats
+from VesselSuiteLib.core.geometry import ANTERIOR, RIGHT, SUPERIOR, Floats
 
 UNDEFINED = -1.0
 """An angle whose spread is pi / 4 or more, as in the paper, or where there is no vessel."""
@@ -35,18 +35,18 @@ def orientations(tensors: Floats) -> Orientations:
     """Read (N, 6) means of v·vᵀ. Means of the angles themselves break where those wrap around."""
     matrices = as_matrices(tensors)
     values, vectors = np.linalg.eigh(matrices)
-    directions = vectors[..., 2]
-    azimuth = np.arctan2(directions[:, 1], directions[:, 0])
+    largest, directions = values[:, -1], vectors[..., -1]
+    azimuth = np.arctan2(directions[:, ANTERIOR], directions[:, RIGHT])
     # Just under pi would be written as pi, and so is taken as just under 0.
     is_reversed = (azimuth < -1e-6) | (azimuth > np.pi - 1e-6)
     directions = np.where(is_reversed[:, None], -directions, directions)
-    theta = np.maximum(np.arctan2(directions[:, 1], directions[:, 0]), 0.0)
-    phi = np.arccos(np.clip(directions[:, 2], -1.0, 1.0))
+    theta = np.maximum(np.arctan2(directions[:, ANTERIOR], directions[:, RIGHT]), 0.0)
+    phi = np.arccos(np.clip(directions[:, SUPERIOR], -1.0, 1.0))
     downward = np.column_stack(
         [np.cos(phi) * np.cos(theta), np.cos(phi) * np.sin(theta), -np.sin(phi)]
     )
     across = np.einsum("na,nab,nb->n", downward, matrices, downward)
-    phi_sd = _spread(values[:, 2] - across, values[:, 2] + across)
+    phi_sd = _spread(largest - across, largest + across)
     rr, aa, _, ra = tensors.T[:4]
     theta_sd = _spread(np.hypot(rr - aa, 2.0 * ra), rr + aa)
     theta, phi = (

@@ -37,9 +37,9 @@ STEP_MM = 0.5
 """Between the points of a sampled network."""
 
 _MOST_REFERENCE_VOXELS, _MOST_REFERENCE_LITRES = 300_000_000, 100
-_SPONGE_LOOPS, _SPONGE_SHARE = 8, 0.2
-_USUAL_TURN_DEG = 25.0
-_SCALES, _MOST_STRETCH = (0.5, 2.0), 1.6
+_SPONGE_LOOPS, _SPONGE_SHARE = 8, 0.2  # A sponge's least loops, and least share of its box.
+_USUAL_TURN_DEG = 25.0  # A subject that must be turned further needs a higher quality.
+_SCALES, _MOST_STRETCH = (0.5, 2.0), 1.6  # Mean scale, and the greatest over the least.
 
 
 class Vessels(NamedTuple):
@@ -113,11 +113,8 @@ def register(
     """Map the reference onto a subject: on anatomy if both show some, and else on the vessels."""
     progress("Registering: affine", None)
     tissue, anatomy = _tissue_images(subject)
-    fixed = (
-        (reference.anatomy or reference.tissue)
-        if anatomy
-        else (reference.tissue or reference.anatomy)
-    )
+    alike = reference.anatomy if anatomy else reference.tissue
+    fixed = alike or reference.tissue or reference.anatomy
     moving = anatomy or tissue
     has_vessels = bool(reference.network.branches and network.branches)
     lines = [Sampled(each, STEP_MM) for each in (reference.network, network) if has_vessels]

@@ -20,7 +20,7 @@ from VesselSuiteLib.segmentation.parameters import MOST_SENSITIVITY, Segmentatio
 from VesselSuiteLib.segmentation.result import Segmentation
 from VesselSuiteLib.segmentation.segmenter import segment
 
-_FEW_SUBJECTS = 10
+_FEW_SUBJECTS = 10  # With fewer in the atlas, a comparison carries a warning.
 # Of the sensitivity: where no subject has a vessel near, and where all have.
 _PRIOR_FACTORS = 0.8, 1.4
 

@@ -16,13 +16,13 @@ RARE_SHARE, FAR_DEG, FAR_SPREADS = 0.05, 30.0, 2.0
 
 
 def unusual_in(row: "BranchComparison") -> list[str]:
-    """List which of "place", "direction" and "diameter" stand out."""
+    """List which of "place", "direction" and "diameter" are beyond their limits."""
     tests = {
         "place": row.place_share < RARE_SHARE,
         "direction": row.direction_deg > max(FAR_DEG, FAR_SPREADS * row.usual_spread_deg),
         "diameter": abs(row.diameter_z) > FAR_SPREADS,
     }
-    return [name for name, stands_out in tests.items() if stands_out]
+    return [name for name, is_unusual in tests.items() if is_unusual]
 
 
 def verdict_on(row: "BranchComparison") -> str:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from VesselSuiteLib.core.geometry import Floats, applied, similarity, turn_rad
+from VesselSuiteLib.core.geometry import SUPERIOR, Floats, applied, similarity, turn_rad
 from VesselSuiteLib.core.resampling import coarsened, values_at
 from VesselSuiteLib.core.upright import upright
 from VesselSuiteLib.core.volume import Volume
@@ -28,7 +28,7 @@ AGREEMENT_MM = 0.5
 
 _STAGE = "Registering the anatomy"
 _FINE_MM, _COARSE_MM = 2.0, 4.0  # Voxels for the registration, and for finding its starts.
-_COARSE_BLURS_MM, _FINE_BLUR_MM = (5.0, 2.5), 1.2
+_COARSE_BLURS_MM, _FINE_BLUR_MM = (5.0, 2.5), 1.2  # Sigmas: for each start, and for the best.
 _CAP_MM = 45.0  # The top of the head, which both scans must cover.
 _HEAD_RADIUS_MM = 80.0  # Converts a turn to millimetres, so that it compares with a shift.
 _TISSUE_SHARE = 1 / 3  # From air to tissue: what is brighter is sampled.
@@ -220,8 +220,8 @@ def _starts(fixed: Volume, moving: Volume) -> list[Floats]:
         tissue = _is_tissue(volume)
         solid = ndimage.binary_opening(tissue)
         points_mm = volume.to_ras(np.argwhere(solid if solid.any() else volume.array)[:, ::-1])
-        top_mm = np.quantile(points_mm[:, 2], 0.999)
-        cap_mm = points_mm[points_mm[:, 2] > top_mm - _CAP_MM]
-        centres_mm.append([*cap_mm[:, :2].mean(axis=0), top_mm - 2 * _CAP_MM])
+        top_mm = np.quantile(points_mm[:, SUPERIOR], 0.999)
+        cap_mm = points_mm[points_mm[:, SUPERIOR] > top_mm - _CAP_MM]
+        centres_mm.append([*cap_mm[:, :SUPERIOR].mean(axis=0), top_mm - 2 * _CAP_MM])
     turns = Rotation.from_rotvec(_START_TURNS_DEG, degrees=True).as_matrix()
     return [similarity(turn, 1.0, *np.array(centres_mm)) for turn in turns]

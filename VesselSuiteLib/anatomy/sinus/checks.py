@@ -8,7 +8,7 @@ from VesselSuiteLib.anatomy.sinus.head import Head, no_top_of_head
 from VesselSuiteLib.anatomy.sinus.outlines import Outlines
 from VesselSuiteLib.anatomy.sinus.parameters import Midplane, SinusParameters
 from VesselSuiteLib.anatomy.sinus.stacks import Stacks
-from VesselSuiteLib.core.geometry import Floats
+from VesselSuiteLib.core.geometry import SUPERIOR, Floats
 from VesselSuiteLib.core.network import Branch, PointFlag, runs
 from VesselSuiteLib.core.resampling import is_inside
 from VesselSuiteLib.core.volume import Volume
@@ -16,12 +16,12 @@ from VesselSuiteLib.errors import InputError
 
 # Sizes are for an adult.
 _UNBROKEN_MM, _SHORTEST_MM, _WHOLE_MM = 30.0, 60.0, 220.0
-_LEAST_AREA_MM2 = 6.0
-_LEAST_STEADINESS, _MOST_CROWDING = 0.7, 0.09
+_LEAST_AREA_MM2 = 6.0  # Slices with less blood do not count toward the shortest length.
+_LEAST_STEADINESS, _MOST_CROWDING = 0.7, 0.09  # Limits on those attributes of `Course`.
 _LEAST_SHARE, _FAINT_SHARE = 0.2, 0.4  # Contrast, as a share of the brain's level.
-_TAIL_SHARE = 0.45
-_FARTHEST_PLANE_MM = 20.0
-_LEAST_TWO_SIDED_SHARE, _MOST_ROOF_SHARE = 0.6, 0.4
+_TAIL_SHARE = 0.45  # Of the usual area. The sinus is cut where its slices stay below this.
+_FARTHEST_PLANE_MM = 20.0  # From a user's midplane to the middle of the head.
+_LEAST_TWO_SIDED_SHARE, _MOST_ROOF_SHARE = 0.6, 0.4  # See `_looks_like_a_sinus`.
 
 
 def check_midplane(plane: Midplane, head: Head) -> None:
@@ -39,8 +39,9 @@ def check_course(
 ) -> None:
     """Raise `InputError` unless the course is long and bright enough to be a sinus."""
     skin = course.skin
-    is_top = skin.inward[:, 2] < -0.9
-    depth_mm = np.median(course.places_mm[is_top, 0]) if course.is_seen.any() else 15 * scale
+    is_top = skin.inward[:, SUPERIOR] < -0.9
+    depths_mm, _ = course.places_mm.T
+    depth_mm = np.median(depths_mm[is_top]) if course.is_seen.any() else 15 * scale
     if not is_inside(angiogram, (skin.origins_mm + depth_mm * skin.inward)[is_top]).all():
         raise no_top_of_head("angiogram", "the vault lies outside its view")
     seen_mm = course.is_seen.sum() * skin.step_mm

@@ -11,16 +11,16 @@ from VesselSuiteLib.anatomy.sinus.midplane import midline_mm
 from VesselSuiteLib.anatomy.sinus.morphology import Masks, Stack
 from VesselSuiteLib.anatomy.sinus.parameters import Midplane
 from VesselSuiteLib.anatomy.sinus.slices import Frames, frames_along
-from VesselSuiteLib.core.geometry import Floats, Integers, interpolated
+from VesselSuiteLib.core.geometry import ANTERIOR, SUPERIOR, Floats, Integers, interpolated
 from VesselSuiteLib.core.network import arc_lengths_mm
 from VesselSuiteLib.core.resampling import is_inside, values_at
 from VesselSuiteLib.core.volume import Volume
 
 # Lengths are in pixels of the search, which are 1 mm in an adult.
 _STEP = 2.0
-_DEEPEST, _FARTHEST_SIDE, _FLANK = 40, 12, 9
-_MOST_SINKING = 13
-_MOVE_COST = 0.12
+_DEEPEST, _FARTHEST_SIDE, _FLANK = 40, 12, 9  # Under the skin, off the midline, off the path.
+_MOST_SINKING = 13  # How far the path may lie below its usual depth under the vault.
+_MOVE_COST = 0.12  # For each squared pixel between slices. A typical slice of sinus gains 1.
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +87,7 @@ def find_course(angiogram: Volume, head: Head, plane: Midplane) -> Course:
     grid_mm += drops_mm[:, None, :, None] * skin.inward[:, None, None]
     stack = ndimage.gaussian_filter(values_at(angiogram, grid_mm), (0.5, 1, 1))
     stack -= np.percentile(stack, 2)
-    on_vault = np.abs(skin.inward[:, 2] + 1) < 0.7
+    on_vault = np.abs(skin.inward[:, SUPERIOR] + 1) < 0.7
     brain = np.percentile(stack[:, -18:], 40, axis=(1, 2))
     contrasts = _contrasts(stack, brain)
     deep = (stack - ndimage.uniform_filter1d(stack, _FLANK, axis=2))[on_vault, -12:]
@@ -109,7 +109,7 @@ def find_course(angiogram: Volume, head: Head, plane: Midplane) -> Course:
     along = scores[np.arange(count), rows, columns].astype(np.float64)
     patches = _patches(stack - brain[:, None, None], rows, columns)
     is_seen = seen_stretch(along, patches, noise)
-    is_occipital = (skin.inward[:, 1] > 0) & (skin.inward[:, 2] > -0.35)
+    is_occipital = (skin.inward[:, ANTERIOR] > 0) & (skin.inward[:, SUPERIOR] > -0.35)
     is_seen = before_confluence(is_seen, patches, is_occipital)
     path = np.column_stack([rows, columns]).astype(np.float64)
     drop_mm = drops_mm[np.arange(count), columns + _FLANK]

@@ -1,4 +1,4 @@
-"""Where a path under the midline shows the sinus, and where it has left it."""
+"""Find the sinus's two ends and its drop-outs along the path under the midline."""
 
 import numpy as np
 from scipy import ndimage
@@ -9,10 +9,10 @@ from VesselSuiteLib.core.network import runs
 
 # Lengths are in slices of the search, which lie 2 mm apart in an adult.
 _LONGEST_DROPOUT = 25
-_NEIGHBOURS = 10
-_CONFLUENCE_REACH = 20
-_SEEN_SHARE = 0.2
-_LEAST_LIKENESS, _LEAST_LIKENESS_IF_SHORT = 0.7, 0.85
+_NEIGHBOURS = 10  # The slices on each side of a gap whose pictures are compared.
+_CONFLUENCE_REACH = 20  # The confluence is sought this far before the end of what is seen.
+_SEEN_SHARE = 0.2  # Of the path's 80th percentile of contrast. A slice with less shows no vessel.
+_LEAST_LIKENESS, _LEAST_LIKENESS_IF_SHORT = 0.7, 0.85  # Correlation of those pictures.
 
 
 def seen_stretch(contrasts: Floats, patches: Stack, noise: float) -> Masks:

@@ -31,7 +31,7 @@ from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.image.tissue_image import averaged_on
 from VesselSuiteLib.progress import Progress, no_progress
 
-_MOST_STRAY_DEG = 12.0
+_MOST_STRAY_DEG = 12.0  # Between the brightest plane and the plane of symmetry.
 
 
 def segment_sinus(

@@ -15,12 +15,12 @@ from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.image.scan_levels import Classes, split_levels
 from VesselSuiteLib.image.tissue_image import averaged_on
 
-STEP_MM = 2.0
+STEP_MM = 2.0  # The voxel of the grid on which the head is found.
 _ADULT_SECTION_MM2 = 23_000.0  # The widest axial section of the vault, skin included.
 _VAULT_MM = 90.0  # The widest section lies within this of the top of the head.
 _BASE_MM = 75.0  # From the top of an adult's head to the vault's base.
 _SKIN_SHARE = 0.25  # From air to tissue. The threshold halfway can lie above a dim scalp.
-_LEAST_SCALE, _MOST_SCALE = 0.4, 1.6
+_LEAST_SCALE, _MOST_SCALE = 0.4, 1.6  # Of an adult's size. Anything beyond is not taken for a head.
 _LARGEST_VIEW_MM, _MOST_VOXELS = 700.0, 300_000_000
 _MOST_CUT_SHARE = 0.3  # Of the widest section: the scan may graze the scalp, and no more.
 

@@ -8,13 +8,13 @@ from scipy import ndimage, optimize
 from VesselSuiteLib._numba.vectors import as_vector
 from VesselSuiteLib.anatomy.sinus.head import STEP_MM, Head
 from VesselSuiteLib.anatomy.sinus.parameters import Midplane
-from VesselSuiteLib.core.geometry import Floats
+from VesselSuiteLib.core.geometry import SUPERIOR, Floats
 from VesselSuiteLib.core.resampling import values_at
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.errors import InputError
 
-_ANGLE_STEP_DEG = 2.0
-_MOST_POINTS = 6000
+_ANGLE_STEP_DEG = 2.0  # Between the turns, and the rolls, that are tried.
+_MOST_POINTS = 6000  # The samples on which a plane is rated.
 _ARC_DEG = np.arange(-125.0, 146.0)  # From the vertex, backward. Wide, as heads nod.
 
 
@@ -30,7 +30,7 @@ def brightest_plane(head: Head, angiogram: Volume, max_turn_deg: float) -> Midpl
     ridges = np.minimum(ridges, grey - np.median(grey[mask]))
     kji = np.argwhere(shell & (ridges > 0))
     points_mm = angiogram.to_ras(kji[:, ::-1]) - head.centre_mm
-    weights = ridges[tuple(kji.T)] * (points_mm[:, 2] > 0)
+    weights = ridges[tuple(kji.T)] * (points_mm[:, SUPERIOR] > 0)
     weights *= np.linalg.norm(points_mm, axis=1) > 40 * head.scale
     chosen = np.argsort(weights)[-_MOST_POINTS:]
     points_mm, weights = points_mm[chosen], weights[chosen]
@@ -54,7 +54,7 @@ def mirror_plane(head: Head, start: Midplane, max_turn_deg: float) -> Midplane:
     """Find the plane about which the vault is most symmetric, near `start` or near upright."""
     kji = np.argwhere(ndimage.binary_dilation(head.mask.array, iterations=2))
     points_mm = head.image.to_ras(kji[:, ::-1])
-    points_mm = points_mm[points_mm[:, 2] > head.centre_mm[2]]
+    points_mm = points_mm[points_mm[:, SUPERIOR] > head.centre_mm[SUPERIOR]]
     # Points on the grid would favour the planes that take voxels onto voxels.
     random = np.random.default_rng(0)
     points_mm = random.choice(points_mm, _MOST_POINTS) + random.uniform(-1, 1, (_MOST_POINTS, 3))
@@ -108,7 +108,7 @@ def midline_mm(head: Head, plane: Midplane) -> Floats:
             "The midplane does not cross the top of the head. Correct it, or give a scan that "
             "covers the vault."
         )
-    # An oval stands in where the view cuts the skin, and keeps the curve off the nose and neck.
+    # An oval stands in where the view cuts the skin, and keeps the curve off the nose and nape.
     terms = np.column_stack([angles**0, np.sin(angles), np.cos(2 * angles), np.sin(2 * angles)])
     ridge = np.diag([0.0, 0.3, 0.3, 0.3])
     known = terms[on_vault]

@@ -16,12 +16,12 @@ from VesselSuiteLib.anatomy.sinus.morphology import (
 from VesselSuiteLib.anatomy.sinus.stacks import Stacks
 from VesselSuiteLib.progress import Progress
 
-_VESSEL, _FLUID, _TISSUE = 1, 2, 3
+_VESSEL, _FLUID, _TISSUE = 1, 2, 3  # The labels of the watershed's markers.
 # Lengths are for an adult.
 _STEP_MM = 2.0  # How far an outline may move in one iteration.
 _VEIN_MM = 14.0  # What is brighter for a shorter stretch than this enters from the side.
-_BULGE_MM = 0.5
-_INTERPOLATION_VOXELS = 0.55
+_BULGE_MM = 0.5  # How far an outline may still grow once a mean spans less than `_VEIN_MM`.
+_INTERPOLATION_VOXELS = 0.55  # Sigma of the blur that cutting the slices is taken to add.
 _THINNEST_WALL_MM, _USUAL_WALL_MM, _THICKEST_WALL_MM = 0.6, 1.0, 3.0
 
 
@@ -71,7 +71,7 @@ def find_outlines(stacks: Stacks, iterations: int, progress: Progress) -> Outlin
 
 
 def _first_blood(stacks: Stacks) -> Masks:
-    """Segment the angiogram's mean slice, from the top of its opening."""
+    """Segment the angiogram's mean slice, with the maximum of its grey opening as the marker."""
     mean = stacks.angiogram.mean(axis=0, keepdims=True)
     opened = ndimage.grey_opening(mean, footprint=ndimage.generate_binary_structure(2, 1)[None])
     _, rows, columns = np.indices(mean.shape)
@@ -86,7 +86,7 @@ def _first_blood(stacks: Stacks) -> Masks:
 
 
 def _first_tissue(mean: Stack, blood: Masks, per_mm: float) -> Masks:
-    """Mark the skull and the hemispheres in the mean slice, by the tops of three openings."""
+    """Mark the skull and the hemispheres in the mean slice, at the maxima of three openings."""
     rows, columns = np.indices(mean.shape, np.int64)[1:].astype(float)
     is_above = rows < rows[blood].min()
     is_left = columns < columns[blood].mean()
@@ -131,7 +131,7 @@ def _sinus(
 def _blood(
     angiogram: Stack, blood: Masks, distances: Stack, allowed: Masks, stacks: Stacks
 ) -> Masks:
-    """Segment the blood, from the reduction of the last to its bright core."""
+    """Segment the blood again, with the last mask, shrunk to its bright core, as the marker."""
     peaks, grounds = _levels(angiogram, blood)
     is_core = angiogram > grounds + 0.8 * (peaks - grounds)
     is_core &= distances < -1

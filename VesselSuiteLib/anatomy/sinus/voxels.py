@@ -1,4 +1,4 @@
-"""The way back from the slices to the image's grid."""
+"""Resample the masks of the slices onto the image's grid."""
 
 import numpy as np
 from scipy import ndimage

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from VesselSuiteLib.core.lines import POSITION, RADIUS
+from VesselSuiteLib.core.lines import FLAGS, POSITION, RADIUS
 from VesselSuiteLib.core.network import Branch, Network
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.io.files import PathLike, write_file
@@ -78,7 +78,7 @@ def network_from_curves(document: Any, system: str | None) -> Network:
 def _line(curve: Markup, system: str | None, notes: list[str]) -> StoredLine:
     points = list_at(curve.record, "controlPoints", optional=True)
     name = text_of(curve.record.get("name"))
-    rows = np.zeros((len(curve.placed), 5))
+    rows = np.zeros((len(curve.placed), FLAGS + 1))
     rows[:, POSITION] = curve.positions_mm * signs_for_file(curve.system, system, notes)
     for measurement in list_at(curve.record, "measurements", optional=True):
         title = keyword_at(measurement, "name")
@@ -89,7 +89,9 @@ def _line(curve: Markup, system: str | None, notes: list[str]) -> StoredLine:
                     f"the curve {quoted(name)} has {len(points)} points but {len(values)} values "
                     f"of {title}, as after points are added or deleted. Export it again."
                 )
-            rows[:, 4 if title == "flags" else 3] = values.reshape(len(points))[curve.placed]
+            rows[:, FLAGS if title == "flags" else RADIUS] = values.reshape(len(points))[
+                curve.placed
+            ]
     with np.errstate(over="ignore"):
         rows[:, RADIUS] *= curve.mm_per_unit
     if curve.kind == "closedcurve":

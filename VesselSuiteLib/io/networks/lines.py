@@ -62,8 +62,8 @@ def _as_labelled(lines: Sequence[StoredLine]) -> Network | None:
         if line.ids is None or line.ids[0] in branches or len(rows) < 2:
             return None
         for node_id, row, text in zip(line.ids[1:], rows[[0, -1]], line.end_reasons, strict=True):
-            node = nodes.setdefault(node_id, Node(node_id, row[:3], end_reason_named(text)))
-            if not lies_at(math.dist(node.position_mm, row[:3]), row[3]):
+            node = nodes.setdefault(node_id, Node(node_id, row[POSITION], end_reason_named(text)))
+            if not lies_at(math.dist(node.position_mm, row[POSITION]), row[RADIUS]):
                 return None  # The line has been moved since it was written.
         branches[line.ids[0]] = branch_of(rows, *line.ids, line.name)
     return Network(tuple(nodes.values()), tuple(branches.values()))
@@ -172,11 +172,11 @@ class _Joiner:
         foot[FLAGS] = rows[round(place), FLAGS]
 
         def away_mm(point: int) -> float:
-            return float(np.linalg.norm(self._rows[point][:3] - foot[:3]))
+            return float(np.linalg.norm(self._rows[point][POSITION] - foot[POSITION]))
 
         # A node close by is shared, so that no branch is a sliver.
         node = min([points[0], points[-1], *self._forks[host]], key=away_mm)
-        if away_mm(node) <= reach_mm(row[3]):
+        if away_mm(node) <= reach_mm(row[RADIUS]):
             return int(node)
         point: int = points[round(place)]
         if away_mm(point) > 1e-3:

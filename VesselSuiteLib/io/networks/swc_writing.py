@@ -1,6 +1,7 @@
 """Writing SWC: a row for each point, with its parent. It holds only trees."""
 
 from collections import defaultdict
+from operator import itemgetter
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
@@ -107,7 +108,7 @@ def _number_points(
             rows += list(line[1:])
             numbers[end] = len(rows)
             waiting += [(end, *step) for step in leaving[end] if step[0] not in numbers]
-    table = np.array(rows).reshape(-1, 5)
+    table = np.array(rows).reshape(-1, FLAGS + 1)
     for vertex, number in numbers.items():  # A fork has one row, which the widest branch gets.
-        table[number - 1] = max((line[0] for _, line in leaving[vertex]), key=lambda row: row[3])
+        table[number - 1] = max((line[0] for _, line in leaving[vertex]), key=itemgetter(RADIUS))
     return table, parents, numbers

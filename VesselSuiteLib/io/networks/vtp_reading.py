@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from VesselSuiteLib.core.lines import POSITION, RADIUS
+from VesselSuiteLib.core.lines import FLAGS, POSITION, RADIUS
 from VesselSuiteLib.core.network import Network
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.io.files import damage_reported
@@ -58,10 +58,13 @@ def _lines(file: VtkXml, piece: Element) -> Iterator[StoredLine]:
     ]
     labels = [texts(name) for name in ("name", "startreason", "endreason")]
     positions = file.numbers(piece.findall("Points/DataArray")[0], 3 * point_count)
-    rows = np.zeros((point_count, 5))
+    rows = np.zeros((point_count, FLAGS + 1))
     with np.errstate(invalid="ignore"):  # What is no number is reported with its line.
         rows[:, POSITION] = positions.reshape(-1, 3)
-        for column, names in ((3, RADIUS_NAMES), (4, () if ids[0] is None else ("flags",))):
+        for column, names in (
+            (RADIUS, RADIUS_NAMES),
+            (FLAGS, () if ids[0] is None else ("flags",)),
+        ):
             if (values := numbers("PointData", names, point_count)) is not None:
                 rows[:, column] = values
     cell_radii_mm = None if rows[:, RADIUS].any() else numbers("CellData", RADIUS_NAMES, cell_count)

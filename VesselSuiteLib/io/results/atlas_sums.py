@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from VesselSuiteLib.anatomy.atlas.fusion import Atlas
 from VesselSuiteLib.anatomy.atlas.parameters import AtlasParameters
 from VesselSuiteLib.anatomy.atlas.records import COLUMNS, COUNT, Reference
+from VesselSuiteLib.core.lines import POSITION, RADIUS
 from VesselSuiteLib.core.network import Branch, Network, Node
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.errors import InputError
@@ -115,7 +116,8 @@ def _network(arrays: _Arrays) -> Network:
     points, flags, branches, first = arrays["points"], arrays["flags"], [], 0
     for branch_id, start, end, count in arrays["branches"].tolist():
         own = slice(first, first := first + count)
-        branches.append(Branch(branch_id, start, end, points[own, :3], points[own, 3], flags[own]))
+        points_mm, radii_mm = points[own, POSITION], points[own, RADIUS]
+        branches.append(Branch(branch_id, start, end, points_mm, radii_mm, flags[own]))
     if first != len(points):
         raise InputError(_MISFIT)
     return Network(nodes, tuple(branches))

@@ -25,8 +25,11 @@ from VesselSuiteLib.measure.sections.contour_model import (
 # Columns of `Fit.quality`.
 NOISE, PEAK, HIDDEN_SHARE, AXIAL_BLUR_MM2 = range(4)
 
+GREY = 2  # The column of `Room.voxels` after `X` and `Y`.
+CONTRAST, BLUR, PULL = range(3)  # Of `Fit.evidence`: the two log levels, and the right-hand side.
+
 LEAST_RADIUS_VOXELS = 0.1
-_LEAST_NOISE = 0.01
+_LEAST_NOISE = 0.01  # Of the usual contrast. A mask has no noise, and its weights must stay finite.
 BATCH, _LANES = 128, 16  # Voxels that stay in the fastest cache, and that are summed at once.
 
 
@@ -69,7 +72,7 @@ def add_voxels(
     squares, weights = 3.0 * quality[NOISE] ** 2, 3.0
     system[:] = 0.0
     # The centre comes after the voxels, to give the peak.
-    room.voxels[voxel_count, 0], room.voxels[voxel_count, 1] = unknowns[X], unknowns[Y]
+    room.voxels[voxel_count, X], room.voxels[voxel_count, Y] = unknowns[X], unknowns[Y]
     for first in range(0, voxel_count + 1, BATCH):
         used = min(voxel_count - first, BATCH)
         size = min((used // _LANES + 1) * _LANES, BATCH)
@@ -83,7 +86,7 @@ def add_voxels(
         for point in range(used, size):
             roots[point] = batch[RESIDUAL, point] = 0.0
         for point in range(used):
-            residual = room.voxels[first + point, 2] - unknowns[BACKGROUND]
+            residual = room.voxels[first + point, GREY] - unknowns[BACKGROUND]
             residual -= contrast * batch[LOG_CONTRAST, point]
             weight = outlier / (outlier + residual**2)
             squares, weights = squares + (weight * residual) ** 2, weights + weight**2
@@ -131,7 +134,7 @@ def solve(fit: Fit, plane: int, voxel_mm: float, room: Room) -> float:
                     system[a, b] -= factor * system[pivot, b]
     for a in range(2):  # So that the equations hold for the levels themselves, not for a step.
         for b in range(2):
-            fit.evidence[plane, a, 2] += fit.evidence[plane, a, b] * unknowns[LOG_CONTRAST + b]
+            fit.evidence[plane, a, PULL] += fit.evidence[plane, a, b] * unknowns[LOG_CONTRAST + b]
     radius_mm, size = math.exp(unknowns[LOG_RADIUS]), 0.0
     for a in range(UNKNOWNS):
         fit.variances[plane, a] = system[a, a] * noise**2

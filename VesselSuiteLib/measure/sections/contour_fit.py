@@ -10,6 +10,7 @@ from VesselSuiteLib._numba.vectors import Vector, dot, minus, moved, row
 from VesselSuiteLib.measure.sections.contour_equations import (
     AXIAL_BLUR_MM2,
     BATCH,
+    GREY,
     HIDDEN_SHARE,
     NOISE,
     PEAK,
@@ -122,7 +123,7 @@ def _limit_rays(planes: Planes, fit: Fit, plane: int, rim_mm: float, room: Room)
 
 @inner_kernel
 def _gather(planes: Planes, fit: Fit, plane: int, reach_mm: float, room: Room) -> tuple[int, float]:
-    """List the voxels within the limits, in a slab as thick as a voxel. Return both's size."""
+    """List the voxels within the limits, in a slab one voxel thick. Return count and thickness."""
     grid, unknowns = planes.grid, fit.unknowns[plane]
     tangent, normal = row(planes.tangents, plane), row(planes.normals, plane)
     binormal, centre_mm = row(planes.binormals, plane), row(planes.centres_mm, plane)
@@ -150,8 +151,8 @@ def _gather(planes: Planes, fit: Fit, plane: int, reach_mm: float, room: Room) -
                     ray = round(math.atan2(y_mm, x_mm) * (RAYS / (2.0 * math.pi))) % RAYS
                     if away_mm >= room.limits_mm[ray]:
                         continue
-                room.voxels[count, 0] = x_mm + unknowns[X]
-                room.voxels[count, 1] = y_mm + unknowns[Y]
-                room.voxels[count, 2] = planes.grey[k, j, i] * fit.scale
+                room.voxels[count, X] = x_mm + unknowns[X]
+                room.voxels[count, Y] = y_mm + unknowns[Y]
+                room.voxels[count, GREY] = planes.grey[k, j, i] * fit.scale
                 count += 1
     return count, slab_mm

@@ -14,7 +14,7 @@ from VesselSuiteLib._numba.vectors import Floats
 # The unknowns of a section. Lengths are in mm, along the plane's normal and binormal.
 X, Y, LOG_RADIUS = 0, 1, 2
 HARMONICS = 3  # Cosine and sine of each order from 2.
-ORDERS = 4
+ORDERS = 4  # Harmonics 2 to 5. The centre stands for the first.
 SHAPE = HARMONICS + 2 * ORDERS
 BACKGROUND, LOG_CONTRAST, LOG_BLUR = SHAPE, SHAPE + 1, SHAPE + 2  # The last two are the levels.
 UNKNOWNS = SHAPE + 3

@@ -20,7 +20,7 @@ from VesselSuiteLib.measure.sections.contour_model import (
 
 RAYS = 16
 COS, SIN = np.cos(2 * np.pi * np.arange(RAYS) / RAYS), np.sin(2 * np.pi * np.arange(RAYS) / RAYS)
-_WIDEST_MM = 30.0
+_WIDEST_MM = 30.0  # The greatest radius that is searched for.
 
 
 class Planes(NamedTuple):
@@ -50,19 +50,19 @@ def _ring(planes: Planes, plane: int, radius_mm: float, share: float, ring: Floa
 
 @kernel
 def search_radii_mm(planes: Planes) -> Floats:
-    """Find each plane's radius with no hint: where a widening ring has lost half of all it will."""
+    """Guess each plane's radius: that of the ring whose median grey is at half the contrast."""
     count, voxel_mm = len(planes.centres_mm), planes.grid.voxel_mm
-    ladder_mm = (
+    tried_mm = (
         0.5 * voxel_mm * 1.2 ** np.arange(math.log(2.0 * _WIDEST_MM / voxel_mm) / math.log(1.2))
     )
-    radii_mm, ring, falls = np.full(count, voxel_mm), np.empty(RAYS), np.empty(len(ladder_mm))
+    radii_mm, ring, falls = np.full(count, voxel_mm), np.empty(RAYS), np.empty(len(tried_mm))
     for plane in range(count):
         peak = _ring(planes, plane, 0.3 * voxel_mm, 0.5, ring)
-        for rung in range(len(ladder_mm)):
-            falls[rung] = peak - _ring(planes, plane, ladder_mm[rung], 0.5, ring)
+        for index in range(len(tried_mm)):
+            falls[index] = peak - _ring(planes, plane, tried_mm[index], 0.5, ring)
         # Air far away is darker than tissue, so the fall counts less the further it lies.
-        wall = np.argmax(falls / (1.0 + ladder_mm / _WIDEST_MM))
-        radii_mm[plane] = ladder_mm[np.argmax(falls >= 0.5 * falls[wall])]
+        wall = np.argmax(falls / (1.0 + tried_mm / _WIDEST_MM))
+        radii_mm[plane] = tried_mm[np.argmax(falls >= 0.5 * falls[wall])]
     return radii_mm
 
 

@@ -12,6 +12,7 @@ from VesselSuiteLib.core.geometry import Floats, Integers
 from VesselSuiteLib.errors import InputError
 from VesselSuiteLib.measure.sections.contour_equations import (
     AXIAL_BLUR_MM2,
+    CONTRAST,
     HIDDEN_SHARE,
     LEAST_RADIUS_VOXELS,
     NOISE,
@@ -123,7 +124,7 @@ def _pool_levels(fit: Fit, flags: NDArray[np.uint8], bounds: Integers, voxel_mm:
     contrasts = fit.unknowns[:, LOG_CONTRAST]
     # A thin lumen keeps its signal by changing its size.
     thin = 1.0 - np.minimum(fit.quality[:, PEAK] / np.exp(contrasts), 1.0)
-    fit.unknowns[:, LOG_RADIUS] += 0.5 * thin * (contrasts - levels[:, 0])
+    fit.unknowns[:, LOG_RADIUS] += 0.5 * thin * (contrasts - levels[:, CONTRAST])
     fit.unknowns[:, LOG_CONTRAST:] = fit.priors[:, LOG_CONTRAST:] = levels
     fit.prior_weights[:, LOG_CONTRAST:] = 0.002**-2
 

@@ -7,9 +7,10 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from VesselSuiteLib.core.geometry import Floats, Integers
+from VesselSuiteLib.measure.sections.contour_model import X, Y
 from VesselSuiteLib.measure.sections.contour_start import Planes
 
-_CALIPER_ANGLES, _HALVINGS = 24, 5
+_CALIPER_ANGLES, _HALVINGS = 24, 5  # Angles in a half turn, then halvings of their step.
 
 
 def caliper_widths_mm(contours_mm: Floats) -> tuple[Floats, Floats]:
@@ -48,7 +49,7 @@ def holds_another_axis(
     own, other = (rows[lines[own] != lines[other]] for rows in (own, other))
     offsets_mm = planes.centres_mm[other] - planes.centres_mm[own]
     along_mm, x_mm, y_mm = ((offsets_mm * axes[own]).sum(axis=1) for axes in planes[3:])
-    x_mm, y_mm = x_mm - middles_mm[own, 0], y_mm - middles_mm[own, 1]
+    x_mm, y_mm = x_mm - middles_mm[own, X], y_mm - middles_mm[own, Y]
     towards = np.rint(np.arctan2(y_mm, x_mm) / math.tau * walls_mm.shape[1]).astype(np.int64)
     inside = (np.abs(along_mm) < 0.6 * voxel_mm) & (np.hypot(x_mm, y_mm) < walls_mm[own, towards])
     # A branch that goes on from this one's end is the same vessel.

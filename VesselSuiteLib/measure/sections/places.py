@@ -1,4 +1,4 @@
-"""What a network says of the planes along a line: a first radius, and the junctions and gaps."""
+"""Take a first radius, and the flags of junctions and gaps, from a network for each plane."""
 
 from typing import NamedTuple
 

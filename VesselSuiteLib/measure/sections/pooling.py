@@ -1,4 +1,4 @@
-"""What a section learns from those before and after it."""
+"""Pool the contrast and blur of neighbouring sections, and smooth their shapes along a line."""
 
 import math
 
@@ -8,8 +8,10 @@ from scipy import ndimage
 
 from VesselSuiteLib._numba.kernels import kernel
 from VesselSuiteLib._numba.vectors import Floats, Integers
+from VesselSuiteLib.measure.sections.contour_equations import BLUR, CONTRAST, PULL
 
-_FAR_SECTIONS, _NEAR_SECTIONS = 10.0, 1.2
+_FAR_SECTIONS, _NEAR_SECTIONS = 10.0, 1.2  # Sigmas of the wide and the narrow window.
+_SURE_ERRORS = 4.0  # In standard errors: a plane whose level differs by more keeps its own.
 _LOOSE, _TIGHT = np.array([0.3, 0.12]), np.array([0.03, 0.04])  # Spreads of log contrast and blur.
 
 
@@ -23,19 +25,20 @@ def pooled_levels(
     """
     whole = _solved(evidence.sum(axis=0), usual, _LOOSE)
     far = _summed(evidence, _FAR_SECTIONS, bounds)
-    certainties = np.minimum(far[:, 0, 0], _TIGHT[0] ** -2) + 1e-9
-    off = np.abs(_solved(far, whole, _LOOSE[[0, 0]]) - whole)
+    certainties = np.minimum(far[:, CONTRAST, CONTRAST], _TIGHT[CONTRAST] ** -2) + 1e-9
+    off = np.abs(_solved(far, whole, _LOOSE[[CONTRAST, CONTRAST]]) - whole)
     spreads = np.quantile(off, 0.68, axis=0, weights=certainties, method="inverted_cdf")
     levels = _solved(far, whole, np.maximum(spreads, _TIGHT))
     # A wide lumen that is plainly dimmer, as where the flow is disturbed, is not a narrow one.
     near = _summed(evidence, _NEAR_SECTIONS, bounds)
-    own = _solved(near, levels, np.array([_LOOSE[0], 0.1]))
-    change = np.abs(own[:, 0] - levels[:, 0])
-    differs = is_wide & (change > 0.1) & (change * np.sqrt(np.maximum(near[:, 0, 0], 0.0)) > 4.0)
+    own = _solved(near, levels, np.array([_LOOSE[CONTRAST], 0.1]))
+    change = np.abs(own[:, CONTRAST] - levels[:, CONTRAST])
+    per_error = np.sqrt(np.maximum(near.diagonal(axis1=1, axis2=2), 0.0))
+    differs = is_wide & (change > 0.1) & (change * per_error[:, CONTRAST] > _SURE_ERRORS)
     # Slow flow softens a wide lumen's wall, so a throat can be plainly sharper than its vessel.
     sharp = _solved(near, levels, np.array([0.002, 0.5]))
-    gain = levels[:, 1] - sharp[:, 1]
-    is_sharper = (gain > 0.15) & (gain * np.sqrt(np.maximum(near[:, 1, 1], 0.0)) > 4.0)
+    gain = levels[:, BLUR] - sharp[:, BLUR]
+    is_sharper = (gain > 0.15) & (gain * per_error[:, BLUR] > _SURE_ERRORS)
     return np.where(differs[:, None], own, np.where(is_sharper[:, None], sharp, levels))
 
 
@@ -49,8 +52,8 @@ def _summed(evidence: Floats, width: float, bounds: Integers) -> Floats:
 
 
 def _solved(evidence: Floats, prior: Floats, spreads: Floats) -> Floats:
-    pulls = evidence[..., 2] + prior / spreads**2
-    matrices = evidence[..., :2] + np.diag(spreads**-2)
+    pulls = evidence[..., PULL] + prior / spreads**2
+    matrices = evidence[..., :PULL] + np.diag(spreads**-2)
     return np.asarray(np.linalg.solve(matrices, pulls[..., None])[..., 0], np.float64)
 
 

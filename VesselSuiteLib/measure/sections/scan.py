@@ -1,4 +1,4 @@
-"""The part of an image that some planes reach, and what it says before they are fitted."""
+"""Crop an image to some planes, and check their given radii and their outlines against it."""
 
 from collections.abc import Sequence
 
@@ -15,10 +15,10 @@ from VesselSuiteLib.measure.sections.contour_start import Planes, search_radii_m
 from VesselSuiteLib.measure.sections.places import Place
 
 _LEAST_MARGIN_MM = 40.0  # Beyond the widest lumen that is searched for.
-_TRIED_PLANES = 400
-_WRONG_FACTOR = 1.9
-_MOST_WRONG_SHARE, _MOST_WRONG_SHARE_IF_ALIKE = 0.6, 0.1
-_LEAST_BLANK_SHARE = 0.1
+_TRIED_PLANES = 400  # About so many have their given radius checked against the image.
+_WRONG_FACTOR = 1.9  # A given radius that is off by more, either way, is wrong.
+_MOST_WRONG_SHARE, _MOST_WRONG_SHARE_IF_ALIKE = 0.6, 0.1  # Of the tried planes.
+_LEAST_BLANK_SHARE = 0.1  # Of an outline's samples. With so many that have no value, it is cut.
 
 
 class Scan:

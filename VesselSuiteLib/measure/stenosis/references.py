@@ -11,7 +11,7 @@ Stretch = tuple[int, int]
 
 _Indices = NDArray[np.intp]
 
-_REACH_DIAMETERS, _LEAST_REACH_MM = 5.0, 12.0
+_REACH_DIAMETERS, _LEAST_REACH_MM = 5.0, 12.0  # How far a reference is sought: the greater.
 _STEP_RATIO = 0.9
 """Calibres on the two sides of a junction that differ by more belong to different vessels."""
 _PARALLEL_WALLS = 0.06
@@ -58,7 +58,7 @@ def within_reach(sections: Sections, indices: _Indices) -> _Indices:
 
 
 def calibre_mm(sections: Sections, indices: _Indices) -> float:
-    """Give the usual least diameter of some sections, of which over half may be narrowed."""
+    """Give the 70th percentile of some sections' least diameters, which a stenosis hardly moves."""
     if not len(indices):
         return 0.0
     return float(np.sort(sections.min_diameters_mm[indices])[int(0.7 * len(indices))])

@@ -114,7 +114,7 @@ def _stenoses(
             notes.append("The vessel is too short to show parallel walls. The grade may be higher.")
         index = _narrowest_through_junction(sections, index)
         finding = grade_between(sections, index, parameters.reference, *sides, "stenosis", stretch)
-        if not _stands_out(finding, parameters.min_percent):
+        if not _is_significant(finding, parameters.min_percent):
             continue
         narrower_mm = _narrower_side_mm(finding, stretch, usable, first, last)
         depth_mm = finding.reference_diameter_mm - finding.min_diameter_mm
@@ -180,7 +180,7 @@ def _widenings(
         finding = grade_between(
             sections, index, parameters.reference, proximal, distal, "widening", stretch
         )
-        if _stands_out(finding, parameters.min_widening_percent):
+        if _is_significant(finding, parameters.min_widening_percent):
             yield finding
 
 
@@ -213,7 +213,8 @@ def _is_wide_enough(finding: Finding) -> bool:
     return bool(len(widths_mm) and widths_mm.mean() >= least_mm)
 
 
-def _stands_out(finding: Finding, least_percent: float) -> bool:
+def _is_significant(finding: Finding, least_percent: float) -> bool:
+    """Tell whether a grade exceeds the least listed, its own uncertainty, and `_LEAST_DEPTH`."""
     least_depth = _LEAST_DEPTH * finding.sections.resolution_mm / finding.reference_diameter_mm
     least_percent = max(least_percent, 1.5 * finding.uncertainty_percent, 100 * least_depth)
     return finding.diameter_percent >= least_percent and _is_wide_enough(finding)
