@@ -1,7 +1,7 @@
 """The public interface as lines of text.
 
-`python -m Testing.interface.listing` adds what is new to promised.txt. It refuses to drop or change
-a line, which has to be done by hand.
+`python -m Testing.interface.listing` adds what is new to promised.txt. It never drops or changes a
+line: a call that gains an optional parameter gets a second one.
 """
 
 import ast
@@ -27,18 +27,36 @@ MODULE_PATHS = (
     "cohort.subjects.find_subjects",
     "measure.grading.grade",
     "measure.stenoses.find_findings",
+    "phantoms.catalog.bad_seed",
+    "phantoms.catalog.curved_gap",
+    "phantoms.catalog.demo_angiogram",
+    "phantoms.catalog.gap_and_fading",
+    "phantoms.catalog.helix",
+    "phantoms.catalog.lissajous",
+    "phantoms.catalog.noisy_tube",
+    "phantoms.catalog.pinched_tube",
+    "phantoms.catalog.ring_with_stems",
     "phantoms.catalog.scanner_tree",
+    "phantoms.catalog.shaded_tree_with_sheet",
     "phantoms.catalog.stenosis",
+    "phantoms.catalog.straight_tube",
+    "phantoms.catalog.touching_vessels",
+    "phantoms.catalog.y_fork",
+    "phantoms.comparison.DIFFICULTIES",
     "phantoms.follow_up.changed_copy",
     "phantoms.head.head_phantom",
     "phantoms.imaging.render_scanner",
+    "phantoms.lesions.Fork",
+    "phantoms.lesions.Lesion",
     "phantoms.lesions.diseased_vessel",
     "phantoms.phantom.make_phantom",
     "phantoms.scoring.score",
     "phantoms.selftest.run_selftest",
+    "phantoms.table.CASES",
+    "phantoms.trees.TreeStyle",
     "tracking.tracker.track",
 )
-"""The functions that the manual shows by their module's path."""
+"""What the manual shows by its module's path."""
 
 _CALL = re.compile(r"def ([\w.]+)(\(.*\))")
 
@@ -101,7 +119,8 @@ def _library():
 
 def _module_paths():
     for path in MODULE_PATHS:
-        yield f"def {path}{_signature(pkgutil.resolve_name(f'VesselSuiteLib.{path}'))}"
+        shown = pkgutil.resolve_name(f"VesselSuiteLib.{path}")
+        yield f"def {path}{_signature(shown)}" if callable(shown) else f"name {path}"
 
 
 def _class_lines(cls):
@@ -222,7 +241,8 @@ def _source_signature(arguments):
 
 
 if __name__ == "__main__":
-    lines = current_lines()
-    if PROMISED.exists() and (lost := broken(PROMISED.read_text("utf-8").splitlines(), lines)):
+    promised, lines = PROMISED.read_text("utf-8").splitlines(), current_lines()
+    if lost := broken(promised, lines):
         sys.exit("\n".join(["These promises no longer hold:", *lost]))
-    PROMISED.write_text("".join(f"{line}\n" for line in lines), "utf-8")
+    added = [line for line in lines if line not in promised]
+    PROMISED.write_text("".join(f"{line}\n" for line in promised + added), "utf-8")
