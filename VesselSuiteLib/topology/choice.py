@@ -1,21 +1,18 @@
 """The cheapest reading of all meetings together, as one integer programme."""
 
-from collections import defaultdict
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csgraph
 
-from VesselSuiteLib.core.geometry import Floats
+from VesselSuiteLib.core.geometry import Integers
 from VesselSuiteLib.topology.programme import Programme
 from VesselSuiteLib.topology.score import Costs
 from VesselSuiteLib.topology.unfed import circles, feed_matrix, rootless_trees
 from VesselSuiteLib.topology.weights import WEIGHTS as W
 
-_MOST_ROUNDS = 3  # Of pricing what nothing feeds. A circle that is left stays, as a loop.
-_BEST_FEEDS = {1: 10, 2: 8, 3: 6, 4: 6, 5: 6}  # Fans of each size are made from so many.
+_MOST_ROUNDS = 4  # Of pricing what an answer overlooked. A circle that is left stays, as a loop.
 
 
 @dataclass(frozen=True)
@@ -24,7 +21,6 @@ class Wiring:
 
     feeds: frozenset[int]
     merges: frozenset[int]  # Feeds into a vessel that is fed already.
-    bridges: frozenset[int]  # Numbers of the places that join vessels which do not feed each other.
     entering: frozenset[int]  # The ports at which blood enters a segment,
     leaving: frozenset[int]  # and leaves one. Those of absent and shared segments do neither.
 
@@ -32,129 +28,107 @@ class Wiring:
 def choose(costs: Costs) -> Wiring:
     """Give every segment a direction and every port its feeds, at the least total cost."""
     model = _Model(costs)
-    values = model.programme.relax()
+    programme = model.programme
+    values = programme.relax()
     for _ in range(_MOST_ROUNDS):
-        if not model.price_unfed(values > 0.5):
+        if not model.price_pairs(programme.is_close(W.close)) | model.price_unfed(values > 0.5):
             break
-        values = model.programme.relax()
-    chosen = model.programme.settle(values)
+        values = programme.relax()
+    chosen = programme.settle(values, model.directions)
     for _ in range(_MOST_ROUNDS):
-        if not model.price_unfed(chosen):
+        if not model.price_pairs(chosen) | model.price_unfed(chosen):
             break
-        chosen = model.programme.settle(model.programme.relax())
+        chosen = programme.settle(programme.relax(), model.directions)
     return model.wiring(chosen)
 
 
 class _Model:
     """The programme, and what its variables stand for.
 
-    A port's daughters are chosen as one set, a *fan*. That makes the relaxation all but exact.
+    Costs that belong to several joins together are too many to list. They are added as answers
+    come near them.
     """
 
     def __init__(self, costs: Costs) -> None:
         self._costs, self.programme = costs, Programme()
         self._circles: list[list[int]] = []
         self._rootless: set[int] = set()
-        fans, variables = _fans(costs), self.programme.variables
-        self._fan = variables(np.array([costs.fan(own)[0] for own in fans]), is_choice=True)
-        self._mothers = costs.sources[[own[0] for own in fans]]
-        self._feeds = np.array([feed for own in fans for feed in own], np.int64)
-        self._feeding = np.repeat(self._fan, [len(own) for own in fans])
-        self._merges = np.flatnonzero(costs.merging < costs.tip[costs.sources] + W.beam)
+        self._pairs: set[tuple[int, int]] = set()
+        variables, feeds = self.programme.variables, _likely_feeds(costs)
+        self._main = variables(costs.main[feeds], is_choice=True)
+        self._side = variables(costs.side[feeds], is_choice=True)
+        self._feeds, self._feeding = np.r_[feeds, feeds], np.r_[self._main, self._side]
+        is_likely = costs.merging < costs.tip[costs.sources] + W.merge_beam
+        self._merges = np.flatnonzero(is_likely & (np.isin(np.arange(len(is_likely)), feeds) | (costs.merging < 0)))
         self._merging = variables(costs.merging[self._merges], is_choice=True)
         self._one_way = variables(costs.entering, is_choice=True)
+        self.directions = self._one_way
         self._two_ways = variables(costs.two_ways, is_choice=True)
         self._shared = variables(costs.shared, is_choice=True)
         self._all_feeds = np.r_[self._feeds, self._merges]
         self._all_taken = np.r_[self._feeding, self._merging]
-        self._balance_ports()
+        self._tip, self._inlet = variables(costs.tip), variables(costs.inlet)
+        self._absent = variables(costs.absent)
+        self._taken = variables(np.zeros(len(costs.ways)))  # Each way, in any manner.
+        taken = (self._all_feeds // 2, self._all_taken, 1.0), (None, self._taken, -1.0)
+        self.programme.require(len(costs.ways), "=", 0, *taken)
+        self._feed_segments()
+        self._drain_segments(feeds)
         self._share_segments()
-        self._part_places()
-        self._score_pairs()
+        self._cover_places()
         self._price_likely_circles()
 
-    def _balance_ports(self) -> None:
-        costs, require, variables = self._costs, self.programme.require, self.programme.variables
-        ports, one_way = np.arange(len(costs.tip)), self._one_way
-        tip, inlet, absent = variables(costs.tip), variables(costs.inlet), variables(costs.absent)
-        self._inlet, self._absent = inlet, absent
-        states = [(None, state, 1.0) for state in (self._two_ways, self._shared, absent)]
-        require(len(absent), "=", 1, (ports // 2, one_way, 1.0), *states)
-        fed = (costs.targets[self._feeds], self._feeding, 1.0), (None, inlet, 1.0)
-        require(
-            len(ports),
-            "=",
-            0,
-            *fed,
-            (None, one_way, -1.0),
-            (None, self._two_ways[ports // 2], -1.0),
-        )
-        going_on = (
-            (self._mothers, self._fan, 1.0),
-            (costs.sources[self._merges], self._merging, 1.0),
-        )
-        require(len(ports), "=", 0, *going_on, (None, tip, 1.0), (None, one_way[ports ^ 1], -1.0))
-        # What merges into a vessel needs that vessel to be fed otherwise.
-        merged = (costs.targets[self._merges], self._merging, 1.0), (None, inlet, 1.0)
-        require(len(ports), "≤", 0, *merged, (None, one_way, -1.0))
+    def _feed_segments(self) -> None:
+        """Give each segment a state, and each port where blood enters one source."""
+        costs, require, one_way = self._costs, self.programme.require, self._one_way
+        ports = np.arange(len(one_way))
+        states = [(None, state, 1.0) for state in (self._two_ways, self._shared, self._absent)]
+        require(len(self._absent), "=", 1, (ports // 2, one_way, 1.0), *states)
+        fed = (costs.targets[self._feeds], self._feeding, 1.0), (None, self._inlet, 1.0)
+        entering = (None, one_way, -1.0), (None, self._two_ways[ports // 2], -1.0)
+        require(len(ports), "=", 0, *fed, *entering)
+
+    def _drain_segments(self, feeds: Integers) -> None:
+        """Let each port where blood leaves have a main daughter, merge, or be a tip."""
+        costs, require, count = self._costs, self.programme.require, len(self._one_way)
+        leaving, mothers = self._one_way[np.arange(count) ^ 1], costs.sources[feeds]
+        goes_on, only_merges = (self.programme.variables(np.zeros(count)) for _ in range(2))
+        require(count, "=", 0, (mothers, self._main, 1.0), (None, goes_on, -1.0))
+        states = [(None, state, 1.0) for state in (goes_on, only_merges, self._tip)]
+        require(count, "=", 0, *states, (None, leaving, -1.0))
+        branches = (None, self._main, 1.0), (None, self._side, 1.0)
+        require(len(feeds), "≤", 0, *branches, (None, goes_on[mothers], -1.0))
+        # What merges into a vessel needs that vessel to be fed by another, or to go on.
+        merged = (costs.targets[self._merges], self._merging, 1.0), (None, self._inlet, 1.0)
+        require(count, "≤", 0, *merged, (None, self._one_way, -1.0), (None, goes_on, -1.0))
+        # A merge may be all that a vessel does, or a branch of it.
+        merging = costs.sources[self._merges], self._merging
+        require(count, "≤", 0, (None, only_merges, 1.0), (*merging, -1.0))
+        require(count, "≤", 0, (*merging, 1.0), (None, self._tip, 1.0), (None, leaving, -1.0))
 
     def _share_segments(self) -> None:
         """Let exactly two vessels, from two ports, run through a segment that is shared."""
         costs, require = self._costs, self.programme.require
-        passing = {
+        passing = [
             (segment, costs.sources[feed], variable)
-            for feed, variable in zip(
-                self._all_feeds.tolist(), self._all_taken.tolist(), strict=True
-            )
+            for feed, variable in zip(self._all_feeds.tolist(), self._all_taken, strict=True)
             for segment in costs.ways[feed // 2].shared
-        }
-        segments, _, variables = table = np.array(sorted(passing), np.int64).reshape(-1, 3).T
-        keys, sums = np.unique(table[:2], axis=1, return_inverse=True)
-        require(
-            keys.shape[1],
-            "≤",
-            0,
-            (sums.ravel(), variables, 1.0),
-            (None, self._shared[keys[0]], -1.0),
-        )
-        require(len(self._shared), "=", 0, (segments, variables, 1.0), (None, self._shared, -2.0))
+        ]
+        table = np.array(passing, np.int64).reshape(-1, 3).T
+        (segments, _), sums = np.unique(table[:2], axis=1, return_inverse=True)
+        passes, sums = self.programme.variables(np.zeros(len(segments)), is_choice=True), sums.ravel()
+        require(len(sums), "≤", 0, (None, table[2], 1.0), (None, passes[sums], -1.0))
+        require(len(passes), "≤", 0, (None, passes, 1.0), (sums, table[2], -1.0))
+        require(len(passes), "≤", 0, (None, passes, 1.0), (None, self._shared[segments], -1.0))
+        require(len(self._shared), "=", 0, (segments, passes, 1.0), (None, self._shared, -2.0))
 
-    def _part_places(self) -> None:
-        """Charge for each place that no vessel, or more than one, runs through."""
-        places, require, variables = (
-            self._costs.places,
-            self.programme.require,
-            self.programme.variables,
-        )
-        uses = {
-            (number, variable)
-            for feed, variable in zip(
-                self._all_feeds.tolist(), self._all_taken.tolist(), strict=True
-            )
-            for number in places.of_ways[feed // 2]
-        }
-        used, users = np.array(sorted(uses), np.int64).reshape(-1, 2).T
-        self._unused = variables(np.minimum(places.unused, places.bridge))
-        capped = np.minimum(places.doubled, places.bridge)
-        self._doubled = variables(np.where(np.isfinite(places.doubled), capped, np.inf))
-        more = (None, self._doubled, -1.0), (None, variables(places.doubled + places.bridge), -1.0)
-        require(len(capped), "≤", -1, (used, users, -1.0), (None, self._unused, -1.0))
-        is_fan = np.isin(users, self._fan)  # A merge runs into a fan's own path.
-        require(len(capped), "≤", 1, (used[is_fan], users[is_fan], 1.0), *more)
-
-    def _score_pairs(self) -> None:
-        """Charge, or reward, each two ways that are both taken as vessels that pass."""
-        pairs, fans_along = self._costs.pairs, defaultdict(list)
-        for feed, variable in zip(self._feeds.tolist(), self._feeding.tolist(), strict=True):
-            fans_along[feed // 2].append(variable)
-        both = self.programme.variables(np.array(list(pairs.values()), float))
-        for variable, (pair, cost) in zip(both.tolist(), pairs.items(), strict=True):
-            one, other = (fans_along[way] for way in pair)
-            if cost > 0:
-                self.programme.require_one(1, [*one, *other], [variable])
-            else:
-                self.programme.require_one(0, [variable], one)
-                self.programme.require_one(0, [variable], other)
+    def _cover_places(self) -> None:
+        """Charge for each place that was seen, and that no vessel runs through."""
+        of_ways, of_tips, costs = self._costs.coverage
+        places = np.array([place for own in (*of_ways, *of_tips) for place in own], np.int64)
+        users = np.repeat(np.r_[self._taken, self._tip], [*map(len, (*of_ways, *of_tips))])
+        left_out = self.programme.variables(costs)
+        self.programme.require(len(costs), "≤", -1, (places, users, -1.0), (None, left_out, -1.0))
 
     def _price_likely_circles(self) -> None:
         """Price at once the circles that turn up most: of one or two segments, or a whole piece."""
@@ -165,6 +139,17 @@ class _Model:
         whole = [np.flatnonzero(pieces == piece).tolist() for piece in range(count)]
         self._price_circles([sorted({*pair}) for pair in sorted(pairs)])
         self._price_circles([segments for segments in whole if len(segments) > 2])
+
+    def price_pairs(self, is_likely: NDArray[np.bool_]) -> bool:
+        """Charge each two likely ways that get in each other's way. Tells whether any was new."""
+        ways = np.unique(self._all_feeds[is_likely[self._all_taken]] // 2)
+        found = self._costs.pairs.among(ways.tolist())
+        new = sorted(found.keys() - self._pairs)
+        self._pairs.update(new)
+        one, other = self._taken[np.array(new, np.int64).reshape(-1, 2).T]
+        both = self.programme.variables(np.array([found[pair] for pair in new], float))
+        self.programme.require(len(new), "≤", 1, (None, one, 1.0), (None, other, 1.0), (None, both, -1.0))
+        return bool(new)
 
     def price_unfed(self, chosen: NDArray[np.bool_]) -> bool:
         """Charge blood that runs in a circle or comes from nowhere. Tells whether any was new."""
@@ -195,43 +180,28 @@ class _Model:
         is_in, is_entry = np.zeros((2, len(self._absent)), bool)
         is_in[np.asarray(segments)] = is_entry[np.asarray(entries)] = True
         mothers, daughters = self._costs.sources[self._feeds], self._costs.targets[self._feeds]
-        feeding = np.unique(self._feeding[is_entry[daughters // 2] & ~is_in[mothers // 2]])
-        unfed = self.programme.variables(np.array([cost]))
-        self.programme.require_one(-1, [], [*unfed, *feeding, *others])
+        feeding = self._feeding[is_entry[daughters // 2] & ~is_in[mothers // 2]]
+        self.programme.charge_unless_any(cost, np.r_[feeding, others].astype(np.int64))
 
     def wiring(self, chosen: NDArray[np.bool_]) -> Wiring:
         """Read a solution."""
-        places, ports = self._costs.places, np.arange(len(self._one_way))
-        is_bridge = chosen[self._unused] & (places.unused > places.bridge)
-        is_bridge |= chosen[self._doubled] & (places.doubled > places.bridge)
+        ports = np.arange(len(self._one_way))
         numbers = (
             self._feeds[chosen[self._feeding]],
             self._merges[chosen[self._merging]],
-            np.flatnonzero(is_bridge),
             ports[chosen[self._one_way] | chosen[self._two_ways[ports // 2]]],
             ports[chosen[self._one_way[ports ^ 1]]],
         )
         return Wiring(*(frozenset(these.tolist()) for these in numbers))
 
 
-def _fans(costs: Costs) -> list[tuple[int, ...]]:
-    """List each port's likely sets of daughters."""
-    gains: Floats = np.minimum(costs.main - costs.tip[costs.sources], costs.side)
+def _likely_feeds(costs: Costs) -> Integers:
+    """Leave out each feed that is worse than none, or far worse than its rivals at both ends."""
+    gains = np.minimum(costs.main - costs.tip[costs.sources], costs.side)
     whole = np.minimum(costs.main, costs.side) + costs.entering[costs.sources ^ 1]
-    best = np.full(len(costs.tip), np.inf)
-    np.minimum.at(best, costs.targets, whole)
-    # Not worth trying: a feed that is worse than none, than its rivals, or far upstream.
-    is_likely = (gains < costs.inlet[costs.targets] + W.side) & (
-        whole < best[costs.targets] + W.beam
-    )
-    found = np.flatnonzero(is_likely & (costs.entering[costs.targets] < 2 * W.beam))
-    of_port = defaultdict(list)
-    for feed in found[np.argsort(gains[found], kind="stable")].tolist():
-        of_port[costs.sources[feed]].append(feed)
-    fans: list[tuple[int, ...]] = []
-    for feeds in of_port.values():
-        sets = {
-            own for size, most in _BEST_FEEDS.items() for own in combinations(feeds[:most], size)
-        }
-        fans += sorted(sets | {tuple(feeds[:size]) for size in range(1, len(feeds) + 1)})
-    return fans
+    whole += costs.entering[costs.targets]
+    best_in, best_out = np.full((2, len(costs.tip)), np.inf)
+    np.minimum.at(best_in, costs.targets, whole)
+    np.minimum.at(best_out, costs.sources, whole)
+    is_likely = whole < np.maximum(best_in[costs.targets], best_out[costs.sources]) + W.beam
+    return np.flatnonzero(is_likely & (gains < costs.inlet[costs.targets] + W.beam))

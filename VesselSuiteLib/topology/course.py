@@ -1,72 +1,112 @@
-"""The costs of one way taken by itself: its course, and the darkness on it."""
+"""The course that each way takes through the image, and its cost: bending and darkness."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from VesselSuiteLib.core.geometry import Floats, Integers, dots, interpolated, normalised
+from VesselSuiteLib._numba.kernels import run_in_shares
+from VesselSuiteLib._numba.sampling import grid_of
+from VesselSuiteLib.core.geometry import Floats, Integers, normalised
 from VesselSuiteLib.core.lines import POSITION
-from VesselSuiteLib.core.network import arc_lengths_mm
+from VesselSuiteLib.topology import elastica
 from VesselSuiteLib.topology.meetings import Layout
 from VesselSuiteLib.topology.ways import Way, line_along
 from VesselSuiteLib.topology.weights import WEIGHTS as W
-from VesselSuiteLib.topology.weights import heavy_tailed
+
+_LEVEL_ROWS = 9  # Of a segment, from its port on, to read its brightness from.
+_LEAST_POINTS = 4
 
 
-def course_costs(
-    layout: Layout, ways: list[Way], sources: Integers, targets: Integers
-) -> tuple[Floats, Floats]:
-    """Cost each feed's turns as a main daughter, and its angle and aim as a side branch."""
-    ports, voxel_mm = layout.ports, layout.voxel_mm
-    starts_mm, leaving = ports.positions_mm[sources], ports.headings[sources]
-    ends_mm, back = ports.positions_mm[targets], ports.headings[targets]
-    on_the_way = np.zeros(len(sources))
-    # A long way is judged piece by piece. A branch would leave from the last.
-    for number, way in enumerate(ways):
-        piece_mm = 2.0 * max(ports.radii_mm[way.one], ports.radii_mm[way.other]) + 5.0 * voxel_mm
-        if (pieces := int(way.length_mm / piece_mm)) < 2:
-            continue
-        path_mm = line_along(layout, way)[:, POSITION]
-        arc_mm = arc_lengths_mm(path_mm)
-        corners_mm = interpolated(np.linspace(0.0, arc_mm[-1], pieces + 1), arc_mm, path_mm)
-        for feed, course_mm in ((2 * number, corners_mm), (2 * number + 1, corners_mm[::-1])):
-            chords = np.vstack([leaving[feed], normalised(np.diff(course_mm[:-1], axis=0))])
-            turns = _angles_rad(chords[:-1], chords[1:]) / (1.5 * W.bend_rad)
-            on_the_way[feed] = W.turn_on_the_way * heavy_tailed(turns).sum()
-            starts_mm[feed], leaving[feed] = course_mm[-2], chords[-1]
+class Courses(NamedTuple):
+    """A fitted course for each way. The tables' columns are named in `elastica.py`."""
 
-    chords = normalised(ends_mm - starts_mm)
-    bends_rad = np.hypot(_angles_rad(leaving, chords), _angles_rad(chords, -back))
-    backward = np.maximum(_angles_rad(leaving, -back) - W.side_free_rad, 0.0) / W.bend_rad
-    # A branch aims at its mother's axis. A vessel that only passes misses it by two radii.
-    spans_mm = np.linalg.norm(ends_mm - starts_mm, axis=1) + voxel_mm
-    along_mm = np.multiply.outer(spans_mm, np.linspace(0.0, 1.0, 9))[..., None]
-    offsets_mm = (starts_mm - ends_mm)[:, None] + along_mm * leaving[:, None]
-    ahead_mm = np.maximum(dots(offsets_mm, back[:, None]), 0.0)[..., None]
-    misses_mm = np.linalg.norm(offsets_mm - ahead_mm * back[:, None], axis=2).min(axis=1)
-    usual_mm = W.miss_radii * ports.radii_mm[sources] + W.miss_voxels * voxel_mm
-    side = W.side + W.side_turn * backward**2 / 2 + W.miss * heavy_tailed(misses_mm / usual_mm)
-    # At a T neither daughter goes on, and one must count as the main.
-    main = np.minimum(W.turn * heavy_tailed(bends_rad / W.bend_rad), side + 1.0)
-    main, side = W.course_cap * np.tanh((np.array([main, side]) + on_the_way) / W.course_cap)
-    return main, side
+    tubes: Floats  # A row a way.
+    points: Floats  # The courses, one after another.
+    bounds: Integers  # Each course's first point, and then the number of points.
+    measures: Floats  # A row a way.
+
+    def of(self, way: int) -> Floats:
+        """Give the points of one way, from its port `one` to its port `other`."""
+        return self.points[self.bounds[way] : self.bounds[way + 1]]
 
 
-def darkness_costs(layout: Layout, ways: list[Way]) -> Floats:
-    """Cost what each way lacks of the fainter port's contrast, its length, and any link on it."""
-    ports, costs = layout.ports, np.zeros(len(ways))
-    for number, way in enumerate(ways):
-        tissue = (ports.tissues[way.one] + ports.tissues[way.other]) / 2
-        contrast = min(ports.signals[way.one], ports.signals[way.other]) - tissue
-        least = min(layout.signals[edge] for edge in way.edges) - tissue
-        darkness = 1.0 - min(max(least / contrast, 0.0), 1.0) if contrast > 0 else 1.0
-        costs[number] = W.dark * max(darkness - W.dark_free, 0.0) + W.black * darkness**3
-        costs[number] += W.way_mm * way.length_mm
-        costs[number] += sum(
-            (W.contact if layout.is_contact(e) else W.link) + W.link_mm * e.length_mm
-            for e in way.edges
-            if e in layout.links
+def fit_courses(layout: Layout, ways: list[Way]) -> Courses:
+    """Lead a tube as thin as its thinner port along each way, as smoothly as the lumen allows."""
+    ports, voxel_mm, evidence = layout.ports, layout.voxel_mm, layout.evidence
+    ends = np.array([(way.one, way.other) for way in ways], np.int64).reshape(-1, 2)
+    rings_mm = np.maximum(W.ring_radii * ports.radii_mm, 0.8 * voxel_mm)
+    tissues = ports.tissues[ends].mean(axis=1) * (not evidence.is_thinned_mask)
+    levels = _port_levels(layout, rings_mm)[ends]
+    fluxes = (levels[..., 0] - tissues[:, None]) * ports.radii_mm[ends] ** 2
+    thinner = ends[np.arange(len(ends)), fluxes.argmin(axis=1)]
+    radii_mm, (axis, ring) = ports.radii_mm[thinner], levels.min(axis=1).T
+    tubes = np.column_stack(
+        [
+            ports.headings[ends].reshape(-1, 6),
+            rings_mm[thinner],
+            tissues,
+            np.maximum(axis, tissues + 1e-6 * np.abs(tissues) + 1e-30),
+            ring,
+            radii_mm,
+            1.5 * radii_mm + 3.0 * voxel_mm,
+            W.stiff * (radii_mm + voxel_mm),
+        ]
+    )
+    paths_mm = [line_along(layout, way)[:, POSITION] for way in ways]
+    steps = [way.length_mm for way in ways] / np.maximum(0.8 * voxel_mm, 0.4 * radii_mm)
+    bounds = np.r_[0, np.maximum(np.ceil(steps).astype(np.int64) + 1, _LEAST_POINTS).cumsum()]
+    courses = Courses(
+        tubes, np.empty((bounds[-1], 4)), bounds, np.empty((len(ways), elastica.MEASURES))
+    )
+    run_in_shares(
+        elastica.fit_courses,
+        bounds,
+        *evidence.for_kernels,
+        np.concatenate([np.zeros((0, 3)), *paths_mm]),
+        np.cumsum([0, *map(len, paths_mm)], dtype=np.int64),
+        *courses,
+    )
+    return courses
+
+
+def _port_levels(layout: Layout, rings_mm: Floats) -> Floats:
+    """Give (ports, 2) the usual grey value on the axis behind each port, and on a ring there."""
+    lines = [edge.line[::way, POSITION] for edge in layout.segments for way in (1, -1)]
+    rows = np.arange(-1, _LEVEL_ROWS + 1)
+    points_mm = np.array(
+        [line[(rows * min((len(line) - 1) / _LEVEL_ROWS, 1)).round().astype(int).clip(0)] for line in lines]
+    ).reshape(-1, len(rows), 3)
+    axes = normalised(points_mm[:, 2:] - points_mm[:, :-2] - 1e-3 * layout.ports.headings[:, None])
+    levels = elastica.read_sections(
+        *layout.evidence.for_kernels,
+        points_mm[:, 1:-1].reshape(-1, 3),
+        axes.reshape(-1, 3),
+        np.repeat(rings_mm, _LEVEL_ROWS),
+    )
+    return np.asarray(np.sort(levels.reshape(-1, _LEVEL_ROWS, 2), axis=1)[:, 2:-2].mean(axis=1))
+
+
+def bending(measures: Floats) -> Floats:
+    """Rate how much courses bend. The logarithm allows for vessels that wind throughout."""
+    return np.asarray(np.log1p(measures[..., elastica.BENDING] / W.usual_bending))
+
+
+def darkness_costs(measures: Floats) -> Floats:
+    """Cost the darkest place on the axis of courses, and their narrowest."""
+    axis, ring = measures[..., elastica.AXIS_LACK].clip(0.0, 1.0), measures[..., elastica.RING_LACK]
+    costs = W.dark * np.maximum(axis - W.dark_free, 0.0) + W.black * axis**3
+    return np.asarray(costs + W.pinch * np.clip(ring - W.pinch_free, 0.0, W.pinch_most))
+
+
+def way_costs(layout: Layout, ways: list[Way], courses: Courses) -> Floats:
+    """Cost each way's darkness, its length, and any link on it."""
+    links = [
+        sum(
+            (W.contact if layout.is_contact(edge) else W.link) + W.link_mm * edge.length_mm
+            for edge in way.edges
+            if edge in layout.links
         )
-    return costs
-
-
-def _angles_rad(one: Floats, other: Floats) -> Floats:
-    return np.asarray(np.arccos(np.clip(dots(one, other), -1.0, 1.0)))
+        for way in ways
+    ]
+    lengths_mm = courses.measures[:, elastica.LENGTH]
+    return np.asarray(darkness_costs(courses.measures) + W.way_mm * lengths_mm + links)

@@ -12,11 +12,12 @@ from scipy.spatial import KDTree
 from VesselSuiteLib.core.geometry import Floats, Integers
 from VesselSuiteLib.core.graph import Graph
 from VesselSuiteLib.core.joins import Join, Loops, Reading
-from VesselSuiteLib.core.lines import POSITION, all_evenly_spaced
+from VesselSuiteLib.core.lines import FLAGS, POSITION, all_evenly_spaced, evenly_spaced
+from VesselSuiteLib.core.network import PointFlag
 from VesselSuiteLib.topology.choice import choose
 from VesselSuiteLib.topology.cleanup import clean_up, drop_doubles, open_loops
 from VesselSuiteLib.topology.communicating import add_threads
-from VesselSuiteLib.topology.course import darkness_costs
+from VesselSuiteLib.topology.course import fit_courses, way_costs
 from VesselSuiteLib.topology.doubts import confidence_of, join_around, record_join
 from VesselSuiteLib.topology.drawing import draw_meeting
 from VesselSuiteLib.topology.links import propose_links
@@ -69,6 +70,11 @@ def decide(proposal: Proposal, pruning: Pruning) -> Decision:
     rough.dissolve(*rough.edges_at)
     if not evidence.is_thinned_mask:  # A skeleton has been pruned.
         drop_doubles(rough, evidence.voxel_mm)
+    for edge in rough.edges:
+        line = evenly_spaced(edge.line, max(evidence.voxel_mm, 0.4 * edge.mean_radius_mm))
+        line[:, FLAGS] = np.where(line[:, FLAGS] > 0.5 * PointFlag.BRIDGED, PointFlag.BRIDGED, 0)
+        rough.remove_edge(edge)
+        rough.add_edge(edge.start, edge.end, line if len(line) > 1 else edge.line)
     is_sponge = lines_are_sponge(edge.line for edge in rough.edges)
     if gaps and not is_sponge:
         add_threads(rough, evidence.volume)
@@ -118,7 +124,7 @@ def _as_seen(proposal: Proposal, pruning: Pruning, layout: Layout) -> Decision:
     ways, pieces = find_ways(layout, set()), DisjointSet(drawn.edges_at)
     for edge in drawn.edges:
         pieces.merge(edge.start, edge.end)
-    costs = darkness_costs(layout, ways)
+    costs = way_costs(layout, ways, fit_courses(layout, ways))
     best = np.full(len(layout.ports.nodes), np.inf)
     for number in np.argsort(costs, kind="stable").tolist():
         way = ways[number]

@@ -1,94 +1,113 @@
 """Draw a meeting's wiring: keep the rough lines where it agrees with them, and part the rest."""
 
 from collections import Counter
+from itertools import combinations, pairwise
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
+from scipy.spatial.distance import cdist
 
-from VesselSuiteLib.core.geometry import Floats, interpolated
+from VesselSuiteLib._numba.sampling import grid_of
+from VesselSuiteLib.core.geometry import Floats
 from VesselSuiteLib.core.graph import Edge, Graph
-from VesselSuiteLib.core.lines import POSITION, RADIUS
-from VesselSuiteLib.core.network import arc_lengths_mm
+from VesselSuiteLib.core.lines import POSITION, RADIUS, Line
+from VesselSuiteLib.core.network import PointFlag
+from VesselSuiteLib.topology import elastica
 from VesselSuiteLib.topology.choice import Wiring
+from VesselSuiteLib.topology.evidence import DARK_SHARE
 from VesselSuiteLib.topology.meetings import Layout
 from VesselSuiteLib.topology.rivals import Meeting
-from VesselSuiteLib.topology.ways import Way, curves_mm, line_along
+from VesselSuiteLib.topology.score import Costs
+from VesselSuiteLib.topology.weights import WEIGHTS as W
 
 
 def draw_meeting(graph: Graph, layout: Layout, meeting: Meeting, wiring: Wiring) -> list[Edge]:
     """Add the lines between a meeting's ports to a graph that has the layout's node ids."""
     costs, added = meeting.costs, []
-    feeds = sorted(wiring.feeds | wiring.merges, key=lambda feed: (costs.main[feed], feed))
-    ways = [costs.ways[feed // 2] for feed in feeds] + meeting.bridging_ways(wiring)
-    groups = [
-        (ports, [way for way in ways if way.one in ports]) for ports in meeting.groups(wiring)
-    ]
-    nodes = [{node for way in own for node in way.nodes} for _, own in groups]
+    feeds = sorted(wiring.feeds, key=lambda feed: (costs.main[feed], feed)) + sorted(wiring.merges)
+    ways = {feed // 2: costs.ways[feed // 2] for feed in feeds}
+    groups = meeting.groups(wiring)
+    taken = [[number for number, way in ways.items() if way.one in ports] for ports in groups]
+    nodes = [{node for number in own for node in ways[number].nodes} for own in taken]
     users = Counter(node for own in nodes for node in own)
-    for (ports, own_ways), own_nodes in zip(groups, nodes, strict=True):
-        if not own_ways:
+    courses = costs.pairs.parted(list(ways))
+    for ports, own, own_nodes in zip(groups, taken, nodes, strict=True):
+        if not own:
             added += _draw_tip(graph, layout, ports[0], set(users))
-            continue
-        shifts_mm: dict[int, Floats] = {}
-        for way in reversed(own_ways):  # The smoothest way has the last word.
-            shifts_mm |= _shifts_mm(layout, way, {node for node in way.nodes if users[node] > 1})
-        edges = dict.fromkeys(edge for way in own_ways for edge in way.edges)
-        ids = {node: graph.new_node() for node in sorted(shifts_mm)}
-        drawn = DisjointSet(own_nodes)
-        for edge in (edge for edge in edges if drawn.merge(edge.start, edge.end)):
-            line, ends = edge.line, (edge.start, edge.end)
-            if not shifts_mm.keys().isdisjoint(ends):
-                line, (first_mm, last_mm) = line.copy(), (shifts_mm.get(n, 0.0) for n in ends)
-                shares = arc_lengths_mm(line[:, POSITION])[:, None] / max(edge.length_mm, 1e-9)
-                line[:, POSITION] += (1.0 - shares) * first_mm + shares * last_mm
-                line[:, RADIUS] = np.minimum(line[:, RADIUS], layout.ports.radii_mm[ports].max())
-            added.append(graph.add_edge(ids.get(ends[0], ends[0]), ids.get(ends[1], ends[1]), line))
+        elif len(own) >= len(ports) or any(users[node] > 1 for node in own_nodes):
+            added += _draw_courses(graph, layout, costs, {n: courses[n] for n in own})
+        else:
+            drawn = DisjointSet(own_nodes)
+            edges = dict.fromkeys(edge for number in own for edge in ways[number].edges)
+            added += [graph.add_edge(e.start, e.end, e.line) for e in edges if drawn.merge(e.start, e.end)]
     return added
 
 
+def _draw_courses(graph: Graph, layout: Layout, costs: Costs, courses: dict[int, Floats]) -> list[Edge]:
+    """Draw the first course whole, and each further one from where it leaves those before it."""
+    ports, own, waiting = layout.ports, Graph(), list(courses)
+    nodes: dict[int, int] = {}  # Those of `own`, for each port.
+    while waiting:
+        # A course that shares a port with one that is drawn goes first.
+        number = next((n for n in waiting if {costs.ways[n].one, costs.ways[n].other} & {*nodes}), waiting[0])
+        waiting.remove(number)
+        ends, points = [costs.ways[number].one, costs.ways[number].other], courses[number]
+        line = np.column_stack(
+            [
+                points[:, POSITION],
+                np.linspace(*ports.radii_mm[ends], len(points)),
+                (points[:, elastica.LACK] > 1.0 - DARK_SHARE) * PointFlag.BRIDGED.value,
+            ]
+        )
+        if nodes:
+            line[:, RADIUS] = min(ports.radii_mm[end] for end in ends)
+        tips = []
+        for end in ends:
+            if end in nodes:
+                host, line = _leaving(own, nodes[end], line, layout.voxel_mm)
+                tips.append(host)
+            else:
+                tips.append(nodes.setdefault(end, own.new_node()))
+            line = line[::-1]
+        if tips[0] != tips[1]:
+            own.add_edge(*tips, line)
+    ids = {node: ports.nodes[port] for port, node in nodes.items()}
+    ids |= {node: graph.new_node() for node in own.edges_at if node not in ids}
+    return [graph.add_edge(ids[edge.start], ids[edge.end], edge.line) for edge in own.edges]
+
+
+def _leaving(own: Graph, node: int, line: Line, voxel_mm: float) -> tuple[int, Line]:
+    """Cut off the start of a line, as far as it runs in what is drawn, and join it on there."""
+    edges = own.edges
+    places = [(edge, row) for edge in edges for row in range(len(edge.line))]
+    rows = np.concatenate([edge.line for edge in edges])
+    apart_mm = cdist(line[:, POSITION], rows[:, POSITION])
+    nearest = apart_mm.argmin(axis=1)
+    is_out = apart_mm.min(axis=1) > 0.5 * rows[nearest, RADIUS] + 0.3 * voxel_mm
+    first = max(int(is_out.argmax()) if is_out.any() else len(line) // 2, 1)
+    host = nearest[max(first - 2, 0)]
+    start = line[first].copy()
+    start[POSITION] = rows[host, POSITION]
+    return own.cut_at([places[host]])[0], np.vstack([start, line[first:]])
+
+
 def _draw_tip(graph: Graph, layout: Layout, port: int, taken: set[int]) -> list[Edge]:
-    """Lead a segment on to its rough end, or to the wall of a vessel that has `taken` that node."""
-    node, ports = layout.ports.nodes[port], layout.ports
-    for stub in layout.graph.edges_at[node]:
-        line, tip = stub.leaving(node), stub.other(node)
-        if tip in taken and not ports.is_free[port]:
-            away_mm = np.linalg.norm(line[:, POSITION] - line[-1, POSITION], axis=1)
-            line = line[away_mm > layout.graph.radius_at_mm(tip) + ports.radii_mm[port] / 2]
-        if stub is not layout.segments[port // 2] and len(line) > 1:
-            end = graph.new_node()
-            if tip in layout.graph.end_reasons:
-                graph.end_reasons[end] = layout.graph.end_reasons[tip]
-            return [graph.add_edge(node, end, np.vstack([stub.leaving(node)[0], line[1:]]))]
-    return []
-
-
-def _shifts_mm(layout: Layout, way: Way, shared: set[int]) -> dict[int, Floats]:
-    """Move the nodes that a way shares with another vessel back onto its own smooth course."""
-    if not shared:
-        return {}
-    ports, voxel_mm, path_mm = layout.ports, layout.voxel_mm, line_along(layout, way)[:, POSITION]
-    arc_mm, ends = arc_lengths_mm(path_mm), [way.one, way.other]
-    at_mm, headings, radius_mm = (
-        ports.positions_mm[ends],
-        ports.headings[ends],
-        ports.radii_mm[ends].mean(),
-    )
-    curve_mm = curves_mm(at_mm[0], headings[0], at_mm[1], headings[1], 25)
-    shifts_mm, node, way_mm = {}, ports.nodes[way.one], 0.0
-    for edge in way.edges[:-1]:
-        here, node, way_mm = edge.leaving(node)[-1], edge.other(node), way_mm + edge.length_mm
-        if node not in shared:
-            continue
-        reach_mm = 2.0 * (here[RADIUS] + voxel_mm)
-        if arc_mm[-1] > 3.0 * reach_mm:  # One curve cannot follow a long way.
-            before_mm, after_mm = interpolated(
-                [way_mm - reach_mm, way_mm + reach_mm], arc_mm, path_mm
-            )
-            curve_mm = np.linspace(before_mm, after_mm, 25)
-        offsets_mm = curve_mm - here[POSITION]
-        shift_mm = offsets_mm[np.linalg.norm(offsets_mm, axis=1).argmin()]
-        # The widest vessel here has the rough line nearly to itself.
-        thinner_mm = max(layout.graph.radius_at_mm(node) - radius_mm, 0.0)
-        most_mm = 2.5 * thinner_mm + min(radius_mm, 2.0 * voxel_mm)
-        shifts_mm[node] = shift_mm * min(most_mm / (np.linalg.norm(shift_mm) + 1e-9), 1.0)
-    return shifts_mm
+    """Lead a segment on to its rough end, or to the wall of a vessel that has `taken` a node."""
+    ports, parts = layout.ports, []
+    start = tip = ports.nodes[port]
+    for edge in layout.stub(port):
+        parts.append(edge.leaving(tip)[bool(parts) :])
+        if (tip := edge.other(tip)) in taken:
+            break
+    if not parts:
+        return []
+    line = np.concatenate(parts)
+    if tip in taken and not ports.is_free[port]:
+        away_mm = np.linalg.norm(line[1:, POSITION] - line[-1, POSITION], axis=1)
+        line = line[np.r_[True, away_mm > layout.graph.radius_at_mm(tip) + ports.radii_mm[port] / 2]]
+    if len(line) < 2:
+        return []
+    end = graph.new_node()
+    if tip in layout.graph.end_reasons:
+        graph.end_reasons[end] = layout.graph.end_reasons[tip]
+    return [graph.add_edge(start, end, line)]

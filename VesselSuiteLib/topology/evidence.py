@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from VesselSuiteLib._numba.sampling import even_directions
+from VesselSuiteLib._numba.sampling import Grid, even_directions, grid_of
 from VesselSuiteLib.core.geometry import Floats, normalised
 from VesselSuiteLib.core.lines import POSITION, RADIUS, Line
 from VesselSuiteLib.core.resampling import depths_mm, values_at
 from VesselSuiteLib.core.volume import Volume
+from VesselSuiteLib.image.scale_space import Grey
 
 DARK_SHARE = 0.5
 """Below this share of its ends' contrast, a link has left the lumen."""
@@ -46,6 +48,11 @@ class Evidence:
     def voxel_mm(self) -> float:
         """The edge of a cube with a voxel's volume."""
         return self.volume.voxel_mm
+
+    @cached_property
+    def for_kernels(self) -> tuple[Grey, Grid, bool]:
+        """The voxels, their grid, and whether they are a mask's."""
+        return self.volume.grey, grid_of(self.volume), self.is_thinned_mask
 
     def signal(self, rows: Line) -> Floats:
         """Read the grey value at each row; in a thinned mask, the radius."""

@@ -8,11 +8,13 @@ which it enters a meeting or just ends.
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
+from VesselSuiteLib._numba.sampling import grid_of
 from VesselSuiteLib.core.geometry import Floats
 from VesselSuiteLib.core.graph import Edge, Graph
 from VesselSuiteLib.core.lines import POSITION, RADIUS
@@ -22,12 +24,10 @@ from VesselSuiteLib.topology.links import Link
 from VesselSuiteLib.topology.stretches import (
     clear_stretches_mm,
     middle_mean,
+    ovalities,
     piece_between,
     read_ports,
 )
-
-Place = Edge | int
-"""An edge or a node of a layout's graph."""
 
 _TRUNK_QUANTILE = 0.97  # Of the length.
 _RESOLVED_VOXELS = 5.0  # A radius this wide ranks as a trunk's, whatever else there is.
@@ -57,9 +57,6 @@ class Layout:
     segments: list[Edge]
     ports: Ports
     links: set[Edge]  # Proposed, and not seen by the method.
-    inner: list[Edge]  # Seen, but too short to be segments.
-    junctions: list[int]  # The nodes where lines meet or a link arrives.
-    signals: dict[Place, float]  # The least at each edge and junction.
     lengths_mm: Floats  # Of each segment.
     calibres_mm: Floats
     trunk_mm: float  # The calibre of the widest vessels.
@@ -72,6 +69,21 @@ class Layout:
     def is_contact(self, edge: Edge) -> bool:
         """Tell whether an edge is a link between the sides of two lines."""
         return edge in self.links and min(map(self.graph.degree, (edge.start, edge.end))) > 2
+
+    def stub(self, port: int) -> list[Edge]:
+        """Follow the rough line from a port to its end, or to its next junction or port."""
+        node, edges = self.ports.nodes[port], [self.segments[port // 2]]
+        while True:
+            onward = [e for e in self.graph.edges_at[node] if e is not edges[-1] and e not in self.links]
+            if len(onward) != 1 or onward[0] in self.segment_set:
+                return edges[1:]
+            edges.append(onward[0])
+            node = onward[0].other(node)
+
+    @cached_property
+    def segment_set(self) -> set[Edge]:
+        """The segments."""
+        return set(self.segments)
 
     def ranks(self, calibres_mm: Floats) -> Floats:
         """Rate calibres from 0 to 1, which is as wide as the trunks or else very well resolved."""
@@ -91,12 +103,13 @@ def lay_out(rough: Graph, links: Sequence[Link], evidence: Evidence) -> Layout:
     for edge, row in (place for link in links for place in link.places):
         arrivals[edge].add(row)
 
-    graph, node_at, segments, inner, readings = rough.with_edges([]), {}, [], [], []
-    signals: dict[Place, float] = {}
+    graph, node_at, segments, readings = rough.with_edges([]), {}, [], []
+    grid = grid_of(evidence.volume)
     for (edge, table), tissue in zip(tables.items(), tissues, strict=True):
         arc_mm = arc_lengths_mm(table[:, POSITION])
         stretches_mm = clear_stretches_mm(
-            rough, radii_mm, edge, table, arc_mm, tissue, arrivals[edge], voxel_mm
+            rough, radii_mm, edge, table, arc_mm, tissue, arrivals[edge], voxel_mm,
+            ovalities(evidence.volume.grey, grid, evidence.is_thinned_mask, table, arc_mm, tissue * (not evidence.is_thinned_mask))
         )
         bounds_mm = np.array(stretches_mm).ravel()
         cuts_mm = sorted({0.0, arc_mm[-1], *(arc_mm[row] for row in arrivals[edge]), *bounds_mm})
@@ -105,14 +118,10 @@ def lay_out(rough: Graph, links: Sequence[Link], evidence: Evidence) -> Layout:
             node_at[edge, row] = (
                 edge.end if row == len(arc_mm) - 1 else nodes[cuts_mm.index(arc_mm[row])]
             )
-            signals[node_at[edge, row]] = float(table[row, -1])
         pieces = [piece_between(table, arc_mm, *ends_mm) for ends_mm in pairwise(cuts_mm)]
         for number, piece in enumerate(pieces if len(pieces) > 1 else [table]):
             part = graph.add_edge(nodes[number], nodes[number + 1], piece[:, :-1])
-            signals[part] = float(piece[:, -1].min())
-            if not stretches_mm:
-                inner.append(part)
-            elif tuple(cuts_mm[number : number + 2]) in stretches_mm:
+            if tuple(cuts_mm[number : number + 2]) in stretches_mm:
                 segments.append(part)
         if stretches_mm:
             tips = [edge.start, *[-1] * (2 * len(stretches_mm) - 2), edge.end]
@@ -126,9 +135,7 @@ def lay_out(rough: Graph, links: Sequence[Link], evidence: Evidence) -> Layout:
         proposed.add(
             edge := graph.add_edge(node_at[link.places[0]], node_at[link.places[1]], link.line)
         )
-        signals[edge] = float(evidence.signal(link.line).min())
 
-    junctions = [node for node in graph.edges_at if graph.degree(node) > 2]
     lengths_mm = np.array([segment.length_mm for segment in segments])
     ports, calibres_mm = _ports(segments, np.reshape(readings, (-1, 15)), lengths_mm, evidence)
     trunk_mm = _trunk_level(calibres_mm, lengths_mm)
@@ -138,9 +145,6 @@ def lay_out(rough: Graph, links: Sequence[Link], evidence: Evidence) -> Layout:
         segments,
         ports,
         proposed,
-        inner,
-        junctions,
-        signals,
         lengths_mm,
         calibres_mm,
         trunk_mm,

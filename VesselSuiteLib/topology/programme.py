@@ -1,7 +1,9 @@
 """A programme of yes-or-no variables with linear costs and limits."""
 
+from collections.abc import Iterator
+
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 from scipy.sparse import block_array, csc_array, csgraph
 
@@ -12,7 +14,7 @@ Term = tuple[Integers | None, Integers, float]
 
 _WHOLE = 1e-6
 _MOST_REDUCED_COST = 3.5  # A choice that the relaxation prices higher is not looked at again.
-_NEAR_ENOUGH = 1.0  # In the unit of the costs.
+_NEAR_ENOUGH = 0.5  # In the unit of the costs.
 _MOST_NODES = 20  # Of the search. A limit in seconds would make the result depend on the machine.
 
 
@@ -28,7 +30,8 @@ class Programme:
         self._terms: list[tuple[Integers, Integers, Floats]] = []
         self._limits: list[float] = []
         self._is_equal: list[bool] = []
-        self._settled = np.zeros(0, bool)
+        self._far_reaching: list[int] = []
+        self._reduced, self._settled = np.zeros(0), np.zeros(0, bool)
 
     def variables(self, costs: Floats, *, is_choice: bool = False) -> Integers:
         """Add variables, and return their numbers. One that costs infinity is always 0."""
@@ -44,10 +47,11 @@ class Programme:
         self._limits += [limit] * count
         self._is_equal += [relation == "="] * count
 
-    def require_one(self, limit: float, added: ArrayLike, taken_away: ArrayLike) -> None:
-        """Add one sum of some variables, less some others, that is at most a limit."""
-        parts = (np.asarray(added, np.int64), 1.0), (np.asarray(taken_away, np.int64), -1.0)
-        self.require(1, "≤", limit, *((0 * these, these, sign) for these, sign in parts))
+    def charge_unless_any(self, cost: float, variables: Integers) -> None:
+        """Add a cost that is paid if none of some variables is taken, however far apart they lie."""
+        self._far_reaching.append(len(self._limits))
+        variables = np.r_[variables, self.variables(np.array([cost]))]
+        self.require(1, "≤", -1, (0 * variables, variables, -1.0))
 
     def relax(self) -> Floats:
         """Solve with fractions allowed. Few variables use them."""
@@ -56,40 +60,47 @@ class Programme:
         matrix = matrix[:, possible]
         sums = matrix[~is_equal], limits[~is_equal], matrix[is_equal], limits[is_equal]
         result = linprog(costs[possible], *sums, (0, 1), "highs-ds", options={"presolve": False})
-        is_dear = result.lower.marginals >= _MOST_REDUCED_COST
-        self._unlikely = possible[is_dear & np.array(self._is_choice)[possible]]
-        values = np.zeros(len(costs))
-        values[possible] = result.x
+        values, self._reduced = np.zeros(len(costs)), np.full(len(costs), np.inf)
+        values[possible], self._reduced[possible] = result.x, result.lower.marginals
         return values
 
-    def settle(self, values: Floats) -> NDArray[np.bool_]:
+    def is_close(self, cost: float) -> NDArray[np.bool_]:
+        """Tell which variables the last relaxation might have taken for less than so much more."""
+        return self._reduced < cost
+
+    def settle(self, values: Floats, links: Integers) -> NDArray[np.bool_]:
         """Make the last relaxation's values whole, by an exact search around the fractions.
 
-        A search of the whole programme takes a hundred times as long. Where the last answer still
-        keeps all limits, it stays.
+        A search of the whole programme takes a hundred times as long. So those of the variables
+        `links` that are whole already stay so, and the rest falls into small parts. A part whose
+        last answer still keeps all limits is not searched again.
         """
         costs, matrix, high, is_equal = self._assembled()
-        chosen, touching = values > 0.5, abs(matrix)
-        near = touching @ (np.abs(values - chosen) > _WHOLE) > 0
-        if not near.any():
-            return chosen
-        near = touching @ ((near @ touching > 0) & (values > _WHOLE)) > 0
-        free = np.flatnonzero((near @ touching > 0) & np.isfinite(costs))
-        free = np.setdiff1d(free, self._unlikely)
-        chosen[free] = False
+        chosen = values > 0.5
+        is_fraction = np.abs(values - chosen) > _WHOLE
+        is_free = self.is_close(_MOST_REDUCED_COST) | ~np.array(self._is_choice)
+        is_free &= np.isfinite(costs)
+        is_free[links] = is_fraction[links]
+        is_local = np.ones(len(high), bool)
+        is_local[self._far_reaching] = False
+        parts = [own for own, _ in _parts(matrix, is_free, is_local) if is_fraction[own].any()]
+        is_free = np.isin(np.arange(len(costs)), np.concatenate([np.zeros(0, int), *parts]))
+        chosen[is_free] = False
         high -= matrix @ chosen
-        low, part = np.where(is_equal, high, -np.inf), touching[:, free]
-        labels = csgraph.connected_components(block_array([[None, part.T], [part, None]]))[1]
-        last = np.pad(self._settled, (0, len(costs) - len(self._settled)))
-        for label in np.unique(labels[: len(free)]):
-            own, rows = free[labels[: len(free)] == label], labels[len(free) :] == label
-            sums = matrix[:, own] @ last[own]
-            if last.any() and ((low <= sums) & (sums <= high))[rows].all():
+        # A far-reaching charge that the fixed variables neither avoid nor pay ties parts together.
+        is_open = ~is_local & (high < 0)
+        is_free |= (matrix[is_open].sum(axis=0) != 0) & (abs(matrix).sum(axis=0) == 1) & np.isfinite(costs)
+        low, last = np.where(is_equal, high, -np.inf), np.resize(self._settled, len(costs))
+        last[len(self._settled) :] = False
+        for own, rows in _parts(matrix, is_free, is_local | is_open):
+            factors = matrix[:, own][rows]
+            sums = factors @ last[own]
+            if last.any() and ((low[rows] <= sums) & (sums <= high[rows])).all():
                 chosen[own] = last[own]
                 continue
             result = milp(
                 costs[own],
-                constraints=LinearConstraint(matrix[:, own][rows], low[rows], high[rows]),
+                constraints=LinearConstraint(factors, low[rows], high[rows]),
                 integrality=1,
                 bounds=Bounds(0.0, 1.0),
                 options={
@@ -108,3 +119,14 @@ class Programme:
         places = rows.astype(np.int32), columns.astype(np.int32)
         matrix = csc_array((factors, places), shape=(len(limits), len(costs)))
         return costs, matrix, limits, np.array(self._is_equal)
+
+
+def _parts(
+    matrix: csc_array, is_free: NDArray[np.bool_], is_binding: NDArray[np.bool_]
+) -> Iterator[tuple[Integers, Integers]]:
+    """Group some variables by the sums that they share. Gives each group, and its sums."""
+    free, rows = np.flatnonzero(is_free), np.flatnonzero(is_binding)
+    part = abs(matrix[:, free][rows])
+    labels = csgraph.connected_components(block_array([[None, part.T], [part, None]]))[1]
+    for label in np.unique(labels[: len(free)]):
+        yield free[labels[: len(free)] == label], rows[labels[len(free) :] == label]

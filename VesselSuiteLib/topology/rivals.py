@@ -21,11 +21,10 @@ class Meeting:
     def __init__(self, costs: Costs, whole: Wiring, ports: set[int], ways: list[int]) -> None:
         self.costs, self._whole, self._ways = costs, whole, ways
         feeds = {feed for way in ways for feed in (2 * way, 2 * way + 1)}
-        self._places = sorted({place for way in ways for place in costs.places.of_ways[way]})
+        self._places = sorted({place for way in ways for place in costs.coverage.of_ways[way]})
         self.wiring = Wiring(
             whole.feeds & feeds,
             whole.merges & feeds,
-            whole.bridges.intersection(self._places),
             whole.entering & ports,
             whole.leaving & ports,
         )
@@ -35,31 +34,16 @@ class Meeting:
 
     def groups(self, wiring: Wiring) -> list[list[int]]:
         """Group the ports that a wiring joins."""
-        return sorted(map(sorted, set(self._join(wiring)[0].values())))
+        return sorted(map(sorted, set(self._join(wiring).values())))
 
-    def bridging_ways(self, wiring: Wiring) -> list[Way]:
-        """Give for each bridge the shortest way over it that joins two vessels."""
-        return self._join(wiring)[1]
-
-    def _join(self, wiring: Wiring) -> tuple[dict[int, frozenset[int]], list[Way]]:
-        """Give each port's group, and the bridging ways."""
-        group_of, costs, bridging = {p: frozenset([p]) for p in self.ports}, self.costs, []
-
-        def merge(way: Way) -> None:
+    def _join(self, wiring: Wiring) -> dict[int, frozenset[int]]:
+        """Give each port's group."""
+        group_of = {port: frozenset([port]) for port in self.ports}
+        for feed in wiring.feeds | wiring.merges:
+            way = self.costs.ways[feed // 2]
             both = group_of[way.one] | group_of[way.other]
             group_of.update(dict.fromkeys(both, both))
-
-        for feed in wiring.feeds | wiring.merges:
-            merge(costs.ways[feed // 2])
-        for place in sorted(wiring.bridges):
-            over = [costs.ways[n] for n in self._ways if place in costs.places.of_ways[n]]
-            for way in sorted(over, key=lambda way: way.length_mm):
-                one, other = group_of.get(way.one, ()), group_of.get(way.other, ())
-                if min(len(one), len(other)) > 1 and not way.shared and one != other:
-                    merge(way)
-                    bridging.append(way)
-                    break
-        return group_of, bridging
+        return group_of
 
     def reading(self, wiring: Wiring) -> Reading:
         """Say in a word what a wiring makes of the meeting."""
@@ -79,18 +63,24 @@ class Meeting:
         """Find the cheapest wiring that joins `ports` otherwise, and how much more it costs."""
 
         def joins(wiring: Wiring) -> set[frozenset[int]]:
-            group_of = self._join(wiring)[0]
+            group_of = self._join(wiring)
             return {group_of[port] & ports for port in ports}
 
-        own, own_joins = self._cost(self.wiring), joins(self.wiring)
+        own, own_joins = self._cost(self.wiring) + self._crowding(self.wiring), joins(self.wiring)
         rivals = [(self._cost(rival) - own, rival) for rival in self._changes()]
+        least, best = math.inf, None
+        # Fitting pairs is slow, and only ever adds to a cost.
         for margin, rival in sorted(rivals, key=lambda pair: pair[0]):
-            if margin < math.inf and joins(rival) != own_joins:
-                return margin, rival
-        return math.inf, None
+            if margin < least and joins(rival) != own_joins:
+                margin += self._crowding(rival)
+                least, best = (margin, rival) if margin < least else (least, best)
+        return least, best
+
+    def _crowding(self, wiring: Wiring) -> float:
+        return sum(self.costs.pairs.among({f // 2 for f in wiring.feeds | wiring.merges}).values())
 
     def _changes(self) -> Iterator[Wiring]:
-        """List the wirings that differ by one feed, one swap of two, or one bridge."""
+        """List the wirings that differ by one feed or merge, or by one swap of two feeds."""
         now, costs = self.wiring, self.costs
         feed_into = {int(costs.targets[feed]): feed for feed in sorted(now.feeds)}
         for target, feed in feed_into.items():
@@ -103,7 +93,7 @@ class Meeting:
         for merge in sorted(now.merges):
             yield replace(now, merges=now.merges - {merge})
         for (source, target), feed in self._feed_of.items():
-            if source not in now.leaving or feed in now.feeds or costs.side[feed] > 2 * W.beam:
+            if source not in now.leaving or feed in now.feeds or min(costs.side[feed], costs.merging[feed]) > 2 * W.beam:
                 continue
             merges = frozenset(one for one in now.merges if source != costs.sources[one] != target)
             if target in now.entering:
@@ -111,8 +101,9 @@ class Meeting:
                 yield replace(now, feeds=feeds, merges=merges)
                 yield replace(now, merges=merges | {feed})
             elif target in now.leaving:
+                yield replace(now, merges=merges | {feed})
                 turned = now.entering | {target}, now.leaving - {target}
-                yield Wiring(now.feeds | {feed}, merges, now.bridges, *turned)
+                yield Wiring(now.feeds | {feed}, merges, *turned)
         for pair in combinations(sorted(now.feeds), 2):
             crossed = zip(
                 costs.sources[list(pair)].tolist(),
@@ -121,8 +112,6 @@ class Meeting:
             )
             if len(swapped := {self._feed_of[key] for key in crossed if key in self._feed_of}) == 2:
                 yield replace(now, feeds=now.feeds - set(pair) | swapped)
-        for place in self._places:
-            yield replace(now, bridges=now.bridges ^ {place})
 
     def _cost(self, wiring: Wiring) -> float:
         """Add up the terms of the programme that belong to this meeting."""
@@ -134,32 +123,23 @@ class Meeting:
             {costs.sources[f] for f in wiring.merges},
         )
         if (
-            not fans.keys() <= wiring.leaving - merging
-            or not {costs.targets[feed] for feed in wiring.merges} <= fed
+            not fans.keys() <= wiring.leaving
+            or not {costs.targets[feed] for feed in wiring.merges} <= fed | fans.keys()
             or self._shared_segments(wiring) != self._sharing
         ):
             return math.inf
         total = sum(costs.fan(own)[0] for own in fans.values())
         total += sum(costs.merging[feed] for feed in wiring.merges)
-        total += sum(costs.tip[port] for port in wiring.leaving - fans.keys() - merging)
+        tips = wiring.leaving - fans.keys() - merging
+        total += sum(costs.tip[port] for port in tips)
         total += sum(costs.inlet[port] for port in wiring.entering - fed)
         for port in wiring.entering ^ self.wiring.entering:
             change = costs.two_ways[port // 2] - costs.entering[port ^ 1]
             total += change if port in wiring.entering else -change
-        ways = sorted({feed // 2 for feed in wiring.feeds})
-        total += sum(costs.pairs.get(pair, 0.0) for pair in combinations(ways, 2))
-        places = costs.places
-        paths = [{p for feed in own for p in places.of_ways[feed // 2]} for own in fans.values()]
-        used = [place for path in paths for place in path]
-        merged = {place for feed in wiring.merges for place in places.of_ways[feed // 2]}
-        for place in self._places:
-            if place in wiring.bridges:
-                total += places.bridge[place]
-            elif used.count(place) > 1:
-                total += places.doubled[place]
-            elif place not in used and place not in merged:
-                total += places.unused[place]
-        return float(total)
+        of_ways, of_tips, unexplained = costs.coverage
+        covered = {place for feed in wiring.feeds | wiring.merges for place in of_ways[feed // 2]}
+        covered.update(place for port in tips for place in of_tips[port])
+        return float(total + sum(unexplained[p] for p in self._places if p not in covered))
 
     def _shared_segments(self, wiring: Wiring) -> list[int]:
         """List each shared segment once for every port that feeds through it."""

@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from VesselSuiteLib.core.geometry import Floats, Integers
-from VesselSuiteLib.topology.course import course_costs, darkness_costs
+from VesselSuiteLib.topology.course import Courses, bending, fit_courses, way_costs
+from VesselSuiteLib.topology.coverage import Coverage, find_coverage
 from VesselSuiteLib.topology.meetings import Layout
-from VesselSuiteLib.topology.parting import PlaceCosts, place_costs, sharing_costs
+from VesselSuiteLib.topology.sharing import sharing_costs
 from VesselSuiteLib.topology.supply import Supply, find_supply
 from VesselSuiteLib.topology.trunk_routes import ways_between_trunks
-from VesselSuiteLib.topology.two_tubes import pair_costs
+from VesselSuiteLib.topology.two_tubes import PairCosts
 from VesselSuiteLib.topology.ways import Way, find_ways
 from VesselSuiteLib.topology.weights import WEIGHTS as W
 from VesselSuiteLib.topology.weights import confluence_cost, heavy_tailed
@@ -34,6 +35,7 @@ class Costs:
     """
 
     ways: list[Way]
+    courses: Courses
     sources: Integers  # For each feed: its two ports,
     targets: Integers
     main: Floats  # and its cost as its source's main daughter,
@@ -48,8 +50,8 @@ class Costs:
     two_ways: Floats  # That it is fed at both ports,
     absent: Floats  # is no vessel,
     shared: Floats  # or is two side by side.
-    places: PlaceCosts
-    pairs: dict[tuple[int, int], float]  # For two ways: that they are vessels which pass.
+    coverage: Coverage
+    pairs: PairCosts
 
     def fan(self, feeds: Sequence[int]) -> tuple[float, int]:
         """Cost the feeds from one port together. Also returns the one that is best as the main."""
@@ -63,10 +65,12 @@ def score(layout: Layout, seeded_segments: Integers) -> Costs:
     ways = find_ways(layout, set(np.flatnonzero(np.isfinite(shared)).tolist()))
     pairs = np.array([(way.one, way.other) for way in ways], np.int64).reshape(-1, 2)
     sources, targets = pairs.ravel(), pairs[:, ::-1].ravel()
-    darkness = darkness_costs(layout, ways)
-    main, side = course_costs(layout, ways, sources, targets) + np.repeat(darkness, 2)
-    merging = np.minimum(main, side).reshape(-1, 2)[:, ::-1].ravel()  # A fork in reverse.
-    courses = merging.reshape(-1, 2).min(axis=1)
+    courses = fit_courses(layout, ways)
+    darkness, bends = way_costs(layout, ways, courses), bending(courses.measures)
+    side = W.side + W.side_turn * bends + darkness
+    # At a T neither daughter goes on, and one must count as the main.
+    plain = np.minimum(W.turn * bends + darkness, side + 1.0)
+    main, side, merging = np.repeat([plain, side, W.merge_turn * bends + darkness], 2, axis=1)
     growth = np.log(ports.calibres_mm[targets] / ports.calibres_mm[sources])
     side += W.grow * _beyond(growth, W.grow_free)
     main += W.grow * _beyond(growth, W.grow_free) + W.shrink * _beyond(-growth, W.shrink_free)
@@ -78,14 +82,17 @@ def score(layout: Layout, seeded_segments: Integers) -> Costs:
     around_mm, likely = ports.calibres_mm.copy(), side < W.inlet
     np.maximum.at(around_mm, targets[likely], ports.calibres_mm[sources[likely]])
     confluence = confluence_cost(layout.ranks(around_mm))
-    between_trunks = ways_between_trunks(layout, ways, darkness, supply)
+    # A vessel that was seen between two others may be much thinner than they are.
+    is_seen = np.array([layout.links.isdisjoint(way.edges) for way in ways], bool)
+    crossing = np.where(is_seen, W.seen_share, 1.0) * darkness
+    between_trunks = ways_between_trunks(layout, ways, crossing, supply)
     is_between = np.isin(np.arange(len(layout.segments)), pairs[between_trunks] // 2)
-    merging += np.where(
-        is_between[sources // 2],
-        W.loop_of_trunks,
-        np.maximum(confluence[targets], confluence[sources ^ 1]),
-    )
+    confluence[np.repeat(is_between, 2)] = W.loop_of_trunks
+    merging += np.maximum(confluence[targets], confluence[sources ^ 1])
     merging += W.grow * _beyond(-growth, 2.0 * W.grow_free)
+    for way in between_trunks:
+        if (supply.outflows_mm[pairs[way]] > 0).all():
+            merging[2 * way : 2 * way + 2] = crossing[way] - W.communicating
 
     outflows_mm = supply.outflows_mm
     foreign = W.foreign * (supply.is_foreign[sources] != supply.is_foreign[targets])
@@ -99,6 +106,7 @@ def score(layout: Layout, seeded_segments: Integers) -> Costs:
     unseen = W.unseen_voxel * (layout.lengths_mm / layout.voxel_mm + _STUBS_VOXELS)
     return Costs(
         ways,
+        courses,
         sources,
         targets,
         main,
@@ -111,8 +119,8 @@ def score(layout: Layout, seeded_segments: Integers) -> Costs:
         confluence.reshape(-1, 2).max(axis=1),
         np.where(ports.is_free.reshape(-1, 2).any(axis=1), np.inf, unseen),
         shared,
-        place_costs(layout, ways, between_trunks),
-        pair_costs(layout, ways, courses),
+        find_coverage(layout, ways, courses),
+        PairCosts(layout, ways, courses),
     )
 
 

@@ -1,11 +1,17 @@
 """Find the stretches of one rough edge that are plainly one vessel, and measure their ends."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
 from VesselSuiteLib._numba.kernels import inner_kernel, kernel
-from VesselSuiteLib._numba.vectors import Floats, Vector, dot, minus, norm, row, times
+from VesselSuiteLib._numba.vectors import Floats, Vector, dot, minus, norm, row, times, moved, normal_axes, unit
+from VesselSuiteLib._numba.sampling import Grid
+from VesselSuiteLib.image.scale_space import Grey
+from VesselSuiteLib.image.cubic import cubic_at
+from VesselSuiteLib.topology import weights
+W = weights.WEIGHTS
 from VesselSuiteLib.core.graph import Edge, Graph
 from VesselSuiteLib.core.lines import FLAGS, RADIUS
 from VesselSuiteLib.core.network import PointFlag, runs
@@ -37,42 +43,91 @@ def clear_stretches_mm(
     tissue: float,
     arrivals: set[int],
     voxel_mm: float,
+    ovality: Floats,
 ) -> list[tuple[float, float]]:
     """List the stretches of an edge that lie clear of junctions, links and its own weak points.
 
     `table` is its line with the signal as a last column.
     """
-    own_mm, clears_mm = radii_mm[edge], []
+    own_mm, length_mm = radii_mm[edge], arc_mm[-1]
+    margin_mm, unclear_mm, is_free = _MARGIN * (own_mm + voxel_mm), [], []
     for node, tip in ((edge.start, 0), (edge.end, len(arc_mm) - 1)):
+        is_free.append(rough.degree(node) == 1)
         if rough.degree(node) > 1:
             # A twig hardly disturbs the two arms of the trunk that it leaves.
             arms_mm = sorted((radii_mm[arm] for arm in rough.edges_at[node]), reverse=True)
             other_mm = rough.radius_at_mm(node)
             if len(arms_mm) > 2 and own_mm >= arms_mm[1]:
                 other_mm = min(other_mm, _TWIG_RADII * arms_mm[2])
-            clears_mm.append(other_mm + 0.5 * min(own_mm, other_mm) + voxel_mm)
-        else:
-            clears_mm.append(voxel_mm if tip in arrivals else 0.0)  # A tip's last points stray.
-    if arc_mm[-1] < sum(clears_mm) + 0.5 * own_mm + _SHORTEST_VOXELS * voxel_mm:
-        if min(rough.degree(edge.start), rough.degree(edge.end)) > 1 or not arc_mm[-1] > 0:
-            return []
-        clears_mm = [min(clear_mm, 0.4 * arc_mm[-1]) for clear_mm in clears_mm]
-    margin_mm = _MARGIN * (own_mm + voxel_mm)
-    bounds_mm = [clears_mm[0], arc_mm[-1] - clears_mm[1]]
+            unclear_mm.append((arc_mm[tip], other_mm + 0.5 * min(own_mm, other_mm) + voxel_mm))
     weakness = _weakness(table, arc_mm, tissue, 1.5 * edge.mean_radius_mm + 2.5 * voxel_mm)
     weak = [first + int(weakness[first : last + 1].argmax()) for first, last in runs(weakness > 0)]
-    for point in sorted({*arrivals, *weak}):
-        at_mm = arc_mm[point]
-        before_mm, after_mm = at_mm - margin_mm, at_mm + margin_mm
-        if before_mm > bounds_mm[-2] + 0.2 * voxel_mm and after_mm < bounds_mm[-1] - 0.2 * voxel_mm:
-            bounds_mm[-1:-1] = before_mm, after_mm
-        elif point in arrivals and bounds_mm[-2] <= at_mm <= bounds_mm[-1]:
-            # The meeting that is already there grows to take the link in.
-            if at_mm - bounds_mm[-2] < bounds_mm[-1] - at_mm:
-                bounds_mm[-2] = at_mm + min(0.2 * voxel_mm, (bounds_mm[-1] - at_mm) / 2)
-            else:
-                bounds_mm[-1] = at_mm - min(0.2 * voxel_mm, (at_mm - bounds_mm[-2]) / 2)
-    return list(zip(bounds_mm[::2], bounds_mm[1::2], strict=True))
+    unclear_mm += [(arc_mm[point], margin_mm) for point in {*arrivals, *weak}]
+    is_plain = (ovality < W.oval) & (table[:, FLAGS] != _BRIDGED)
+    shortest_mm, reach_mm = W.least * (own_mm + voxel_mm), W.reach * (own_mm + voxel_mm)
+    halves_mm = (arc_mm[1:] + arc_mm[:-1]) / 2
+    edges_mm = np.r_[0.0, halves_mm, length_mm]
+    plain_mm = [(edges_mm[a], edges_mm[b + 1]) for a, b in runs(is_plain)]
+    plain_mm = [(a, b) for a, b in plain_mm if b - a > shortest_mm]
+    stretches_mm, start_mm = [], 0.0
+    for low_mm, high_mm in [*sorted((at - mm, at + mm) for at, mm in unclear_mm), (length_mm, 0.0)]:
+        if low_mm > start_mm:
+            cut_mm = [(max(a, start_mm), min(b, low_mm)) for a, b in plain_mm]
+            cut_mm = [(a, b) for a, b in cut_mm if b - a > shortest_mm] or [(math.inf, -math.inf)]
+            first_mm = start_mm and min(cut_mm[0][0], start_mm + reach_mm)
+            last_mm = low_mm if low_mm == length_mm else max(cut_mm[-1][1], low_mm - reach_mm)
+            if last_mm - first_mm > shortest_mm:
+                stretches_mm.append((first_mm, last_mm))
+            elif start_mm == 0.0:
+                stretches_mm.append((0.0, min(low_mm, shortest_mm)))
+            elif low_mm == length_mm:
+                stretches_mm.append((max(start_mm, length_mm - shortest_mm), length_mm))
+        start_mm = max(start_mm, high_mm)
+    if not stretches_mm and any(is_free) and length_mm > 0:
+        first_mm = 0.0 if is_free[0] and 0 not in arrivals else 0.4 * length_mm
+        last_mm = length_mm if is_free[1] and len(arc_mm) - 1 not in arrivals else 0.6 * length_mm
+        inside_mm = [arc_mm[row] for row in arrivals if first_mm < arc_mm[row] < last_mm]
+        if inside_mm:
+            first_mm, last_mm = max(pairwise(sorted([0.0, *(arc_mm[r] for r in arrivals), length_mm])), key=lambda ends: ends[1] - ends[0])
+            first_mm, last_mm = 0.8 * first_mm + 0.2 * last_mm, 0.2 * first_mm + 0.8 * last_mm
+        return [(first_mm, last_mm)]
+    return stretches_mm
+
+
+_COS, _SIN = np.cos(np.arange(12) * np.pi / 6), np.sin(np.arange(12) * np.pi / 6)
+
+
+@kernel
+def ovalities(
+    grey: Grey, grid: Grid, is_mask: bool, table: Floats, arc_mm: Floats, tissue: float
+) -> Floats:
+    """Give each row its greatest distance to a wall over the lumen's least radius."""
+    result, walls_mm, voxel_mm = np.empty(len(table)), np.empty(len(_COS)), grid.voxel_mm
+    for point, at_mm in enumerate(arc_mm):
+        here, radius_mm = row(table, point), table[point, RADIUS]
+        span_mm = 0.5 * radius_mm + 1.5 * voxel_mm
+        before, after = _row_up_to(arc_mm, max(at_mm - span_mm, 0.0)), _row_from(arc_mm, at_mm + span_mm)
+        u, v = normal_axes(unit(minus(row(table, after), row(table, before))))
+        step_mm, peak = max(0.5 * voxel_mm, 0.2 * radius_mm), cubic_at(grey, grid, here, is_mask)
+        contrast = max(peak - tissue, 1e-30)
+        for ray in range(len(_COS)):
+            out = moved(times(u, _COS[ray]), v, _SIN[ray])
+            share, least, wall_mm = 1.0, 1.0, 0.0
+            for step in range(1, int((2.5 * radius_mm + 2.0 * voxel_mm) / step_mm)):
+                last = share
+                share = (cubic_at(grey, grid, moved(here, out, step * step_mm), is_mask) - tissue) / contrast
+                if share < 0.5:
+                    wall_mm = (step - (0.5 - share) / (last - share)) * step_mm
+                    break
+                if share > last and last < 0.8:
+                    break
+                wall_mm = step * step_mm
+            walls_mm[ray] = wall_mm
+        least_mm = math.inf
+        for ray in range(len(_COS) // 2):
+            least_mm = min(least_mm, (walls_mm[ray] + walls_mm[ray + len(_COS) // 2]) / 2)
+        result[point] = (walls_mm.max() - grid.elongation_mm + 0.5 * voxel_mm) / (least_mm + 0.5 * voxel_mm)
+    return result
 
 
 @kernel
@@ -88,7 +143,7 @@ def _weakness(table: Floats, arc_mm: Floats, tissue: float, span_mm: float) -> F
             after = table[_row_from(arc_mm, at_mm + 2.0 * span_mm), _SIGNAL]
             share = (table[point, _SIGNAL] - tissue) / max(min(before, after) - tissue, 1e-30)
             weakness[point] = max(_KINK - dot(behind, ahead), _DIP_SHARE - share)
-            weakness[point] += table[point, FLAGS] == _BRIDGED
+        weakness[point] += table[point, FLAGS] == _BRIDGED
     return weakness
 
 

@@ -50,13 +50,7 @@ def part_veins(layout: Layout, costs: Costs, wiring: Wiring) -> tuple[Costs, Wir
         is_vein[segment] = not roots.isdisjoint([*route, segment])
     is_across = is_vein[costs.sources // 2] != is_vein[costs.targets // 2]
     across = set(np.flatnonzero(is_across).tolist())
-    places = {place for feed in across for place in costs.places.of_ways[feed // 2]}
-    wiring = replace(
-        wiring,
-        feeds=wiring.feeds - across,
-        merges=wiring.merges - across,
-        bridges=wiring.bridges - places,
-    )
+    wiring = replace(wiring, feeds=wiring.feeds - across, merges=wiring.merges - across)
     charge = is_across * (W.vein + min(gains[sorted(roots)].max(), _BEYOND_DOUBT))
     return replace(
         costs, main=costs.main + charge, side=costs.side + charge, merging=costs.merging + charge

@@ -1,19 +1,21 @@
 """The ways in which one segment could go on into another, through the meeting between them."""
 
 import heapq
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
 
 import numpy as np
 
-from VesselSuiteLib.core.geometry import Floats
+from VesselSuiteLib.core.geometry import Integers
 from VesselSuiteLib.core.graph import Edge
 from VesselSuiteLib.core.lines import Line
-from VesselSuiteLib.topology.meetings import Layout, Place
+from VesselSuiteLib.topology.meetings import Layout
+from VesselSuiteLib.topology.weights import WEIGHTS as W
 
 _MOST_SHARED = 2  # Segments on one way.
-_MOST_WAYS = 10  # From one port.
+_MOST_WAYS = 14  # From one port.
 _LINK_DETOUR = 2.0  # A way takes a link only if that is much shorter than what was seen.
 
 
@@ -31,11 +33,6 @@ class Way:
         """The nodes of its edges."""
         return frozenset(node for edge in self.edges for node in (edge.start, edge.end))
 
-    @property
-    def places(self) -> set[Place]:
-        """Its edges and their nodes."""
-        return {*self.edges, *self.nodes}
-
     @cached_property
     def length_mm(self) -> float:
         """Its length along the rough lines."""
@@ -52,7 +49,7 @@ def find_ways(layout: Layout, may_be_shared: set[int]) -> list[Way]:
         order, done, found = count(), set(), 0
         queue: list[tuple[float, int, int, tuple[Edge, ...], tuple[int, ...]]]
         queue = [(0.0, 0, start, (), ())]
-        while queue and found < _MOST_WAYS:
+        while queue and found < W.far_ways:
             way_mm, _, node, path, shared = heapq.heappop(queue)
             if node in done:
                 continue
@@ -60,9 +57,10 @@ def find_ways(layout: Layout, may_be_shared: set[int]) -> list[Way]:
             other = port_at.get(node, port)
             if other != port and path[-1] is not layout.segments[other // 2]:
                 found += 1
-                if (key := (min(port, other), max(port, other))) not in ways:
+                is_likely = found <= W.ways or _facing(layout, port, other) > W.facing
+                if is_likely and (key := (min(port, other), max(port, other))) not in ways:
                     ways[key] = Way(port, other, path, shared)
-            has_link = not layout.links.isdisjoint(path)
+            has_link = len(layout.links.intersection(path)) >= W.links
             for edge in edges_at[node]:
                 number, through, onward = number_of.get(edge), shared, edge.other(node)
                 if number is not None:
@@ -78,6 +76,18 @@ def find_ways(layout: Layout, may_be_shared: set[int]) -> list[Way]:
     return list(ways.values())
 
 
+def _facing(layout: Layout, one: int, other: int) -> float:
+    """Give the mean cosine between two ports' headings and the chord from each to the other."""
+    at_mm, headings = layout.ports.positions_mm, layout.ports.headings
+    chord_mm = at_mm[other] - at_mm[one]
+    return float((headings[one] - headings[other]) @ chord_mm / (2.0 * math.hypot(*chord_mm) + 1e-9))
+
+
+def ends_of(ways: list[Way]) -> Integers:
+    """Give (N, 2) the ports of some ways."""
+    return np.array([(way.one, way.other) for way in ways], np.int64).reshape(-1, 2)
+
+
 def line_along(layout: Layout, way: Way) -> Line:
     """Join a way's rough lines, from its port `one` to its port `other`."""
     node = layout.ports.nodes[way.one]
@@ -88,12 +98,3 @@ def line_along(layout: Layout, way: Way) -> Line:
     return np.concatenate(parts)
 
 
-def curves_mm(
-    starts_mm: Floats, leaving: Floats, ends_mm: Floats, back: Floats, point_count: int
-) -> Floats:
-    """Draw (N, points, 3) Bezier curves between pairs of ports, given the heading at each."""
-    pulls_mm = 0.3 * np.linalg.norm(ends_mm - starts_mm, axis=-1, keepdims=True)
-    controls_mm = [starts_mm, starts_mm + pulls_mm * leaving, ends_mm + pulls_mm * back, ends_mm]
-    t = np.linspace(0.0, 1.0, point_count)[:, None]
-    weights = np.hstack([(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3])
-    return np.asarray(weights @ np.stack(controls_mm, axis=-2))

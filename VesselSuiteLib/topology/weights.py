@@ -37,24 +37,25 @@ class Weights:
     bridge: float = 2.0  # More, if by a segment too short to have a course.
 
     # Course.
-    bend_rad: float = 0.6  # The usual turn from one port to the next.
-    turn: float = 3.3  # For each deviation of that turn,
-    turn_on_the_way: float = 1.5  # and of the turns inside a long meeting.
-    side: float = 3.0  # A side branch.
-    side_free_rad: float = 1.4  # Up to here any angle is as likely.
-    side_turn: float = 2.5  # For each deviation beyond it, squared.
-    miss: float = 2.9  # For each deviation of its aim from its mother's axis,
-    miss_radii: float = 0.4  # which is so many of the mother's radii
-    miss_voxels: float = 0.8  # and voxels.
-    course_cap: float = 14.0  # Rough lines are no surer than this.
+    stiff: float = 0.03
+    ring_radii: float = 0.75
+    usual_bending: float = 0.5
+    turn: float = 4.5
+    side: float = 2.0  # A side branch.
+    side_turn: float = 3.5
+    merge_turn: float = 3.0
+    merge_beam: float = 6.0
 
     # Darkness on the way, as a share of the fainter port's contrast.
-    dark_free: float = 0.15  # Noise explains this much.
+    dark_free: float = 0.1  # Noise explains this much.
     dark: float = 14.0  # For each share beyond it,
-    black: float = 6.0  # and for its cube.
-    way_mm: float = 0.2  # For each millimetre of a way,
+    black: float = 3.0  # and for its cube.
+    pinch: float = 8.0
+    pinch_free: float = 0.05
+    pinch_most: float = 0.4
+    way_mm: float = 0.1  # For each millimetre of a way,
     link: float = 0.5  # for a link from an end,
-    contact: float = 4.0  # for one between two lines that the method saw go on,
+    contact: float = 2.0  # for one between two lines that the method saw go on,
     link_mm: float = 0.3  # and for each millimetre of either.
 
     # Calibre, as logarithms of ratios.
@@ -74,7 +75,7 @@ class Weights:
     short_free: float = 0.5  # Log of what a daughter supplies over what its mother does,
     short: float = 5.0  # and the cost for each unit beyond it.
     home_chance: float = 0.05  # Of reaching the main tree first, below which a vessel is foreign.
-    foreign: float = 25.0  # To join the two.
+    foreign: float = 0.0  # To join the two.
 
     # A vein is wider than the neck of its route: the calibre that this length of it is below.
     neck_mm: float = 30.0
@@ -90,18 +91,25 @@ class Weights:
     share_mm: float = 0.15
     share_round: float = 20.0  # for each unit that it is less flat,
     share_thin: float = 2.0  # and for each deviation that it is thinner than both together.
-    share_unfitted: float = 8.0  # More, unless two tubes fit there.
-    double: float = 3.5  # Two run along an inner edge, for each of its diameters,
-    double_round: float = 10.0  # and for each unit that it is less flat.
-    full_free: float = 0.6  # Share of the contrast between vessels that only touch.
-    full: float = 5.0  # To part two trunks with no dip or pinch between.
-    two_tubes: float = 11.0  # Gained where two tubes fit wall to wall.
-    facing_bends: float = 15.0  # To part two vessels that both bend sharply towards each other.
-    overlap_free: float = 0.6  # Share of their radii together at which two axes are still apart.
+    walls: float = 0.9
+    close: float = 1.5
+    pair_most: float = 10.0
+    ways: float = 7
+    far_ways: float = 30
+    facing: float = 0.2
+    links: float = 2
+    seen_share: float = 0.2
+    communicating: float = 4.0
+    room: float = 1.0
+    overlap_free: float = 0.1  # Share of their radii together at which two axes are still apart.
     overlap: float = 14.0  # For each share nearer.
+    cover_voxels: float = 0.7
     unseen_voxel: float = 2.0  # For each voxel of a line that was seen and is left out,
     unseen_free_voxels: float = 1.0  # beyond the blur of two walls.
 
+    oval: float = 1.4
+    least: float = 1.2
+    reach: float = 8.0
     beam: float = 9.0  # What is this much worse than its rival is not tried.
     temperature: float = 2.0  # The terms overlap, so a margin in nats counts for half.
 
