@@ -22,7 +22,7 @@ class Wiring:
     feeds: frozenset[int]
     merges: frozenset[int]  # Feeds into a vessel that is fed already.
     entering: frozenset[int]  # The ports at which blood enters a segment,
-    leaving: frozenset[int]  # and leaves one. Those of absent and shared segments do neither.
+    leaving: frozenset[int]  # and leaves one. Those of absent segments do neither.
 
 
 def choose(costs: Costs) -> Wiring:
@@ -54,6 +54,7 @@ class _Model:
         self._circles: list[list[int]] = []
         self._rootless: set[int] = set()
         self._pairs: set[tuple[int, int]] = set()
+        self._crowding: dict[tuple[int, ...], int] = {}
         variables, feeds = self.programme.variables, _likely_feeds(costs)
         self._main = variables(costs.main[feeds], is_choice=True)
         self._side = variables(costs.side[feeds], is_choice=True)
@@ -64,17 +65,17 @@ class _Model:
         self._one_way = variables(costs.entering, is_choice=True)
         self.directions = self._one_way
         self._two_ways = variables(costs.two_ways, is_choice=True)
-        self._shared = variables(costs.shared, is_choice=True)
         self._all_feeds = np.r_[self._feeds, self._merges]
         self._all_taken = np.r_[self._feeding, self._merging]
         self._tip, self._inlet = variables(costs.tip), variables(costs.inlet)
         self._absent = variables(costs.absent)
-        self._taken = variables(np.zeros(len(costs.ways)))  # Each way, in any manner.
-        taken = (self._all_feeds // 2, self._all_taken, 1.0), (None, self._taken, -1.0)
-        self.programme.require(len(costs.ways), "=", 0, *taken)
+        self._taken = variables(np.where(np.isin(np.arange(len(costs.sources)), self._all_feeds), 0.0, np.inf))
+        taken = (self._all_feeds, self._all_taken, 1.0), (None, self._taken, -1.0)
+        self.programme.require(len(self._taken), "=", 0, *taken)
+        once = np.arange(len(self._taken)) // 2, self._taken, 1.0
+        self.programme.require(len(costs.ways), "≤", 1, once)
         self._feed_segments()
         self._drain_segments(feeds)
-        self._share_segments()
         self._cover_places()
         self._price_likely_circles()
 
@@ -82,7 +83,7 @@ class _Model:
         """Give each segment a state, and each port where blood enters one source."""
         costs, require, one_way = self._costs, self.programme.require, self._one_way
         ports = np.arange(len(one_way))
-        states = [(None, state, 1.0) for state in (self._two_ways, self._shared, self._absent)]
+        states = [(None, state, 1.0) for state in (self._two_ways, self._absent)]
         require(len(self._absent), "=", 1, (ports // 2, one_way, 1.0), *states)
         fed = (costs.targets[self._feeds], self._feeding, 1.0), (None, self._inlet, 1.0)
         entering = (None, one_way, -1.0), (None, self._two_ways[ports // 2], -1.0)
@@ -106,27 +107,12 @@ class _Model:
         require(count, "≤", 0, (None, only_merges, 1.0), (*merging, -1.0))
         require(count, "≤", 0, (*merging, 1.0), (None, self._tip, 1.0), (None, leaving, -1.0))
 
-    def _share_segments(self) -> None:
-        """Let exactly two vessels, from two ports, run through a segment that is shared."""
-        costs, require = self._costs, self.programme.require
-        passing = [
-            (segment, costs.sources[feed], variable)
-            for feed, variable in zip(self._all_feeds.tolist(), self._all_taken, strict=True)
-            for segment in costs.ways[feed // 2].shared
-        ]
-        table = np.array(passing, np.int64).reshape(-1, 3).T
-        (segments, _), sums = np.unique(table[:2], axis=1, return_inverse=True)
-        passes, sums = self.programme.variables(np.zeros(len(segments)), is_choice=True), sums.ravel()
-        require(len(sums), "≤", 0, (None, table[2], 1.0), (None, passes[sums], -1.0))
-        require(len(passes), "≤", 0, (None, passes, 1.0), (sums, table[2], -1.0))
-        require(len(passes), "≤", 0, (None, passes, 1.0), (None, self._shared[segments], -1.0))
-        require(len(self._shared), "=", 0, (segments, passes, 1.0), (None, self._shared, -2.0))
-
     def _cover_places(self) -> None:
         """Charge for each place that was seen, and that no vessel runs through."""
         of_ways, of_tips, costs = self._costs.coverage
-        places = np.array([place for own in (*of_ways, *of_tips) for place in own], np.int64)
-        users = np.repeat(np.r_[self._taken, self._tip], [*map(len, (*of_ways, *of_tips))])
+        explained = *(own for own in of_ways for _ in range(2)), *of_tips
+        places = np.array([place for own in explained for place in own], np.int64)
+        users = np.repeat(np.r_[self._taken, self._tip], [*map(len, explained)])
         left_out = self.programme.variables(costs)
         self.programme.require(len(costs), "≤", -1, (places, users, -1.0), (None, left_out, -1.0))
 
@@ -142,13 +128,20 @@ class _Model:
 
     def price_pairs(self, is_likely: NDArray[np.bool_]) -> bool:
         """Charge each two likely ways that get in each other's way. Tells whether any was new."""
-        ways = np.unique(self._all_feeds[is_likely[self._all_taken]] // 2)
-        found = self._costs.pairs.among(ways.tolist())
+        costs, variables = self._costs, self.programme.variables
+        found = costs.pairs.of_feeds(np.unique(self._all_feeds[is_likely[self._all_taken]]).tolist())
         new = sorted(found.keys() - self._pairs)
         self._pairs.update(new)
-        one, other = self._taken[np.array(new, np.int64).reshape(-1, 2).T]
-        both = self.programme.variables(np.array([found[pair] for pair in new], float))
-        self.programme.require(len(new), "≤", 1, (None, one, 1.0), (None, other, 1.0), (None, both, -1.0))
+        # The daughters of one port share their way, so two ports pay once, for their worst pair.
+        pairs = np.array(new, np.int64).reshape(-1, 2)
+        keys = [tuple(ports) for ports in np.sort(costs.sources[pairs]).tolist()]
+        fresh = sorted({*keys} - self._crowding.keys())
+        self._crowding.update(zip(fresh, variables(np.full(len(fresh), W.pair_most)).tolist(), strict=True))
+        crowding = np.array([self._crowding[key] for key in keys], np.int64)
+        shares = np.array([found[pair] for pair in new]) / W.pair_most
+        one, other = self._taken[pairs.T]
+        both = (None, one, 1.0), (None, other, 1.0), (None, crowding, -1.0 / shares)
+        self.programme.require(len(new), "≤", 1, *both)
         return bool(new)
 
     def price_unfed(self, chosen: NDArray[np.bool_]) -> bool:
@@ -170,7 +163,7 @@ class _Model:
             cost = costs.inlet.reshape(-1, 2)[segments].min() + costs.two_ways[segments].min()
             longest = segments[costs.lengths_mm[segments].argmax()]
             inlets = self._inlet.reshape(-1, 2)[segments].ravel()
-            others = [*inlets, self._absent[longest], self._shared[longest]]
+            others = [*inlets, self._absent[longest]]
             self._charge_unless_fed(segments, segments, cost, others)
 
     def _charge_unless_fed(

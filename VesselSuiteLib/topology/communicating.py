@@ -41,7 +41,7 @@ def add_threads(graph: Graph, volume: Volume) -> None:
     pairs = pairs[points.clearances_mm(_across_gaps_mm(rows[pairs], np.array([0.5]))[:, 0]) > 0]
     signals, radii_mm = _signals(rows[pairs], volume)
     order = np.argsort(-signals, kind="stable")[: np.count_nonzero(signals > _LEAST_SIGNAL)]
-    order = order[first_of_each_place(rows[pairs[order]], voxel_mm)]
+    order = order[first_of_each_place(points, pairs[order], voxel_mm)]
     nodes = iter(graph.cut_at(points.places(pairs[order].ravel())))
     for (one, other), radius_mm in zip(rows[pairs[order]], radii_mm[order], strict=True):
         line = straight_line(volume, one, other)

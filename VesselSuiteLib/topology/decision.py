@@ -121,7 +121,7 @@ def _as_chosen(proposal: Proposal, pruning: Pruning, layout: Layout) -> Decision
 def _as_seen(proposal: Proposal, pruning: Pruning, layout: Layout) -> Decision:
     """Keep every join that the method saw, and the links that lead an end on or join two pieces."""
     drawn = layout.graph.with_edges([e for e in layout.graph.edges if e not in layout.links])
-    ways, pieces = find_ways(layout, set()), DisjointSet(drawn.edges_at)
+    ways, pieces = find_ways(layout), DisjointSet(drawn.edges_at)
     for edge in drawn.edges:
         pieces.merge(edge.start, edge.end)
     costs = way_costs(layout, ways, fit_courses(layout, ways))

@@ -19,8 +19,6 @@ DARK_SHARE = 0.5
 
 _SAMPLES_A_LINK = 16
 _OFF_AXIS_VOXELS = 0.6
-_DIAMETERS = np.array([(np.cos(a), np.sin(a)) for a in np.arange(6) * np.pi / 6])
-_SECTIONS = np.array([0.2, 0.5, 0.8])  # Shares of a line.
 _SPOTS = np.array([(0, 0), (1, 0), (0, 1), (-1, 0), (0, -1)])
 _AROUND = even_directions(24)
 _SCATTERED = 7  # Steps through those directions, so that a few rows in a run see all sides.
@@ -64,31 +62,6 @@ class Evidence:
         )
         points_mm = rows[:, POSITION] + np.tensordot(_SPOTS, across_mm, 1)
         return np.asarray(values_at(self.volume, points_mm).max(axis=0), float)
-
-    def flatness(self, lines: Sequence[Line]) -> Floats:
-        """Measure each lumen's greatest width over its least. Two side by side give about 2."""
-        if not lines:
-            return np.zeros(0)
-        picked = [np.rint(_SECTIONS * (len(line) - 1)).astype(int) for line in lines]
-        rows = np.vstack([line[these] for line, these in zip(lines, picked, strict=True)])
-        along = np.vstack(
-            [
-                line[np.minimum(at + 2, len(line) - 1), POSITION]
-                - line[np.maximum(at - 2, 0), POSITION]
-                for line, at in zip(lines, picked, strict=True)
-            ]
-        )
-        across = np.tensordot(_DIAMETERS, _normals(along), 1)
-        reach_mm = 2.5 * rows[:, RADIUS] + 1.5 * self.voxel_mm
-        out_mm = np.linspace(0.0, 1.0, 10)[:, None, None, None] * reach_mm[:, None] * across
-        rays = values_at(self.volume, rows[:, POSITION] + np.array([out_mm, -out_mm]))
-        tissue = np.quantile(rays[:, -1], 0.3, axis=(0, 1))
-        shares = (rays - tissue) / np.maximum(rays[:, :3].max(axis=(0, 1, 2)) - tissue, 1e-30)
-        inside = np.minimum.accumulate(np.clip(2.5 * shares - 0.75, 0.0, 1.0), axis=1)
-        widths_mm = np.maximum(inside.sum(axis=(0, 1)) - 1.0, 1.0) * reach_mm / 9
-        widths_mm += np.ptp(self.volume.spacing_mm)  # Long voxels flatten a thin vessel.
-        ratios = widths_mm.max(axis=0) / widths_mm.min(axis=0)
-        return np.asarray(np.median(ratios.reshape(len(lines), -1), axis=1))
 
     def is_near_face(self, points_mm: Floats, radii_mm: Floats) -> NDArray[np.bool_]:
         """Tell which ends lie where a vessel would be cut by the scan's field of view."""

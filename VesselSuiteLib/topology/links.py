@@ -16,6 +16,7 @@ from VesselSuiteLib.core.network import PointFlag, arc_lengths_mm
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.topology.evidence import DARK_SHARE, light_along, light_between
 from VesselSuiteLib.topology.graph_points import GraphPoints, graph_points
+from VesselSuiteLib.topology.weights import WEIGHTS as W
 
 _HEADLONG, _GLANCING = math.cos(math.radians(30.0)), math.cos(math.radians(65.0))
 _SIDES_AN_END = 3
@@ -150,22 +151,26 @@ def _ends_at_sides(points: GraphPoints, ends: Ends, volume: Volume, rule: GapRul
 def _contacts(points: GraphPoints, volume: Volume) -> Integers:
     """Pair the lines whose walls touch: one of them may have been followed through a fork."""
     rows, voxel_mm = points.rows, volume.voxel_mm
-    pairs, gaps_mm = points.facing_walls(np.full(len(rows), _TOUCHING_VOXELS * voxel_mm))
+    pairs, gaps_mm = points.facing_walls(np.maximum(_TOUCHING_VOXELS * voxel_mm, W.contact_radii * np.minimum(rows[:, RADIUS], 3.0 * voxel_mm)))
+    is_open = points.clearances_mm(rows[pairs, POSITION].mean(axis=1)) > 0
+    is_near = (gaps_mm < _TOUCHING_VOXELS * voxel_mm) | is_open
+    pairs, gaps_mm = pairs[is_near], gaps_mm[is_near]
     light = light_between(volume, rows[pairs])
     order = np.argsort(gaps_mm / voxel_mm - 3.0 * np.minimum(light, 1.0), kind="stable")
-    pairs = pairs[order[light[order] > _TOUCHING_SHARE]]
-    return np.asarray(pairs[first_of_each_place(rows[pairs], voxel_mm)])
+    pairs = pairs[order[light[order] > W.touching]]
+    return np.asarray(pairs[first_of_each_place(points, pairs, voxel_mm)])
 
 
-def first_of_each_place(pairs: Line, voxel_mm: float) -> NDArray[np.bool_]:
-    """Tell which of (N, 2) pairs of rows come first of all those around them."""
-    middles_mm = pairs[..., POSITION].mean(axis=1)
-    clears_mm = 2.0 * pairs[..., RADIUS].sum(axis=1) + 3.0 * voxel_mm
+def first_of_each_place(points: GraphPoints, pairs: Integers, voxel_mm: float) -> NDArray[np.bool_]:
+    """Tell which of (N, 2) rows come first of all that join the same two lines near there."""
+    middles_mm = points.rows[pairs, POSITION].mean(axis=1)
+    clears_mm = 2.0 * points.rows[pairs, RADIUS].sum(axis=1) + 3.0 * voxel_mm
+    lines = np.sort(points.owners[pairs])
     first, left = np.zeros(len(pairs), bool), np.arange(len(pairs))
     while len(left):
         first[left[0]] = True
         away_mm = np.linalg.norm(middles_mm[left] - middles_mm[left[0]], axis=1)
-        left = left[away_mm > clears_mm[left]]
+        left = left[(away_mm > clears_mm[left]) | (lines[left] != lines[left[0]]).any(axis=1)]
     return first
 
 

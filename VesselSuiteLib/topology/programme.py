@@ -9,8 +9,8 @@ from scipy.sparse import block_array, csc_array, csgraph
 
 from VesselSuiteLib.core.geometry import Floats, Integers
 
-Term = tuple[Integers | None, Integers, float]
-"""The sum that each variable is in (None for one each, in order), the variables, their factor."""
+Term = tuple[Integers | None, Integers, float | Floats]
+"""The sum that each variable is in (None for one each, in order), the variables, their factors."""
 
 _WHOLE = 1e-6
 _MOST_REDUCED_COST = 3.5  # A choice that the relaxation prices higher is not looked at again.
@@ -31,7 +31,8 @@ class Programme:
         self._limits: list[float] = []
         self._is_equal: list[bool] = []
         self._far_reaching: list[int] = []
-        self._reduced, self._settled = np.zeros(0), np.zeros(0, bool)
+        self._charges: list[int] = []
+        self._reduced, self._settled = np.zeros(0), np.zeros(0)
 
     def variables(self, costs: Floats, *, is_choice: bool = False) -> Integers:
         """Add variables, and return their numbers. One that costs infinity is always 0."""
@@ -43,7 +44,7 @@ class Programme:
         """Add `count` sums, each "=" or "≤" a limit."""
         for sums, variables, factor in terms:
             rows = len(self._limits) + (np.arange(count) if sums is None else sums)
-            self._terms.append((rows, variables, np.full(len(rows), factor)))
+            self._terms.append((rows, variables, np.broadcast_to(factor, len(rows))))
         self._limits += [limit] * count
         self._is_equal += [relation == "="] * count
 
@@ -51,6 +52,7 @@ class Programme:
         """Add a cost that is paid if none of some variables is taken, however far apart they lie."""
         self._far_reaching.append(len(self._limits))
         variables = np.r_[variables, self.variables(np.array([cost]))]
+        self._charges.append(int(variables[-1]))
         self.require(1, "≤", -1, (0 * variables, variables, -1.0))
 
     def relax(self) -> Floats:
@@ -76,41 +78,43 @@ class Programme:
         last answer still keeps all limits is not searched again.
         """
         costs, matrix, high, is_equal = self._assembled()
-        chosen = values > 0.5
-        is_fraction = np.abs(values - chosen) > _WHOLE
-        is_free = self.is_close(_MOST_REDUCED_COST) | ~np.array(self._is_choice)
+        chosen, is_choice = values.copy(), np.array(self._is_choice)
+        is_fraction = is_choice & (np.abs(values - values.round()) > _WHOLE)
+        is_free = self.is_close(_MOST_REDUCED_COST) | ~is_choice
         is_free &= np.isfinite(costs)
         is_free[links] = is_fraction[links]
         is_local = np.ones(len(high), bool)
         is_local[self._far_reaching] = False
+        is_free[self._charges] = False
         parts = [own for own, _ in _parts(matrix, is_free, is_local) if is_fraction[own].any()]
         is_free = np.isin(np.arange(len(costs)), np.concatenate([np.zeros(0, int), *parts]))
-        chosen[is_free] = False
+        chosen[is_free] = 0.0
         high -= matrix @ chosen
         # A far-reaching charge that the fixed variables neither avoid nor pay ties parts together.
-        is_open = ~is_local & (high < 0)
-        is_free |= (matrix[is_open].sum(axis=0) != 0) & (abs(matrix).sum(axis=0) == 1) & np.isfinite(costs)
-        low, last = np.where(is_equal, high, -np.inf), np.resize(self._settled, len(costs))
-        last[len(self._settled) :] = False
+        is_open = ~is_local & (high + matrix[:, self._charges] @ chosen[self._charges] < -_WHOLE)
+        is_free[self._charges] = is_open[self._far_reaching]
+        high += matrix[:, is_free] @ chosen[is_free]
+        low = np.where(is_equal, high, -np.inf)
+        last = np.pad(self._settled, (0, len(costs) - len(self._settled)))
         for own, rows in _parts(matrix, is_free, is_local | is_open):
             factors = matrix[:, own][rows]
             sums = factors @ last[own]
-            if last.any() and ((low[rows] <= sums) & (sums <= high[rows])).all():
+            if last.any() and ((low[rows] - _WHOLE <= sums) & (sums <= high[rows] + _WHOLE)).all():
                 chosen[own] = last[own]
                 continue
             result = milp(
                 costs[own],
                 constraints=LinearConstraint(factors, low[rows], high[rows]),
-                integrality=1,
+                integrality=is_choice[own],
                 bounds=Bounds(0.0, 1.0),
                 options={
                     "mip_rel_gap": _NEAR_ENOUGH / max(costs[own] @ values[own], 1.0),
                     "node_limit": _MOST_NODES,
                 },
             )
-            chosen[own] = result.x > 0.5
+            chosen[own] = result.x
         self._settled = chosen
-        return chosen
+        return chosen > 0.5
 
     def _assembled(self) -> tuple[Floats, csc_array, Floats, NDArray[np.bool_]]:
         """Give the costs, the factors, the limits, and which of those are to be met exactly."""

@@ -30,7 +30,6 @@ class Meeting:
         )
         self.ports = sorted(self.wiring.entering | self.wiring.leaving)
         self._feed_of = {(int(costs.sources[f]), int(costs.targets[f])): f for f in sorted(feeds)}
-        self._sharing = self._shared_segments(self.wiring)
 
     def groups(self, wiring: Wiring) -> list[list[int]]:
         """Group the ports that a wiring joins."""
@@ -77,7 +76,11 @@ class Meeting:
         return least, best
 
     def _crowding(self, wiring: Wiring) -> float:
-        return sum(self.costs.pairs.among({f // 2 for f in wiring.feeds | wiring.merges}).values())
+        worst: defaultdict[frozenset[int], float] = defaultdict(float)
+        for pair, cost in self.costs.pairs.of_feeds(wiring.feeds | wiring.merges).items():
+            ports = frozenset(self.costs.sources[list(pair)].tolist())
+            worst[ports] = max(worst[ports], cost)
+        return sum(worst.values())
 
     def _changes(self) -> Iterator[Wiring]:
         """List the wirings that differ by one feed or merge, or by one swap of two feeds."""
@@ -125,7 +128,6 @@ class Meeting:
         if (
             not fans.keys() <= wiring.leaving
             or not {costs.targets[feed] for feed in wiring.merges} <= fed | fans.keys()
-            or self._shared_segments(wiring) != self._sharing
         ):
             return math.inf
         total = sum(costs.fan(own)[0] for own in fans.values())
@@ -141,20 +143,10 @@ class Meeting:
         covered.update(place for port in tips for place in of_tips[port])
         return float(total + sum(unexplained[p] for p in self._places if p not in covered))
 
-    def _shared_segments(self, wiring: Wiring) -> list[int]:
-        """List each shared segment once for every port that feeds through it."""
-        feeds, costs = wiring.feeds | wiring.merges, self.costs
-        uses = {
-            (one, costs.sources[feed]) for feed in feeds for one in costs.ways[feed // 2].shared
-        }
-        return sorted([segment for segment, _ in uses])
-
 
 def find_meetings(costs: Costs, wiring: Wiring) -> list[Meeting]:
     """Group all ports by the ways between them. A tip is a meeting of one."""
-    taken = {feed // 2 for feed in wiring.feeds | wiring.merges}
-    shared = {segment for way in taken for segment in costs.ways[way].shared}
-    ways = [number for number, way in enumerate(costs.ways) if shared.issuperset(way.shared)]
+    ways = range(len(costs.ways))
     joined, ways_of = DisjointSet(range(len(costs.tip))), defaultdict(list)
     for way in ways:
         joined.merge(costs.ways[way].one, costs.ways[way].other)

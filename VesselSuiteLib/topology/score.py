@@ -15,11 +15,10 @@ from VesselSuiteLib.core.geometry import Floats, Integers
 from VesselSuiteLib.topology.course import Courses, bending, fit_courses, way_costs
 from VesselSuiteLib.topology.coverage import Coverage, find_coverage
 from VesselSuiteLib.topology.meetings import Layout
-from VesselSuiteLib.topology.sharing import sharing_costs
 from VesselSuiteLib.topology.supply import Supply, find_supply
 from VesselSuiteLib.topology.trunk_routes import ways_between_trunks
 from VesselSuiteLib.topology.two_tubes import PairCosts
-from VesselSuiteLib.topology.ways import Way, find_ways
+from VesselSuiteLib.topology.ways import Way, ends_of, find_ways
 from VesselSuiteLib.topology.weights import WEIGHTS as W
 from VesselSuiteLib.topology.weights import confluence_cost, heavy_tailed
 
@@ -48,8 +47,7 @@ class Costs:
     lengths_mm: Floats  # For each segment.
     calibres_mm: Floats
     two_ways: Floats  # That it is fed at both ports,
-    absent: Floats  # is no vessel,
-    shared: Floats  # or is two side by side.
+    absent: Floats  # or is no vessel.
     coverage: Coverage
     pairs: PairCosts
 
@@ -61,9 +59,8 @@ class Costs:
 
 def score(layout: Layout, seeded_segments: Integers) -> Costs:
     """Work out all costs. `seeded_segments` are those in which the user has put a seed."""
-    ports, shared = layout.ports, sharing_costs(layout)
-    ways = find_ways(layout, set(np.flatnonzero(np.isfinite(shared)).tolist()))
-    pairs = np.array([(way.one, way.other) for way in ways], np.int64).reshape(-1, 2)
+    ports, ways = layout.ports, find_ways(layout)
+    pairs = ends_of(ways)
     sources, targets = pairs.ravel(), pairs[:, ::-1].ravel()
     courses = fit_courses(layout, ways)
     darkness, bends = way_costs(layout, ways, courses), bending(courses.measures)
@@ -76,7 +73,7 @@ def score(layout: Layout, seeded_segments: Integers) -> Costs:
     main += W.grow * _beyond(growth, W.grow_free) + W.shrink * _beyond(-growth, W.shrink_free)
 
     is_seeded = np.isin(np.arange(len(ports.nodes)) // 2, seeded_segments)
-    supply = find_supply(layout, ways, darkness, is_seeded)
+    supply = find_supply(layout, ways, darkness + W.conduct * bends, is_seeded)
 
     # A communicating artery is thin, but the vessels that it joins are not.
     around_mm, likely = ports.calibres_mm.copy(), side < W.inlet
@@ -118,7 +115,6 @@ def score(layout: Layout, seeded_segments: Integers) -> Costs:
         layout.calibres_mm,
         confluence.reshape(-1, 2).max(axis=1),
         np.where(ports.is_free.reshape(-1, 2).any(axis=1), np.inf, unseen),
-        shared,
         find_coverage(layout, ways, courses),
         PairCosts(layout, ways, courses),
     )

@@ -72,11 +72,13 @@ def find_supply(
         is_foreign = (chances.reshape(-1, 2).mean(axis=1) < W.home_chance)[segments]
     drains_mm = layout.lengths_mm[segments] / 2
     total = drops(inlets * ~is_foreign, drains_mm * ~is_foreign)
+    entering_mm = total * inlets * ~is_foreign * entries
     if is_foreign.any():
-        total += drops(inlets * is_foreign, drains_mm * is_foreign)
-    return Supply(
-        unsupplied, inlets, (total - total[np.arange(len(total)) ^ 1]) * along[segments], is_foreign
-    )
+        total += (others := drops(inlets * is_foreign, drains_mm * is_foreign))
+        entering_mm += others * inlets * is_foreign * entries
+    outflows_mm = (total - total[np.arange(len(total)) ^ 1]) * along[segments]
+    # Blood that enters at a port on its way out has come along the segment.
+    return Supply(unsupplied, inlets, outflows_mm + entering_mm * (outflows_mm > 0), is_foreign)
 
 
 def _bottlenecks(

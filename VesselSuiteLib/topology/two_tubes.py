@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
@@ -27,12 +27,20 @@ class PairCosts:
         self._image, self._ways, self._courses = layout.evidence.for_kernels, ways, courses
         self._known: dict[Pair, float] = {}
 
-    def among(self, numbers: Iterable[int]) -> dict[Pair, float]:
-        """Cost each two of some ways that have too little room."""
-        pairs = self._meeting(numbers)
+    def of_feeds(self, feeds: Iterable[int]) -> dict[Pair, float]:
+        """Cost each two of some feeds that have too little room."""
+        feeds_of = defaultdict(list)
+        for feed in sorted(feeds):
+            feeds_of[feed // 2].append(feed)
+        pairs = self._meeting(feeds_of)
         if new := [pair for pair in pairs if pair not in self._known]:
             self._known.update(zip(new, self._fit(np.array(new)).tolist(), strict=True))
-        return {pair: self._known[pair] for pair in pairs if self._known[pair] > _LEAST_COST}
+        return {
+            both: self._known[a, b]
+            for a, b in pairs
+            if self._known[a, b] > _LEAST_COST
+            for both in product(feeds_of[a], feeds_of[b])
+        }
 
     def parted(self, numbers: list[int]) -> dict[int, Floats]:
         """Copy some ways' courses, and push those that pass each other apart."""

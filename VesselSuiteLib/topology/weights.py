@@ -75,7 +75,7 @@ class Weights:
     short_free: float = 0.5  # Log of what a daughter supplies over what its mother does,
     short: float = 5.0  # and the cost for each unit beyond it.
     home_chance: float = 0.05  # Of reaching the main tree first, below which a vessel is foreign.
-    foreign: float = 0.0  # To join the two.
+    foreign: float = 25.0  # To join the two.
 
     # A vein is wider than the neck of its route: the calibre that this length of it is below.
     neck_mm: float = 30.0
@@ -86,18 +86,16 @@ class Weights:
     vein: float = 14.0  # To part one.
 
     # Two tubes against one.
-    flat: float = 1.55  # The width over depth of a lumen that holds two vessels.
-    share: float = 5.0  # A whole segment holds two,
-    share_mm: float = 0.15
-    share_round: float = 20.0  # for each unit that it is less flat,
-    share_thin: float = 2.0  # and for each deviation that it is thinner than both together.
     walls: float = 0.9
     close: float = 1.5
     pair_most: float = 10.0
     ways: float = 7
-    far_ways: float = 30
-    facing: float = 0.2
+    far_ways: float = 40
+    facing: float = 0.6
     links: float = 2
+    contact_radii: float = 3.0
+    conduct: float = 0.0
+    touching: float = 0.85
     seen_share: float = 0.2
     communicating: float = 4.0
     room: float = 1.0
@@ -107,9 +105,9 @@ class Weights:
     unseen_voxel: float = 2.0  # For each voxel of a line that was seen and is left out,
     unseen_free_voxels: float = 1.0  # beyond the blur of two walls.
 
-    oval: float = 1.4
+    oval: float = 1.5
     least: float = 1.2
-    reach: float = 8.0
+    reach: float = 3.0
     beam: float = 9.0  # What is this much worse than its rival is not tried.
     temperature: float = 2.0  # The terms overlap, so a margin in nats counts for half.
 
