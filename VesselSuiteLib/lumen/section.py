@@ -14,6 +14,7 @@ from VesselSuiteLib.lumen.spokes import (
     STEPS,
     find_walls,
     lobe_beside,
+    read_ring,
     rim_level,
     sample_spokes,
     spoke_mean,
@@ -21,6 +22,9 @@ from VesselSuiteLib.lumen.spokes import (
 )
 
 OPEN = 2.0  # The roughness of a lumen with no wall on one side, such as the edge of a sheet.
+# The least share of the rays that meet a wall, where the image's faces cut a lumen. One face hides
+# less than half of a tube whose axis is in view. With no background in view, more must show.
+_CUT_WALLS, _CROPPED_WALLS = 0.5, 0.7
 
 
 class Section(NamedTuple):
@@ -80,9 +84,13 @@ def _read_section(field: Field, point_mm: Vector, direction: Vector, guess_mm: f
     radius_mm = find_walls(rays, background + 0.5 * contrast, contrast, pitch_mm, walls_mm, sorting)
     if not contrast > 0.0 or math.isnan(radius_mm):
         return Section(point_mm, guess_mm, voxel_mm, peak, background, rim, first, 0.0, 1.0)
-    for ray in range(RAYS if cropped else 0):
-        seen -= math.isnan(walls_mm[ray])
-    if cropped and seen < 0.7 * RAYS:  # What fills the image from side to side is no vessel.
+    walls = 0
+    for ray in range(RAYS):
+        walls += not math.isnan(walls_mm[ray])
+    # What fills the image from side to side is no vessel.
+    if walls < (_CROPPED_WALLS if cropped else _CUT_WALLS) * RAYS and (
+        cropped or depth_in_image_mm(field.grid, point_mm) < radius_mm
+    ):
         return Section(point_mm, guess_mm, voxel_mm, peak, background, peak, first, 0.0, OPEN)
     softness_mm = min(max(skirt_mm - radius_mm, 0.3 * voxel_mm), 0.45 * radius_mm + 0.3 * voxel_mm)
 
@@ -97,11 +105,10 @@ def _read_section(field: Field, point_mm: Vector, direction: Vector, guess_mm: f
     # to a side branch or a touching vessel, and must pull at neither.
     x = y = oval_x = oval_y = roughness = 0.0
     most_mm = 0.3 * radius_mm + 0.2 * voxel_mm
-    inner = max(round(0.5 * min(radius_mm, guess_mm) / pitch_mm), 1)
-    inner_level = spoke_mean(rays, 0, RAYS, inner, inner + 1)
+    inner_level = read_ring(rays, max(0.5 * min(radius_mm, guess_mm) / pitch_mm, 1.0), sorting)
     for ray in range(RAYS):
         # A pull uphill keeps the centre out of the valley between two vessels.
-        uphill = (rays[ray * STEPS + inner] - inner_level) / contrast
+        uphill = (sorting[ray] - inner_level) / contrast
         if not math.isnan(uphill):
             uphill_mm = min(max(uphill, -0.5), 0.5) * radius_mm / RAYS
             x, y = x + uphill_mm * COS[ray], y + uphill_mm * SIN[ray]

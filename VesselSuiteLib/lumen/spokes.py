@@ -77,6 +77,22 @@ def spoke_mean(
 
 
 @inner_kernel
+def read_ring(rays: Floats, steps: float, ring: Floats) -> float:
+    """Write each ray's grey value at a fractional step to `ring`, and average those known.
+
+    A whole step would make a section jump when its radius changes by a rounding error.
+    """
+    step, total, count = int(steps), 0.0, 0
+    for ray in range(RAYS):
+        near, far = rays[ray * STEPS + step], rays[ray * STEPS + step + 1]
+        ring[ray] = near + (steps - step) * (far - near)
+        if not math.isnan(ring[ray]):
+            total += ring[ray]
+            count += 1
+    return total / count if count else math.nan
+
+
+@inner_kernel
 def lobe_beside(rays: Floats, most_steps: int, contrast: float) -> tuple[int, int]:
     """If the centre lies in the valley between two lumens, return the ray and step of one."""
     best_ray, best_step, best = 0, 0, rays[0] + 0.5 * _VALLEY * contrast
