@@ -72,7 +72,7 @@ class Explorer:
         self.traces: list[Trace] = []
         self.links: list[Link] = []
         self._parameters = parameters
-        self._blood_contrast = self._blood_cnr = self._least_noise = self._widest_mm = 0.0
+        self._blood_contrast = self._blood_cnr = self._least_noise = 0.0
         self._rules = make_rules(parameters)
         self._budget_mm = float(parameters.max_length_mm)
         self._points = np.empty((_MAX_ROWS_A_TRACE, COLUMNS))
@@ -91,6 +91,11 @@ class Explorer:
         """Whether even the best trace is no more convincing than a streak of fat can be."""
         return self._blood_cnr < _FAINT
 
+    @property
+    def lines(self) -> list[Floats]:
+        """The rows of each trace."""
+        return [self.field.tracked[trace.first : trace.after] for trace in self.traces]
+
     def trial_trace(self, start_point: StartPoint) -> Floats:
         """Follow a vessel both ways, and return its rows without keeping them."""
         outcome = trace_from(
@@ -103,7 +108,7 @@ class Explorer:
         if tracked_at(self.field, start_point.section.centre_mm):
             return True
         self._learn_blood(start_point.section.peak - start_point.section.background, 0.0)
-        if not self._add_trace(start_point, one_way, is_seeded=True):
+        if not self._add_trace(start_point, one_way):
             return False
         if one_way:
             self._one_way_starts.append(start_point)
@@ -171,8 +176,7 @@ class Explorer:
         )
 
     def _check_for_sponge(self) -> None:
-        lines = (self.field.tracked[trace.first : trace.after] for trace in self.traces)
-        if lines_are_sponge(lines):
+        if lines_are_sponge(self.lines):
             raise sponge_error(f"its first {len(self.traces)} lines form a dense mesh")
 
     def _learn_blood(self, contrast: float, tube_cnr: float) -> None:
@@ -182,21 +186,14 @@ class Explorer:
         least_noise = max(self._least_noise, NOISE_FLOOR * self._blood_contrast)
         self._rules = make_rules(self._parameters, least_noise, self._blood_cnr)
 
-    def _add_trace(
-        self, start_point: StartPoint, one_way: bool = False, is_seeded: bool = False
-    ) -> bool:
+    def _add_trace(self, start_point: StartPoint, one_way: bool = False) -> bool:
         outcome = trace_from(
             self.field, self._rules, start_point, one_way, self._budget_mm, self._points
         )
         points = self._points[: outcome.rows]
-        length_mm, radius_mm = arc_lengths_mm(points[:, POSITION])[-1], points[:, RADIUS].mean()
-        # A body that a vessel leads into passes for a tube where the image's faces cut it.
-        is_body = not is_seeded and radius_mm > max(length_mm / 2, 2.0 * self._widest_mm)
-        if length_mm < self._budget_mm and (
-            is_body or not is_vessel(self.field, self._rules, points, outcome)
-        ):
+        cut_short = arc_lengths_mm(points[:, POSITION])[-1] >= self._budget_mm
+        if not cut_short and not is_vessel(self.field, self._rules, points, outcome):
             return False
-        self._widest_mm = max(self._widest_mm, radius_mm)
         self._keep(points, outcome)
         return True
 

@@ -7,7 +7,7 @@ import numpy as np
 from VesselSuiteLib._numba.vectors import Floats
 from VesselSuiteLib.core.graph import Edge, Graph
 from VesselSuiteLib.core.lines import POSITION, RADIUS
-from VesselSuiteLib.core.network import EndReason
+from VesselSuiteLib.core.network import EndReason, arc_lengths_mm
 from VesselSuiteLib.core.resampling import values_at
 from VesselSuiteLib.core.volume import Volume
 
@@ -20,13 +20,21 @@ _MOST_OPEN_SHARE = 0.6
 _SHORTEST_RADII = 3.0
 
 
-def is_solid(volume: Volume, graph: Graph, piece: list[Edge]) -> bool:
-    """Tell whether a piece is hardly longer than wide, or mostly has no wall on one side."""
+def is_solid(
+    volume: Volume, graph: Graph, piece: list[Edge], traces: list[Floats], is_limited: bool
+) -> bool:
+    """Tell whether a piece is hardly longer than wide, or mostly has no wall on one side.
+
+    Its length is that of the longest of the `traces` in and around it: lines into the corners of
+    a block add up to any length, and pruning may leave nothing else of it. It may be short
+    where the image ends, or where the user has limited the way or the length (`is_limited`).
+    """
     nodes = {node for edge in piece for node in (edge.start, edge.end)}
     reasons = {graph.end_reasons.get(node) for node in nodes if graph.degree(node) == 1}
     rows = np.vstack([edge.line for edge in piece])
-    is_short = sum(edge.length_mm for edge in piece) < _SHORTEST_RADII * rows[:, RADIUS].max()
-    if is_short and not reasons & {EndReason.IMAGE_EDGE, EndReason.LIMIT}:
+    least_mm = _SHORTEST_RADII * max(line[:, RADIUS].max() for line in (rows, *traces))
+    is_short = all(arc_lengths_mm(trace[:, POSITION])[-1] < least_mm for trace in traces)
+    if is_short and not is_limited and EndReason.IMAGE_EDGE not in reasons:
         return True
     chords_mm = np.vstack([np.gradient(edge.line[:, POSITION], axis=0) for edge in piece])
     step = -(-len(rows) // _MOST_STATIONS)

@@ -3,12 +3,14 @@
 import dataclasses
 import time
 from collections.abc import Callable, Sequence
+from itertools import compress
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from VesselSuiteLib._numba.kernels import announcing_compilation
-from VesselSuiteLib._numba.vectors import Vector
+from VesselSuiteLib._numba.vectors import Floats, Vector
 from VesselSuiteLib.core.arguments import check_type
 from VesselSuiteLib.core.editing import contracted
 from VesselSuiteLib.core.field_of_view import field_of_view_record
@@ -135,7 +137,8 @@ def _track(
     with announcing_compilation(progress):
         graph, joins, left_out = decide(proposal, Pruning(parameters.loops))
     notes += left_out
-    _check_for_solids(volume, graph, seeds)
+    is_limited = explorer.reached_limit or parameters.one_way
+    _check_for_solids(volume, graph, explorer.lines, seeds, is_limited)
     provenance = {
         "tracking": dataclasses.asdict(parameters),
         **field_of_view_record(volume),
@@ -234,10 +237,16 @@ def _place_of(seed: Seed) -> tuple[float, ...]:
     return (*seed.position_mm, *(seed.direction or ()))
 
 
-def _check_for_solids(volume: Volume, graph: Graph, seeds: dict[str, Seed]) -> None:
-    for piece in graph.pieces():
-        if is_solid(volume, graph, piece):
-            points_mm = np.vstack([edge.line[:, POSITION] for edge in piece])
+def _check_for_solids(
+    volume: Volume, graph: Graph, traces: list[Floats], seeds: dict[str, Seed], is_limited: bool
+) -> None:
+    pieces = graph.pieces()
+    places_mm = [np.vstack([edge.line[:, POSITION] for edge in piece]) for piece in pieces]
+    middles_mm = [trace[len(trace) // 2, POSITION] for trace in traces]
+    apart_mm = np.array([KDTree(points_mm).query(middles_mm)[0] for points_mm in places_mm])
+    for piece, points_mm, own_mm in zip(pieces, places_mm, apart_mm, strict=True):
+        own = list(compress(traces, own_mm == apart_mm.min(axis=0)))
+        if is_solid(volume, graph, piece, own, is_limited):
             away_mm = cdist([seed.position_mm for seed in seeds.values()], points_mm).min(axis=1)
             name = list(seeds)[int(away_mm.argmin())]
             raise _solid_error(name, seeds[name])
