@@ -11,6 +11,7 @@ from VesselSuiteLib._numba.vectors import (
     minus,
     moved,
     row,
+    times,
     unit,
 )
 from VesselSuiteLib.lumen.contrast import contrast_to_noise, is_tube
@@ -76,7 +77,9 @@ def follow(
             return kept, JOINED_TRACKED, tracked_row
         tip, last = last, steady_row(points, last, voxel_mm)
         found, section, onward = search_past_gap(field, rules, points, last, direction)
-        if not found:
+        if not found or _comes_from_elsewhere(
+            field, rules, points, last, points[tip + 1 :], section, onward
+        ):
             last = tip
             break
         before_gap, gap_mm = last, distance(row(points, last), section.centre_mm)
@@ -84,12 +87,36 @@ def follow(
         last = bridge(field, points, last, section, direction)
     if reason in (LIMIT, JOINED_ITSELF):
         return last, reason, joined
-    last, at_edge, dark_ahead = place_tip(field, points, last, direction)
+    last, at_edge, dark_ahead = place_tip(field, points, last, direction, reason == IMAGE_EDGE)
     # A vessel this bright has not faded, whatever stopped the box.
     bright = points[last, CONTRAST] > 2.0 * rules.least_mean_cnr * points[last, NOISE]
     if at_edge or reason == IMAGE_EDGE:
         return last, IMAGE_EDGE, 0
     return last, FADED if dark_ahead else (LEAK if bright else reason), 0
+
+
+@inner_kernel
+def _comes_from_elsewhere(
+    field: Field,
+    rules: Rules,
+    points: Floats,
+    last: int,
+    spare: Floats,
+    section: Section,
+    onward: Vector,
+) -> bool:
+    """Follow the vessel beyond a gap backwards, in `spare` rows: a bright way beats a dark one.
+
+    The gap after row `last` is its way only if it ends there, or comes round to that row.
+    """
+    tip_mm, back = row(points, last), times(onward, -1.0)
+    record(field, spare, 0, section, back, points[last, TISSUE], points[last, NOISE])
+    span_mm = distance(tip_mm, section.centre_mm)
+    end, _, reason, _, _ = _run(field, rules, spare, 0, section, back, span_mm)
+    for index in range(end + 1):
+        if distance(row(spare, index), tip_mm) < 2.0 * points[last, RADIUS] + field.grid.voxel_mm:
+            return False
+    return reason == LIMIT or find_join(field, spare, end, back, True)[0] > 0
 
 
 @inner_kernel

@@ -34,19 +34,25 @@ def faces_image_edge(field: Field, points: Floats, last: int, direction: Vector)
 
 
 @inner_kernel
-def place_tip(field: Field, points: Floats, last: int, direction: Vector) -> tuple[int, bool, bool]:
-    """End a trace where its axis does.
+def place_tip(
+    field: Field, points: Floats, last: int, direction: Vector, leaves_image: bool
+) -> tuple[int, bool, bool]:
+    """End a trace where its axis does, in a straight line from before its last rows.
 
     Returns the last row, whether the image ends there, and whether it is dark beyond.
     """
     voxel_mm = field.grid.voxel_mm
     back = steady_row(points, last, voxel_mm)
-    radius_mm, start_mm = points[back, RADIUS], row(points, back)
-    heading = heading_at(points, (back + last + 1) // 2, voxel_mm, direction)
-    level = points[back, BACKGROUND] + 0.5 * points[back, CONTRAST]
-    most_mm = distance(start_mm, row(points, last)) + 2.0 * radius_mm + 2.0 * voxel_mm
-    ahead_mm = lumen_ahead_mm(field, start_mm, heading, level, most_mm)
-    depth_mm = depth_in_image_mm(field.grid, moved(start_mm, heading, ahead_mm))
+    while True:
+        radius_mm, start_mm = points[back, RADIUS], row(points, back)
+        heading = heading_at(points, (back + last + 1) // 2, voxel_mm, direction)
+        level = points[back, BACKGROUND] + 0.5 * points[back, CONTRAST]
+        most_mm = distance(start_mm, row(points, last)) + 2.0 * radius_mm + 2.0 * voxel_mm
+        ahead_mm = lumen_ahead_mm(field, start_mm, heading, level, most_mm)
+        depth_mm = depth_in_image_mm(field.grid, moved(start_mm, heading, ahead_mm))
+        if not leaves_image or depth_mm < 0.3 * voxel_mm or back == last:
+            break
+        back += 1  # In a bend, the line from further back meets the wall before the image's face.
     dark_ahead = ahead_mm < most_mm - radius_mm
     ahead_mm -= 0.1 * voxel_mm if depth_mm < 0.3 * voxel_mm else 0.7 * radius_mm
     while last > back and distance(start_mm, row(points, last)) > ahead_mm - 0.3 * voxel_mm:
