@@ -101,12 +101,16 @@ def rim_of(points: Floats, index: int, clearance_mm: float) -> float:
     return float(points[index, CONTRAST] / (2.0 + fall * (1.3 + 0.7 * fall * fall)))
 
 
+@inline_kernel
+def owner_at(field: Field, point_mm: Vector) -> int:
+    """Return the tracked point whose lumen or blurred rim holds a point, or 0."""
+    return int(field.owner[nearest_voxel(field.grid, transformed(field.grid.to_ijk, point_mm))])
+
+
 @inner_kernel
 def nearest_tracked(field: Field, point_mm: Vector) -> tuple[int, float]:
     """Return the tracked point whose wall is nearest, or 0, and the clearance from it."""
-    tracked_row = int(
-        field.owner[nearest_voxel(field.grid, transformed(field.grid.to_ijk, point_mm))]
-    )
+    tracked_row = owner_at(field, point_mm)
     return tracked_row, clearance_from(
         field.tracked, tracked_row, point_mm
     ) if tracked_row else FAR_MM

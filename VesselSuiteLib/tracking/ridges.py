@@ -27,7 +27,7 @@ from VesselSuiteLib._numba.vectors import (
 )
 from VesselSuiteLib.image.derivatives import applied, derivatives_at, tube_frame
 from VesselSuiteLib.image.scale_space import Grey
-from VesselSuiteLib.lumen.field import RADIUS, Field, nearest_tracked
+from VesselSuiteLib.lumen.field import RADIUS, Field, nearest_tracked, owner_at
 
 # Columns of a table of ridge points. The first three are the position in mm.
 HEIGHT = 3  # Above the median of the ring around it.
@@ -168,12 +168,12 @@ def _bright_tissue(
     for index in range(most):
         reach_mm = radius_mm + _SHELLS_VOXELS[index % 2] * grid.voxel_mm
         at_mm = moved(point_mm, row(_AROUND, index), reach_mm)
-        if nearest_tracked(field, at_mm)[0]:
-            continue
         # 29 shares no factor with the count, so each direction is used once, in another order.
         half = times(row(_AROUND, index * 29 % most), 0.5 * _PAIR_VOXELS * grid.voxel_mm)
-        one = grey_at(blurred, grid, moved(at_mm, half, 1.0))
-        other = grey_at(blurred, grid, moved(at_mm, half, -1.0))
+        one_mm, other_mm = moved(at_mm, half, 1.0), moved(at_mm, half, -1.0)
+        if owner_at(field, one_mm) or owner_at(field, other_mm):
+            continue  # The slope of a vessel's rim is no texture.
+        one, other = grey_at(blurred, grid, one_mm), grey_at(blurred, grid, other_mm)
         means[count], steps[count] = 0.5 * (one + other), abs(one - other)
         count += 1
     if count < _LEAST_PAIRS:
