@@ -58,7 +58,7 @@ _PAIR_VOXELS = 2.0
 _LEAST_PAIRS = 8
 _TISSUE_QUANTILE = 0.65  # As in `local_tissue`.
 _SIGMAS_A_MEDIAN_STEP = 1.048
-_SURE_TEXTURE = 0.8  # One estimate is a fifth off, so only a clear excess over the usual counts.
+_SURE_TEXTURE = 0.5  # One estimate scatters widely, so only a clear excess over the usual counts.
 _STEPS_A_SURVEY = 5  # Between two estimates of the tissue,
 _SURVEY_WEIGHT = 0.25  # and how much the newer counts.
 

@@ -66,6 +66,7 @@ SPOT_COLUMNS = 9
 
 _BALL_SPACING = 0.6  # Between the balls that are searched, in their radii.
 _MOST_SPOTS_A_ROW = 8
+_SPOT_SHARE = 0.7  # Of the least CNR. The whole ridge is judged, so one point must not rule it out.
 _SAME_RIDGE_VOXELS = 1.5
 
 # Fat and marrow have streaks as bright as a thin vessel, but short ones. So a ridge at twice the
@@ -97,7 +98,7 @@ def find_spots(field: Field, blurred: Grey, rules: RidgeRules, first: int, after
         elif distance(centre_mm, before_mm) < _BALL_SPACING * reach_mm:
             continue
         tissue, noise = tissue_around(field, blurred, rules, centre_mm, radius_mm)
-        rise = rules.least_cnr * noise
+        rise = _SPOT_SHARE * rules.least_cnr * noise
         i0, i1, j0, j1, k0, k1 = voxels_around(grid, centre_mm, reach_mm)
         for k in range(max(k0, 1), min(k1, grid.size[2] - 1)):
             for j in range(max(j0, 1), min(j1, grid.size[1] - 1)):
@@ -143,7 +144,7 @@ def _write_spot(
     set_row(spots[:, _AXIS:], index, crest.axis)
     spots[index, _TISSUE], spots[index, _NOISE] = tissue, noise
     spots[index, SPOT_CNR] = read_crest(field, blurred, crest, tissue, noise)[1]
-    return bool(spots[index, SPOT_CNR] > rules.least_cnr)
+    return bool(spots[index, SPOT_CNR] > _SPOT_SHARE * rules.least_cnr)
 
 
 @inner_kernel
@@ -173,9 +174,15 @@ def first_twig(
     for index in range(len(spots)):
         if spots[index, SPOT_CNR] == 0.0 or not _is_free(field, row(spots, index)):
             continue
-        rows, entered = _walk_both_ways(field, blurred, ridge_rules, spots, index, ridge)
+        spot = spots[index]
+        at_mm, axis = row(spots, index), row(spots[:, _AXIS:], index)
+        rows, entered = _walk_both_ways(field, blurred, ridge_rules, at_mm, axis, spot, ridge)
         is_rest = is_retry and index == 0 and max(entered) > 0 and rows > _HEADING_ROWS
         if is_rest or _evidence_voxels(ridge_rules, ridge, rows) > _LEAST_EVIDENCE_VOXELS:
+            if not is_rest:
+                rows, entered = _walk_from_clearest(
+                    field, blurred, ridge_rules, spot, ridge, rows, entered
+                )
             _record_ridge(field, blurred, rules, ridge_rules, ridge, rows, points)
             if max(entered) or _meets_tracked(field, rules, points, rows):
                 return index, _with_ends(field, points, rows, entered)
@@ -193,13 +200,7 @@ def clear_start_point(field: Field, rules: Rules, points: Floats) -> StartPoint 
 
     The box measures a wide lumen better than the ridge does, and parts vessels that touch.
     """
-    best, best_cnr = 0, 0.0
-    for index in range(_POOLED_ROWS, len(points) - _POOLED_ROWS):
-        cnr = math.inf
-        for near in range(index - _POOLED_ROWS, index + _POOLED_ROWS + 1):
-            cnr = min(cnr, points[near, TUBE_CNR])
-        if cnr > best_cnr:
-            best, best_cnr = index, cnr
+    best, best_cnr = _clearest_row(points, TUBE_CNR)
     if best_cnr < _BOX_MARGIN * rules.least_mean_cnr:
         return None
     tissue, noise = points[best, TISSUE], points[best, NOISE]
@@ -216,13 +217,32 @@ def clear_start_point(field: Field, rules: Rules, points: Floats) -> StartPoint 
 
 
 @inner_kernel
+def _clearest_row(table: Floats, column: int) -> tuple[int, float]:
+    """Find the middle of the stretch whose least CNR is highest, or 0, and that CNR."""
+    best, best_cnr = 0, 0.0
+    for index in range(_POOLED_ROWS, len(table) - _POOLED_ROWS):
+        cnr = math.inf
+        for near in range(index - _POOLED_ROWS, index + _POOLED_ROWS + 1):
+            cnr = min(cnr, table[near, column])
+        if cnr > best_cnr:
+            best, best_cnr = index, cnr
+    return best, best_cnr
+
+
+@inner_kernel
 def _walk_both_ways(
-    field: Field, blurred: Grey, rules: RidgeRules, spots: Floats, index: int, ridge: Floats
+    field: Field,
+    blurred: Grey,
+    rules: RidgeRules,
+    point_mm: Vector,
+    axis: Vector,
+    spot: Floats,
+    ridge: Floats,
 ) -> tuple[int, tuple[int, int]]:
     """Return the number of rows, and for each end the tracked point that it ran into, or 0."""
-    tissue, noise = tissue_around(field, blurred, rules, row(spots, index), field.grid.voxel_mm)
-    tissue, noise = 0.5 * (tissue + spots[index, _TISSUE]), 0.5 * (noise + spots[index, _NOISE])
-    crest = crest_near(field, blurred, row(spots, index), row(spots[:, _AXIS:], index))
+    tissue, noise = tissue_around(field, blurred, rules, point_mm, field.grid.voxel_mm)
+    tissue, noise = 0.5 * (tissue + spot[_TISSUE]), 0.5 * (noise + spot[_NOISE])
+    crest = crest_near(field, blurred, point_mm, axis)
     height, cnr = read_crest(field, blurred, crest, tissue, noise)
     write_crest(ridge, 0, crest, height, cnr)
     room = ridge[: len(ridge) // 2]
@@ -230,6 +250,33 @@ def _walk_both_ways(
     reverse_rows(ridge, last + 1)
     last, other = walk(field, blurred, rules, ridge, last, times(crest.axis, -1.0), tissue, noise)
     return last + 1, (one, other)
+
+
+@inner_kernel
+def _walk_from_clearest(
+    field: Field,
+    blurred: Grey,
+    rules: RidgeRules,
+    spot: Floats,
+    ridge: Floats,
+    rows: int,
+    entered: tuple[int, int],
+) -> tuple[int, tuple[int, int]]:
+    """Walk a ridge again from its clearest stretch, and take that way if it enters a vessel.
+
+    A faint streak can lead into a twig whose own way to its mother is bright.
+    """
+    best, _ = _clearest_row(ridge[:rows], CNR)
+    if best == 0 or 2 * rows > len(ridge):
+        return rows, entered
+    axis, spare = unit(minus(row(ridge, best + 1), row(ridge, best - 1))), ridge[rows:]
+    count, ends = _walk_both_ways(field, blurred, rules, row(ridge, best), axis, spot, spare)
+    if not max(ends):
+        return rows, entered
+    for index in range(count):
+        for column in range(ridge.shape[1]):
+            ridge[index, column] = spare[index, column]
+    return count, ends
 
 
 @inner_kernel
