@@ -21,6 +21,10 @@ from VesselSuiteLib.lumen.field import (
 from VesselSuiteLib.lumen.rays import look_beside
 from VesselSuiteLib.lumen.section import Section
 
+# Of a vessel's contrast: what its wall can leave beside it once its rim is taken out. A thin artery
+# alongside shows a third or more, also in a scan that was resampled.
+_HALO_SHARE = 0.3
+
 
 @inner_kernel
 def record(
@@ -41,7 +45,7 @@ def record(
     points[index, STATE] = TUBE
     points[index, CLEARANCE], tracked_row = look_beside(field, section, direction)
     points[index, MERGED] = tracked_row
-    if tracked_row and points[index, CONTRAST] < 0.4 * field.tracked[tracked_row, CONTRAST]:
+    if tracked_row and points[index, CONTRAST] < _HALO_SHARE * field.tracked[tracked_row, CONTRAST]:
         points[index, TUBE_CNR] = 0.0  # It may be no more than the other vessel's halo.
 
 
