@@ -29,7 +29,7 @@ _TRIES_A_SHELL = 4
 _AORTA_MM = 8.0
 _BALL = even_directions(32)
 _CUBE = np.indices((3, 3, 3)).reshape(3, -1).T - 1
-_WIDE_QUANTILE = 0.9
+_WIDE_ROWS = 21  # More than a fork widens. A share would depend on how far the trace has run.
 _BEST_ROWS = 12
 
 
@@ -75,7 +75,7 @@ def clearest_start_point(
     Where lumens meet, a trace turns on where it began. The image alone picks this voxel, so
     clicks anywhere in one vessel give the same traces.
     """
-    radius_mm = float(np.quantile(points[:, RADIUS], _WIDE_QUANTILE))
+    radius_mm = float(np.median(np.sort(points[:, RADIUS])[-_WIDE_ROWS:]))
     scale_mm = _scale_mm(radius_mm, volume.voxel_mm)
 
     def stand_out(centres_mm: Floats) -> Floats:
