@@ -93,12 +93,13 @@ def find_centerlines(
             region = region.moved_to_origin()
             view = region.tight_mask
         graph, joins, notes = Decision(Graph())
+        cut_faces: set[int] = set()
         if proposal := _propose(inputs, region, parameters, progress):
             progress("Deciding the joins", None)
             proposal = proposal._replace(evidence=dataclasses.replace(proposal.evidence, view=view))
             pruning = Pruning(parameters.loops, parameters.prune_below_mm)
             graph, joins, notes = decide(proposal, pruning)
-            straighten_exits(graph, view)
+            cut_faces = straighten_exits(graph, view)
     notes = volume.notes + notes + drop_lumps(graph, (inputs.mask or volume).voxel_mm)
     if lines_are_sponge(edge.line for edge in graph.edges) or (
         region is not None and voxels_are_sponge(region.voxels, region.mask.array.shape)
@@ -114,7 +115,8 @@ def find_centerlines(
         return Network((), (), (*notes, f"No vessels were found. {advice}"), provenance)
     rough = dataclasses.replace(graph.to_network(notes, provenance), joins=joins)
     if grey is None and region is not None:
-        fitted = refine(region.mask, rough, _MASK_REFINEMENT, progress=progress)
+        # Beyond a face that cuts a vessel nothing is known, and a margin would pass for its wall.
+        fitted = refine(region.mask_cut_at(cut_faces), rough, _MASK_REFINEMENT, progress=progress)
         network = with_end_reasons(placed(fitted, to_ras), volume)
     else:
         network = refine(volume, with_end_reasons(rough, volume), progress=progress)

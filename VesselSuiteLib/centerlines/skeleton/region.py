@@ -1,6 +1,7 @@
 """A mask's voxels on a grid of their own, so that its margins and axis order do not matter."""
 
 import math
+from collections.abc import Container
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -35,9 +36,15 @@ class Region:
     @property
     def tight_mask(self) -> Volume:
         """The mask without its margin."""
+        return self.mask_cut_at(range(6))
+
+    def mask_cut_at(self, faces: Container[int]) -> Volume:
+        """Return the mask with no margin at some faces: the first of i, j and k, then the last."""
+        first, last = np.reshape([_MARGIN * (face in faces) for face in range(6)], (2, 3))
         matrix = self.mask.ijk_to_ras.copy()
-        matrix[:3, 3] = self.mask.to_ras((_MARGIN,) * 3)
-        return Volume(self.mask.array[(slice(_MARGIN, -_MARGIN),) * 3], matrix)
+        matrix[:3, 3] = self.mask.to_ras(first)
+        after = self.mask.array.shape - last[::-1]
+        return Volume(self.mask.array[tuple(map(slice, first[::-1], after))], matrix)
 
     def moved_to_origin(self) -> "Region":
         """Return the same region with its first voxel at (0, 0, 0)."""
