@@ -19,6 +19,8 @@ from VesselSuiteLib.lumen.field import (
 from VesselSuiteLib.lumen.rays import lumen_ahead_mm
 from VesselSuiteLib.tracking.rows import copy_row, heading_at, steady_row
 
+_BLUNTING_VOXELS = 0.35
+
 
 @inner_kernel
 def faces_image_edge(field: Field, points: Floats, last: int, direction: Vector) -> bool:
@@ -54,13 +56,15 @@ def place_tip(
             break
         back += 1  # In a bend, the line from further back meets the wall before the image's face.
     dark_ahead = ahead_mm < most_mm - radius_mm
-    ahead_mm -= 0.1 * voxel_mm if depth_mm < 0.3 * voxel_mm else 0.7 * radius_mm
+    # A scan's outermost slices are often dim, so a vessel seems to stop just short of them.
+    beyond_mm = moved(start_mm, heading, ahead_mm + 1.5 * voxel_mm)
+    at_edge = depth_mm < 0.3 * voxel_mm or depth_in_image_mm(field.grid, beyond_mm) < 0.0
+    # The axis ends at the centre of a round tip, which blur makes blunter than the lumen is wide.
+    cap_mm = max(radius_mm - _BLUNTING_VOXELS * voxel_mm, 0.5 * radius_mm)
+    ahead_mm -= 0.1 * voxel_mm if depth_mm < 0.3 * voxel_mm else cap_mm
     while last > back and distance(start_mm, row(points, last)) > ahead_mm - 0.3 * voxel_mm:
         last -= 1
     if ahead_mm > 0.3 * voxel_mm:
         last += 1
         copy_row(points, back, last, moved(start_mm, heading, ahead_mm), UNSURE)
-    # A scan's outermost slices are often dim, so a vessel seems to stop just short of them.
-    beyond_mm = moved(start_mm, heading, ahead_mm + 0.7 * radius_mm + 1.5 * voxel_mm)
-    at_edge = depth_mm < 0.3 * voxel_mm or depth_in_image_mm(field.grid, beyond_mm) < 0.0
     return last, at_edge, dark_ahead
