@@ -230,7 +230,7 @@ def walk(
     Returns the last row to keep, and the tracked point whose lumen the walk ran into, or 0.
     """
     voxel_mm = field.grid.voxel_mm
-    trusted, doubt_voxels, usual = last, 0.0, ridge[last, HEIGHT]
+    first, trusted, doubt_voxels, usual = last, last, 0.0, ridge[last, HEIGHT]
     while last + 1 < len(ridge):
         from_mm = row(ridge, last)
         crest = crest_near(field, blurred, moved(from_mm, heading, STEP_VOXELS * voxel_mm), heading)
@@ -243,7 +243,7 @@ def walk(
         if _has_been_at(ridge, last - _OWN_STEPS, crest.point_mm, voxel_mm):
             break
         heading = unit(moved(crest.axis, unit(minus(crest.point_mm, from_mm)), 0.5))
-        if last % _STEPS_A_SURVEY == 0:
+        if (last + 1 - first) % _STEPS_A_SURVEY == 0:
             level, texture = tissue_around(field, blurred, rules, crest.point_mm, voxel_mm)
             tissue += _SURVEY_WEIGHT * (level - tissue)
             noise += _SURVEY_WEIGHT * (texture - noise)

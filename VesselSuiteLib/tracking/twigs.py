@@ -67,6 +67,7 @@ SPOT_COLUMNS = 9
 _BALL_SPACING = 0.6  # Between the balls that are searched, in their radii.
 _MOST_SPOTS_A_ROW = 8
 _SPOT_SHARE = 0.7  # Of the least CNR. The whole ridge is judged, so one point must not rule it out.
+_BLOB_VOXELS = 2.0  # This far from its top, a blob of blurred noise has lost most of its height.
 _SAME_RIDGE_VOXELS = 1.5
 
 # Fat and marrow have streaks as bright as a thin vessel, but short ones. So a ridge at twice the
@@ -140,6 +141,13 @@ def _write_spot(
         return False
     axis = tube_frame(derivatives_at(blurred, field.grid, at_mm)[1])[1][2]
     crest = crest_near(field, blurred, at_mm, axis)
+    along_mm = times(crest.axis, _BLOB_VOXELS * field.grid.voxel_mm)
+    onward = max(
+        grey_at(blurred, field.grid, moved(crest.point_mm, along_mm, 1.0)),
+        grey_at(blurred, field.grid, moved(crest.point_mm, along_mm, -1.0)),
+    )
+    if onward < tissue + _SPOT_SHARE * rules.least_cnr * noise:
+        return False  # Most spots are blobs of noise, and not worth a walk.
     set_row(spots, index, crest.point_mm)
     set_row(spots[:, _AXIS:], index, crest.axis)
     spots[index, _TISSUE], spots[index, _NOISE] = tissue, noise
