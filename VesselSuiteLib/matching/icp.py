@@ -8,7 +8,7 @@ import numpy as np
 from VesselSuiteLib.core.geometry import Floats, dots, scale_of, similarity
 from VesselSuiteLib.matching.cloud import Cloud, Feet
 
-LEAST_GROWTH, MOST_GROWTH = 0.45, 2.2
+LEAST_GROWTH, MOST_GROWTH = 0.45, 2.2  # Bounds on the scale between two scans.
 _CROSS = np.cross(np.eye(3)[:, None], np.eye(3))  # [a, b] is the cross product of two unit axes.
 
 
@@ -68,10 +68,8 @@ def robust_icp(
         pull = across @ feet.offsets_mm.ravel()
         step = np.asarray(np.linalg.solve(system, pull), np.float64)
         scale = scale_of(matrix)
-        growth = (
-            min(max(scale * math.exp(np.clip(step[6], -0.1, 0.1)), LEAST_GROWTH), MOST_GROWTH)
-            / scale
-        )
+        wanted_scale = scale * math.exp(np.clip(step[6], -0.1, 0.1))
+        growth = min(max(wanted_scale, LEAST_GROWTH), MOST_GROWTH) / scale
         matrix = similarity(_rotation(step[:3]), growth, centre_mm, centre_mm + step[3:6]) @ matrix
     return matrix
 
