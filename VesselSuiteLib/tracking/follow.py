@@ -8,7 +8,6 @@ from VesselSuiteLib._numba.vectors import (
     Floats,
     Vector,
     distance,
-    dot,
     minus,
     moved,
     row,
@@ -35,7 +34,7 @@ from VesselSuiteLib.lumen.section import Section, find_section
 from VesselSuiteLib.tracking.box import step_box
 from VesselSuiteLib.tracking.gaps import MAX_BRIDGE_ROWS, bridge, search_past_gap
 from VesselSuiteLib.tracking.joins import find_join
-from VesselSuiteLib.tracking.rows import heading_at, record, row_behind, steady_row
+from VesselSuiteLib.tracking.rows import record, steady_row
 from VesselSuiteLib.tracking.rules import Rules, floored_noise
 from VesselSuiteLib.tracking.tips import faces_image_edge, place_tip
 
@@ -43,8 +42,6 @@ from VesselSuiteLib.tracking.tips import faces_image_edge, place_tip
 FADED, IMAGE_EDGE, LEAK, LIMIT, JOINED_TRACKED, JOINED_ITSELF = range(6)
 
 _SPARE_ROWS = 2 * MAX_BRIDGE_ROWS
-_WALL_SHARE = 0.7  # Of the contrast: what is left of it between two vessels that touch.
-_SHARP_TURN = math.cos(math.radians(70.0))
 
 
 @inner_kernel
@@ -144,7 +141,6 @@ def _run(
     # Convincing steps earn credit and doubtful ones spend it, so that a short doubtful stretch is
     # crossed, and a long one (fat, marrow, a vessel lost in noise) is given up from its start.
     trusted, credit_mm = last, 0.0
-    first = last
     while run_mm < budget_mm and last < len(points) - _SPARE_ROWS:
         previous = section
         if points[last, MERGED] and find_join(field, points, last, direction, False)[0]:
@@ -175,9 +171,6 @@ def _run(
             field, previous.centre_mm, section.centre_mm, dark
         ):
             return sure, last, FADED, 0, run_mm
-        back = row_behind(points, last, voxel_mm)
-        if back > first and _turns_through_wall(points, back, section, direction, voxel_mm):
-            return min(sure, back), last, FADED, 0, run_mm
         if section.radius_mm > rules.max_radius_mm:
             return sure, last, LIMIT, 0, run_mm
         if depth_in_image_mm(field.grid, section.centre_mm) < 0.0:
@@ -219,18 +212,6 @@ def _run(
                 run_mm,
             )  # It is circling in a lump.
     return sure, last, LIMIT, 0, run_mm
-
-
-@inner_kernel
-def _turns_through_wall(
-    points: Floats, back: int, section: Section, direction: Vector, voxel_mm: float
-) -> bool:
-    """Tell whether a trace has both dimmed and turned sharply since row `back`, a width ago.
-
-    A hairpin stays bright. At a tip, the box finds this way out into a vessel that touches it.
-    """
-    is_dim = section.peak - points[back, BACKGROUND] < _WALL_SHARE * points[back, CONTRAST]
-    return is_dim and dot(direction, heading_at(points, back, voxel_mm, direction)) < _SHARP_TURN
 
 
 @inner_kernel
