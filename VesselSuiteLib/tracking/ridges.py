@@ -50,6 +50,7 @@ _RIM_QUANTILE = 0.75  # A touching vessel takes up less than a quarter of the ri
 _WALL_SHARE = 0.1  # Of the height: the least dip that is a wall,
 _WALL_VOXELS = 12  # which must come this near: past any vessel alongside.
 _DARK_SHARE = 0.25  # Of the usual height. Below it only the halo of another vessel is left.
+_WIDER_SHARE = 3.0  # Of the usual height. What is brighter is the wall of a wider vessel.
 _ROUND_RATIO = 0.3  # The gentle curvature over the steep one. A sheet has less.
 
 _AROUND = even_directions(64)
@@ -231,6 +232,7 @@ def walk(
     """
     voxel_mm = field.grid.voxel_mm
     first, trusted, doubt_voxels, usual = last, last, 0.0, ridge[last, HEIGHT]
+    at_wall = last  # Of a wider vessel that is not tracked yet. The box's exits go on from there.
     while last + 1 < len(ridge):
         from_mm = row(ridge, last)
         crest = crest_near(field, blurred, moved(from_mm, heading, STEP_VOXELS * voxel_mm), heading)
@@ -248,9 +250,12 @@ def walk(
             tissue += _SURVEY_WEIGHT * (level - tissue)
             noise += _SURVEY_WEIGHT * (texture - noise)
         height, cnr = read_crest(field, blurred, crest, tissue, noise)
-        if grey_at(blurred, field.grid, crest.point_mm) < tissue + max(noise, _DARK_SHARE * usual):
+        rise = grey_at(blurred, field.grid, crest.point_mm) - tissue
+        if rise < max(noise, _DARK_SHARE * usual):
             break
         last += 1
+        if rise > _WIDER_SHARE * usual and at_wall <= trusted:
+            at_wall = last if (last - trusted) * STEP_VOXELS <= RIM_VOXELS else at_wall
         write_crest(ridge, last, crest, height, cnr)
         doubt_voxels += STEP_VOXELS * (1.0 - min(cnr / rules.least_cnr, 2.0))
         if doubt_voxels <= 0.0:
@@ -259,7 +264,7 @@ def walk(
             usual += _SURVEY_WEIGHT * (height - usual)
         elif doubt_voxels > _MOST_DOUBT_VOXELS:
             break
-    return trusted, 0
+    return max(trusted, at_wall), 0
 
 
 @inner_kernel
