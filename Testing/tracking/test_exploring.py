@@ -11,7 +11,9 @@ from VesselSuiteLib import EndReason, Seed, TrackingParameters, Volume
 from VesselSuiteLib.phantoms.comparison import thin_found
 from VesselSuiteLib.phantoms.connections import score_agreement
 from VesselSuiteLib.phantoms.difficulties import thin_vessels
+from VesselSuiteLib.phantoms.phantom import make_phantom
 from VesselSuiteLib.phantoms.scoring import distances_to
+from VesselSuiteLib.phantoms.shapes import line, network_of, oblique, tube
 from VesselSuiteLib.progress import no_progress
 from VesselSuiteLib.tracking.assembly import assemble
 from VesselSuiteLib.tracking.tracker import _follow_seeds
@@ -98,6 +100,34 @@ def test_a_shift_by_half_a_voxel_gives_the_same_lines():
     one, other = explored(volume, [IN_TRUNK]), explored(shifted, [IN_TRUNK])
     assert one.length_mm > 130
     assert score_agreement(one, other, IN_TRUNK.position_mm).same_lines > 0.97
+
+
+@pytest.mark.parametrize("bend_mm", [3.0, 4.0, 5.0])
+def test_a_vessel_that_bends_just_before_the_image_ends_is_led_out(bend_mm):
+    straight = (X_MM < 30) & (np.hypot(Y_MM - 20.1, Z_MM - bend_mm) < 1.5)
+    bent = (X_MM >= 30) & (np.hypot(np.hypot(X_MM - 30, Z_MM) - bend_mm, Y_MM - 20.1) < 1.5)
+    network = explored(scanned(straight, bent), [Seed((12.0, 20.1, bend_mm))])
+    assert [end.end_reason for end in network.ends] == [EndReason.IMAGE_EDGE] * 2
+    assert points_mm(network)[:, 2].min() < 0.3
+
+
+def test_a_tip_does_not_jump_into_a_vessel_that_comes_from_elsewhere():
+    ending = TRUNK & (X_MM < 22)
+    onward = TRUNK & (X_MM >= 29)
+    bent = (X_MM < 29) & (np.hypot(np.hypot(X_MM - 29, Y_MM - 13.1) - 3.0, Z_MM - 14.8) < 1.5)
+    mother = np.hypot(X_MM - 26.0, Z_MM - 14.8) < 1.5
+    lumens = ending, onward, bent & (Y_MM < 13.1), mother & (Y_MM >= 13.1)
+    network = explored(scanned(*lumens), [IN_TRUNK], max_gap_mm=6.0)
+    assert distances_to(network, np.array([[23.5, 10.1, 14.8]])) > 1.0
+
+
+@pytest.mark.parametrize("wall_gap_mm", [0.3, 0.5])
+def test_vessels_side_by_side_end_at_the_centres_of_their_own_tips(wall_gap_mm):
+    courses_mm = (oblique(line((x, 0, 0), (x, 0, 40))) for x in (0, 3 + wall_gap_mm))
+    truth = network_of([tube(course_mm, 1.5) for course_mm in courses_mm])
+    seeds = [Seed(tuple(branch.points_mm.mean(axis=0))) for branch in truth.branches]
+    network = explored(make_phantom("twins", truth, "scanner").volume, seeds)
+    assert [branch.length_mm for branch in network.branches] == pytest.approx([40, 40], abs=1)
 
 
 def test_the_order_of_the_seeds_changes_nothing():
