@@ -27,7 +27,7 @@ from VesselSuiteLib._numba.vectors import (
 )
 from VesselSuiteLib.image.derivatives import applied, derivatives_at, tube_frame
 from VesselSuiteLib.image.scale_space import Grey
-from VesselSuiteLib.lumen.field import RADIUS, Field, nearest_tracked
+from VesselSuiteLib.lumen.field import RADIUS, Field, nearest_tracked, owner_at
 
 # Columns of a table of ridge points. The first three are the position in mm.
 HEIGHT = 3  # Above the median of the ring around it.
@@ -50,6 +50,7 @@ _RIM_QUANTILE = 0.75  # A touching vessel takes up less than a quarter of the ri
 _WALL_SHARE = 0.1  # Of the height: the least dip that is a wall,
 _WALL_VOXELS = 12  # which must come this near: past any vessel alongside.
 _DARK_SHARE = 0.25  # Of the usual height. Below it only the halo of another vessel is left.
+_WIDER_SHARE = 3.0  # Of the usual height. What is brighter is the wall of a wider vessel.
 _ROUND_RATIO = 0.3  # The gentle curvature over the steep one. A sheet has less.
 
 _AROUND = even_directions(64)
@@ -58,7 +59,7 @@ _PAIR_VOXELS = 2.0
 _LEAST_PAIRS = 8
 _TISSUE_QUANTILE = 0.65  # As in `local_tissue`.
 _SIGMAS_A_MEDIAN_STEP = 1.048
-_SURE_TEXTURE = 0.8  # One estimate is a fifth off, so only a clear excess over the usual counts.
+_SURE_TEXTURE = 0.5  # One estimate scatters widely, so only a clear excess over the usual counts.
 _STEPS_A_SURVEY = 5  # Between two estimates of the tissue,
 _SURVEY_WEIGHT = 0.25  # and how much the newer counts.
 
@@ -168,12 +169,12 @@ def _bright_tissue(
     for index in range(most):
         reach_mm = radius_mm + _SHELLS_VOXELS[index % 2] * grid.voxel_mm
         at_mm = moved(point_mm, row(_AROUND, index), reach_mm)
-        if nearest_tracked(field, at_mm)[0]:
-            continue
         # 29 shares no factor with the count, so each direction is used once, in another order.
         half = times(row(_AROUND, index * 29 % most), 0.5 * _PAIR_VOXELS * grid.voxel_mm)
-        one = grey_at(blurred, grid, moved(at_mm, half, 1.0))
-        other = grey_at(blurred, grid, moved(at_mm, half, -1.0))
+        one_mm, other_mm = moved(at_mm, half, 1.0), moved(at_mm, half, -1.0)
+        if owner_at(field, one_mm) or owner_at(field, other_mm):
+            continue  # The slope of a vessel's rim is no texture.
+        one, other = grey_at(blurred, grid, one_mm), grey_at(blurred, grid, other_mm)
         means[count], steps[count] = 0.5 * (one + other), abs(one - other)
         count += 1
     if count < _LEAST_PAIRS:
@@ -230,7 +231,8 @@ def walk(
     Returns the last row to keep, and the tracked point whose lumen the walk ran into, or 0.
     """
     voxel_mm = field.grid.voxel_mm
-    trusted, doubt_voxels, usual = last, 0.0, ridge[last, HEIGHT]
+    first, trusted, doubt_voxels, usual = last, last, 0.0, ridge[last, HEIGHT]
+    at_wall = last  # Of a wider vessel that is not tracked yet. The box's exits go on from there.
     while last + 1 < len(ridge):
         from_mm = row(ridge, last)
         crest = crest_near(field, blurred, moved(from_mm, heading, STEP_VOXELS * voxel_mm), heading)
@@ -243,14 +245,17 @@ def walk(
         if _has_been_at(ridge, last - _OWN_STEPS, crest.point_mm, voxel_mm):
             break
         heading = unit(moved(crest.axis, unit(minus(crest.point_mm, from_mm)), 0.5))
-        if last % _STEPS_A_SURVEY == 0:
+        if (last + 1 - first) % _STEPS_A_SURVEY == 0:
             level, texture = tissue_around(field, blurred, rules, crest.point_mm, voxel_mm)
             tissue += _SURVEY_WEIGHT * (level - tissue)
             noise += _SURVEY_WEIGHT * (texture - noise)
         height, cnr = read_crest(field, blurred, crest, tissue, noise)
-        if grey_at(blurred, field.grid, crest.point_mm) < tissue + max(noise, _DARK_SHARE * usual):
+        rise = grey_at(blurred, field.grid, crest.point_mm) - tissue
+        if rise < max(noise, _DARK_SHARE * usual):
             break
         last += 1
+        if rise > _WIDER_SHARE * usual and at_wall <= trusted:
+            at_wall = last if (last - trusted) * STEP_VOXELS <= RIM_VOXELS else at_wall
         write_crest(ridge, last, crest, height, cnr)
         doubt_voxels += STEP_VOXELS * (1.0 - min(cnr / rules.least_cnr, 2.0))
         if doubt_voxels <= 0.0:
@@ -259,7 +264,7 @@ def walk(
             usual += _SURVEY_WEIGHT * (height - usual)
         elif doubt_voxels > _MOST_DOUBT_VOXELS:
             break
-    return trusted, 0
+    return max(trusted, at_wall), 0
 
 
 @inner_kernel
