@@ -18,6 +18,8 @@ _COVERED = 0.85  # The share of a second line that lies in the lumen of others.
 
 def clean_up(graph: Graph, voxel_mm: float, prune_below_mm: float | None = None) -> None:
     """Prune a graph whose joins are decided, in place, and put its junctions where they belong."""
+    graph.dissolve(*graph.edges_at)
+    drop_doubles(graph, voxel_mm)
     _prune(graph, voxel_mm, prune_below_mm)
     while _merge_junctions(graph, voxel_mm):
         _prune(graph, voxel_mm, prune_below_mm)
@@ -27,8 +29,9 @@ def clean_up(graph: Graph, voxel_mm: float, prune_below_mm: float | None = None)
 def prune_skeleton(graph: Graph, voxel_mm: float, below_mm: float | None) -> None:
     """Drop what thinning adds. Longer branches that the user does not want still help to decide."""
     graph.dissolve(*graph.edges_at)
-    drop_doubles(graph, voxel_mm)
-    _prune(graph, voxel_mm, None if below_mm is None or below_mm > 4.0 * voxel_mm else below_mm)
+    below_mm = None if below_mm is None or below_mm > 4.0 * voxel_mm else below_mm
+    while _prune_spurs(graph, voxel_mm, below_mm):
+        pass
 
 
 def _prune(graph: Graph, voxel_mm: float, below_mm: float | None = None) -> None:
@@ -92,7 +95,7 @@ def drop_doubles(graph: Graph, voxel_mm: float) -> None:
         points[:, POSITION], 16, distance_upper_bound=2 * widest_mm
     )
     near = np.minimum(near, len(points) - 1)
-    touching = (away_mm < points[near, RADIUS] + 0.8 * points[:, RADIUS, None]) & (
+    touching = (away_mm < points[near, RADIUS] + 0.5 * points[:, RADIUS, None]) & (
         owners[near] != owners[:, None]
     )
     present, sizes = np.ones(len(edges), bool), np.bincount(owners)

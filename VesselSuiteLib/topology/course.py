@@ -10,7 +10,7 @@ from VesselSuiteLib.core.geometry import Floats, Integers, normalised
 from VesselSuiteLib.core.lines import POSITION
 from VesselSuiteLib.topology import elastica
 from VesselSuiteLib.topology.meetings import Layout
-from VesselSuiteLib.topology.ways import Way, line_along
+from VesselSuiteLib.topology.ways import Way, ends_of, line_along
 from VesselSuiteLib.topology.weights import WEIGHTS as W
 
 _LEVEL_ROWS = 9  # Of a segment, from its port on, to read its brightness from.
@@ -109,4 +109,9 @@ def way_costs(layout: Layout, ways: list[Way], courses: Courses) -> Floats:
         for way in ways
     ]
     lengths_mm = courses.measures[:, elastica.LENGTH]
-    return np.asarray(darkness_costs(courses.measures) + W.way_mm * lengths_mm + links)
+    darkness = darkness_costs(courses.measures)
+    if not layout.evidence.is_thinned_mask:
+        # Disturbed flow dims a trunk that the method still saw go on.
+        ranks = layout.ranks(layout.ports.calibres_mm)[ends_of(ways)].min(axis=1)
+        darkness *= 1.0 - W.void * np.clip(2.0 * ranks - 1.0, 0.0, 1.0) * np.equal(links, 0)
+    return np.asarray(darkness + W.way_mm * lengths_mm + links)

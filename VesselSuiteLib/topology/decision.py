@@ -15,7 +15,7 @@ from VesselSuiteLib.core.joins import Join, Loops, Reading
 from VesselSuiteLib.core.lines import FLAGS, POSITION, all_evenly_spaced, evenly_spaced
 from VesselSuiteLib.core.network import PointFlag
 from VesselSuiteLib.topology.choice import choose
-from VesselSuiteLib.topology.cleanup import clean_up, drop_doubles, open_loops
+from VesselSuiteLib.topology.cleanup import clean_up, open_loops
 from VesselSuiteLib.topology.communicating import add_threads
 from VesselSuiteLib.topology.course import fit_courses, way_costs
 from VesselSuiteLib.topology.doubts import confidence_of, join_around, record_join
@@ -68,8 +68,6 @@ def decide(proposal: Proposal, pruning: Pruning) -> Decision:
     if not rough.edges_at:
         return Decision(rough)
     rough.dissolve(*rough.edges_at)
-    if not evidence.is_thinned_mask:  # A skeleton has been pruned.
-        drop_doubles(rough, evidence.voxel_mm)
     for edge in rough.edges:
         line = evenly_spaced(edge.line, max(evidence.voxel_mm, 0.4 * edge.mean_radius_mm))
         line[:, FLAGS] = np.where(line[:, FLAGS] > 0.5 * PointFlag.BRIDGED, PointFlag.BRIDGED, 0)

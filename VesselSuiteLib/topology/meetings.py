@@ -14,20 +14,13 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from VesselSuiteLib._numba.sampling import grid_of
 from VesselSuiteLib.core.geometry import Floats
 from VesselSuiteLib.core.graph import Edge, Graph
-from VesselSuiteLib.core.lines import POSITION, RADIUS
-from VesselSuiteLib.core.network import EndReason, arc_lengths_mm
+from VesselSuiteLib.core.lines import RADIUS
+from VesselSuiteLib.core.network import EndReason
 from VesselSuiteLib.topology.evidence import Evidence
 from VesselSuiteLib.topology.links import Link
-from VesselSuiteLib.topology.stretches import (
-    clear_stretches_mm,
-    middle_mean,
-    ovalities,
-    piece_between,
-    read_ports,
-)
+from VesselSuiteLib.topology import stretches
 
 _TRUNK_QUANTILE = 0.97  # Of the length.
 _RESOLVED_VOXELS = 5.0  # A radius this wide ranks as a trunk's, whatever else there is.
@@ -42,7 +35,6 @@ class Ports:
     headings: Floats  # Out of the segment, into the meeting.
     radii_mm: Floats
     calibres_mm: Floats  # The radius that would give the same signal if it were the brightest.
-    signals: Floats  # See `Evidence.signal`.
     tissues: Floats
     is_free: NDArray[np.bool_]  # The method saw the vessel end here.
     at_image_edge: NDArray[np.bool_]
@@ -98,76 +90,57 @@ def lay_out(rough: Graph, links: Sequence[Link], evidence: Evidence) -> Layout:
     around, rows = evidence.surroundings(rows), np.column_stack([rows, evidence.signal(rows)])
     tables = {edge: rows[a:b] for edge, (a, b) in zip(edges, pairwise(starts), strict=True)}
     tissues = [float(np.sort(around[a:b])[(b - a) // 3]) for a, b in pairwise(starts)]
-    radii_mm = {edge: middle_mean(table, RADIUS) for edge, table in tables.items()}
-    arrivals: defaultdict[Edge, set[int]] = defaultdict(set)
-    for edge, row in (place for link in links for place in link.places):
-        arrivals[edge].add(row)
-
-    graph, node_at, segments, readings = rough.with_edges([]), {}, [], []
-    grid = grid_of(evidence.volume)
-    for (edge, table), tissue in zip(tables.items(), tissues, strict=True):
-        arc_mm = arc_lengths_mm(table[:, POSITION])
-        stretches_mm = clear_stretches_mm(
-            rough, radii_mm, edge, table, arc_mm, tissue, arrivals[edge], voxel_mm,
-            ovalities(evidence.volume.grey, grid, evidence.is_thinned_mask, table, arc_mm, tissue * (not evidence.is_thinned_mask))
-        )
-        bounds_mm = np.array(stretches_mm).ravel()
-        cuts_mm = sorted({0.0, arc_mm[-1], *(arc_mm[row] for row in arrivals[edge]), *bounds_mm})
-        nodes = [edge.start, *(graph.new_node() for _ in cuts_mm[2:]), edge.end]
-        for row in (0, len(arc_mm) - 1, *sorted(arrivals[edge])):
-            node_at[edge, row] = (
-                edge.end if row == len(arc_mm) - 1 else nodes[cuts_mm.index(arc_mm[row])]
-            )
-        pieces = [piece_between(table, arc_mm, *ends_mm) for ends_mm in pairwise(cuts_mm)]
-        for number, piece in enumerate(pieces if len(pieces) > 1 else [table]):
-            part = graph.add_edge(nodes[number], nodes[number + 1], piece[:, :-1])
-            if tuple(cuts_mm[number : number + 2]) in stretches_mm:
-                segments.append(part)
-        if stretches_mm:
-            tips = [edge.start, *[-1] * (2 * len(stretches_mm) - 2), edge.end]
-            for reading, tip in zip(
-                read_ports(table, arc_mm, bounds_mm, voxel_mm).tolist(), tips, strict=True
-            ):
-                at_edge = rough.end_reasons.get(tip) == EndReason.IMAGE_EDGE
-                readings.append([*reading, tissue, rough.degree(tip) == 1, at_edge])
-    proposed = set()
+    radii_mm = {edge: stretches.middle_mean(table, RADIUS) for edge, table in tables.items()}
+    arrivals: defaultdict[Edge, dict[int, float]] = defaultdict(dict)
     for link in links:
-        proposed.add(
-            edge := graph.add_edge(node_at[link.places[0]], node_at[link.places[1]], link.line)
-        )
+        for edge, row in link.places:
+            arrivals[edge][row] = max(arrivals[edge].get(row, 0.0), link.line[:, RADIUS].max())
 
+    graph, node_at, segments = rough.with_edges([]), {}, []
+    readings, notes = [np.zeros((0, stretches.READING_COLUMNS))], []
+    for (edge, table), tissue in zip(tables.items(), tissues, strict=True):
+        plain = stretches.plain_stretches(rough, radii_mm, edge, table, tissue, arrivals[edge], evidence)
+        bounds = [row for ends in plain for row in ends]
+        cuts = sorted({0, len(table) - 1, *arrivals[edge], *bounds})
+        nodes = [edge.start, *(graph.new_node() for _ in cuts[2:]), edge.end]
+        node_at |= {(edge, row): node for row, node in zip(cuts, nodes, strict=True)}
+        for ends, (first, last) in zip(pairwise(nodes), pairwise(cuts), strict=True):
+            part = graph.add_edge(*ends, edge.line[first : last + 1])
+            if (first, last) in plain:
+                segments.append(part)
+        if plain:
+            step_mm = max(edge.length_mm / (len(table) - 1), 1e-6 * voxel_mm)
+            readings.append(stretches.read_ports(table, np.array(bounds, np.int64), step_mm, voxel_mm))
+            for tip in (edge.start, *[-1] * (len(bounds) - 2), edge.end):
+                at_edge = rough.end_reasons.get(tip) == EndReason.IMAGE_EDGE
+                notes.append((tissue, rough.degree(tip) == 1, at_edge))
+    proposed = {
+        graph.add_edge(node_at[link.places[0]], node_at[link.places[1]], link.line) for link in links
+    }
     lengths_mm = np.array([segment.length_mm for segment in segments])
-    ports, calibres_mm = _ports(segments, np.reshape(readings, (-1, 15)), lengths_mm, evidence)
+    ports, calibres_mm = _ports(segments, np.vstack(readings), np.reshape(notes, (-1, 3)), lengths_mm, evidence)
     trunk_mm = _trunk_level(calibres_mm, lengths_mm)
-    return Layout(
-        graph,
-        evidence,
-        segments,
-        ports,
-        proposed,
-        lengths_mm,
-        calibres_mm,
-        trunk_mm,
-    )
+    return Layout(graph, evidence, segments, ports, proposed, lengths_mm, calibres_mm, trunk_mm)
 
 
 def _ports(
-    segments: list[Edge], readings: Floats, lengths_mm: Floats, evidence: Evidence
+    segments: list[Edge], readings: Floats, notes: Floats, lengths_mm: Floats, evidence: Evidence
 ) -> tuple[Ports, Floats]:
-    """Make the ports from their readings. Also returns the calibre of each whole segment."""
-    positions_mm, headings, levels, flags = np.hsplit(readings, [3, 6, 13])
-    radii_mm, signals, far_mm, far_signals, own_mm, own_signals, tissues = levels.T
+    """Make the ports from their readings. Also returns the calibre of each whole segment.
+
+    `notes` gives each its tissue level, whether it is a free end, and whether that left the image.
+    """
+    positions_mm, headings, levels = np.hsplit(readings, [stretches.HEADING, stretches.NEAR_LEVELS])
+    radii_mm, _, far_mm, far_signals, own_mm, own_signals = levels.T
+    tissues, is_free, at_edge = notes.T
     if not evidence.is_thinned_mask:
         # Below the blur, a thinner vessel is hardly narrower, but dimmer.
         contrasts = np.array([far_signals, own_signals]) - tissues
         blood = max(_trunk_level(contrasts[1, ::2], lengths_mm), 1e-30)
         far_mm, own_mm = np.array([far_mm, own_mm]) * np.sqrt(np.clip(contrasts / blood, 0.02, 1.0))
-    is_free, at_edge = flags.T > 0
-    at_edge = is_free & (at_edge | evidence.is_near_face(positions_mm, radii_mm))
+    at_edge = (is_free > 0) & ((at_edge > 0) | evidence.is_near_face(positions_mm, radii_mm))
     nodes = [node for segment in segments for node in (segment.start, segment.end)]
-    ports = Ports(
-        nodes, positions_mm, headings, radii_mm, far_mm, signals, tissues, is_free, at_edge
-    )
+    ports = Ports(nodes, positions_mm, headings, radii_mm, far_mm, tissues, is_free > 0, at_edge)
     return ports, own_mm[::2]
 
 

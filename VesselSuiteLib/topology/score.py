@@ -69,11 +69,12 @@ def score(layout: Layout, seeded_segments: Integers) -> Costs:
     plain = np.minimum(W.turn * bends + darkness, side + 1.0)
     main, side, merging = np.repeat([plain, side, W.merge_turn * bends + darkness], 2, axis=1)
     growth = np.log(ports.calibres_mm[targets] / ports.calibres_mm[sources])
-    side += W.grow * _beyond(growth, W.grow_free)
-    main += W.grow * _beyond(growth, W.grow_free) + W.shrink * _beyond(-growth, W.shrink_free)
+    growing = W.grow * _beyond(growth, W.grow_free) + W.swell * np.maximum(growth - 0.5, 0.0)
+    side += growing
+    main += growing + W.shrink * _beyond(-growth, W.shrink_free)
 
     is_seeded = np.isin(np.arange(len(ports.nodes)) // 2, seeded_segments)
-    supply = find_supply(layout, ways, darkness + W.conduct * bends, is_seeded)
+    supply = find_supply(layout, ways, darkness, is_seeded)
 
     # A communicating artery is thin, but the vessels that it joins are not.
     around_mm, likely = ports.calibres_mm.copy(), side < W.inlet
@@ -81,19 +82,20 @@ def score(layout: Layout, seeded_segments: Integers) -> Costs:
     confluence = confluence_cost(layout.ranks(around_mm))
     # A vessel that was seen between two others may be much thinner than they are.
     is_seen = np.array([layout.links.isdisjoint(way.edges) for way in ways], bool)
-    crossing = np.where(is_seen, W.seen_share, 1.0) * darkness
-    between_trunks = ways_between_trunks(layout, ways, crossing, supply)
+    leading = np.where(is_seen, W.seen_share, 1.0) * darkness
+    between_trunks = ways_between_trunks(layout, ways, leading, supply)
     is_between = np.isin(np.arange(len(layout.segments)), pairs[between_trunks] // 2)
     confluence[np.repeat(is_between, 2)] = W.loop_of_trunks
     merging += np.maximum(confluence[targets], confluence[sources ^ 1])
     merging += W.grow * _beyond(-growth, 2.0 * W.grow_free)
     for way in between_trunks:
         if (supply.outflows_mm[pairs[way]] > 0).all():
-            merging[2 * way : 2 * way + 2] = crossing[way] - W.communicating
+            merging[2 * way : 2 * way + 2] = leading[way] - W.communicating
 
     outflows_mm = supply.outflows_mm
-    foreign = W.foreign * (supply.is_foreign[sources] != supply.is_foreign[targets])
-    main, side, merging = np.array([main, side, merging]) + foreign
+    from_foreign, to_foreign = supply.is_foreign[sources], supply.is_foreign[targets]
+    merging += W.foreign * (from_foreign != to_foreign)
+    main, side = np.array([main, side]) + is_seeded.any() * (W.foreign_out * (from_foreign > to_foreign) + W.foreign_in * (from_foreign < to_foreign))
     # A twig cannot supply a tree.
     demands_mm, offers_mm = np.maximum([-outflows_mm[targets], outflows_mm[sources]], 0.0)
     shortfall = np.log((demands_mm + W.supplied_mm) / (offers_mm + W.supplied_mm))
@@ -114,7 +116,7 @@ def score(layout: Layout, seeded_segments: Integers) -> Costs:
         layout.lengths_mm,
         layout.calibres_mm,
         confluence.reshape(-1, 2).max(axis=1),
-        np.where(ports.is_free.reshape(-1, 2).any(axis=1), np.inf, unseen),
+        np.where((is_seeded | ports.at_image_edge).reshape(-1, 2).any(axis=1) | ports.is_free.reshape(-1, 2).all(axis=1), np.inf, unseen),
         find_coverage(layout, ways, courses),
         PairCosts(layout, ways, courses),
     )

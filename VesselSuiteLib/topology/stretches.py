@@ -1,4 +1,7 @@
-"""Find the stretches of one rough edge that are plainly one vessel, and measure their ends."""
+"""Find the stretches of one rough edge that are plainly one vessel, and measure their ends.
+
+An edge comes as a *table*: its evenly spaced line, with the signal as a last column.
+"""
 
 import math
 from itertools import pairwise
@@ -6,24 +9,49 @@ from itertools import pairwise
 import numpy as np
 
 from VesselSuiteLib._numba.kernels import inner_kernel, kernel
-from VesselSuiteLib._numba.vectors import Floats, Vector, dot, minus, norm, row, times, moved, normal_axes, unit
 from VesselSuiteLib._numba.sampling import Grid
-from VesselSuiteLib.image.scale_space import Grey
-from VesselSuiteLib.image.cubic import cubic_at
-from VesselSuiteLib.topology import weights
-W = weights.WEIGHTS
+from VesselSuiteLib._numba.vectors import (
+    Floats,
+    Integers,
+    Vector,
+    dot,
+    minus,
+    moved,
+    norm,
+    normal_axes,
+    row,
+    set_row,
+    times,
+    unit,
+)
 from VesselSuiteLib.core.graph import Edge, Graph
 from VesselSuiteLib.core.lines import FLAGS, RADIUS
-from VesselSuiteLib.core.network import PointFlag, runs
+from VesselSuiteLib.image.cubic import cubic_at
+from VesselSuiteLib.image.scale_space import Grey
+from VesselSuiteLib.topology.evidence import Evidence
 
-_SHORTEST_VOXELS = 2.0  # A clear stretch has a course if it is this long, and half a radius.
+SIGNAL = FLAGS + 1
+
+# Columns of a port's reading, after its position. Each level is a radius and a signal.
+HEADING, NEAR_LEVELS, FAR_LEVELS, OWN_LEVELS = 3, 6, 8, 10
+READING_COLUMNS = 12
+
+# Lengths along an edge, in its radius plus a voxel.
+_MARGIN = 0.7  # From a link or a weak point to its two ports.
+_SHORTEST = 1.2  # A shorter stretch has no course of its own.
+_FURTHEST_BACK = 3.0  # A lumen that is oval for longer is so by nature.
+
+_CLEAR, _AT_TWIG, _AT_PEER = range(3)  # What a row lies beside.
+_PEER_SHARE = 0.58  # Of the radius. A thinner vessel cannot hide half of a lumen.
 _TWIG_RADII = 1.1  # How far along a trunk a twig disturbs it, in the twig's radii.
-_MARGIN = 0.7  # From a link or a weak point to its two ports, in radius plus voxel.
+_THREAD_VOXELS = 2.5  # An edge this long between two walls is a vessel, however near they are.
 _KINK = math.cos(math.radians(75.0))
 _DIP_SHARE = 0.6  # Of the contrast on both sides.
 _CALIBRE_REACH_MM = 12.0  # Longer than most stenoses.
-_SIGNAL = FLAGS + 1  # The column after those of a line.
-_BRIDGED = PointFlag.BRIDGED.value
+
+_OVAL = 1.5  # The farthest wall over the least radius. Two vessels side by side give 2.
+_VALLEY_SHARE = 0.8  # Of the contrast. Noise makes no deeper valley inside a lumen.
+_COS, _SIN = np.cos(np.arange(12) * np.pi / 6), np.sin(np.arange(12) * np.pi / 6)
 
 
 @kernel
@@ -34,186 +62,172 @@ def middle_mean(table: Floats, column: int) -> float:
     return float(values[left_out : len(values) - left_out].mean())
 
 
-def clear_stretches_mm(
+def plain_stretches(
     rough: Graph,
     radii_mm: dict[Edge, float],
     edge: Edge,
     table: Floats,
-    arc_mm: Floats,
     tissue: float,
-    arrivals: set[int],
-    voxel_mm: float,
-    ovality: Floats,
-) -> list[tuple[float, float]]:
-    """List the stretches of an edge that lie clear of junctions, links and its own weak points.
+    arrivals: dict[int, float],
+    evidence: Evidence,
+) -> list[tuple[int, int]]:
+    """List the first and last row of each stretch that is clear of junctions, links and doubt.
 
-    `table` is its line with the signal as a last column.
+    `radii_mm` are those of all edges, and `arrivals` the radius of the link at some rows.
     """
-    own_mm, length_mm = radii_mm[edge], arc_mm[-1]
-    margin_mm, unclear_mm, is_free = _MARGIN * (own_mm + voxel_mm), [], []
-    for node, tip in ((edge.start, 0), (edge.end, len(arc_mm) - 1)):
-        is_free.append(rough.degree(node) == 1)
+    own_mm, voxel_mm, last = radii_mm[edge], evidence.voxel_mm, len(table) - 1
+    step_mm = max(edge.length_mm / last, 1e-6 * voxel_mm)
+    size = (own_mm + voxel_mm) / step_mm  # In rows.
+    states, walls_mm = np.full(len(table), _CLEAR), []
+    for node, rows in ((edge.start, states), (edge.end, states[::-1])):
         if rough.degree(node) > 1:
             # A twig hardly disturbs the two arms of the trunk that it leaves.
             arms_mm = sorted((radii_mm[arm] for arm in rough.edges_at[node]), reverse=True)
             other_mm = rough.radius_at_mm(node)
             if len(arms_mm) > 2 and own_mm >= arms_mm[1]:
                 other_mm = min(other_mm, _TWIG_RADII * arms_mm[2])
-            unclear_mm.append((arc_mm[tip], other_mm + 0.5 * min(own_mm, other_mm) + voxel_mm))
-    weakness = _weakness(table, arc_mm, tissue, 1.5 * edge.mean_radius_mm + 2.5 * voxel_mm)
-    weak = [first + int(weakness[first : last + 1].argmax()) for first, last in runs(weakness > 0)]
-    unclear_mm += [(arc_mm[point], margin_mm) for point in {*arrivals, *weak}]
-    is_plain = (ovality < W.oval) & (table[:, FLAGS] != _BRIDGED)
-    shortest_mm, reach_mm = W.least * (own_mm + voxel_mm), W.reach * (own_mm + voxel_mm)
-    halves_mm = (arc_mm[1:] + arc_mm[:-1]) / 2
-    edges_mm = np.r_[0.0, halves_mm, length_mm]
-    plain_mm = [(edges_mm[a], edges_mm[b + 1]) for a, b in runs(is_plain)]
-    plain_mm = [(a, b) for a, b in plain_mm if b - a > shortest_mm]
-    stretches_mm, start_mm = [], 0.0
-    for low_mm, high_mm in [*sorted((at - mm, at + mm) for at, mm in unclear_mm), (length_mm, 0.0)]:
-        if low_mm > start_mm:
-            cut_mm = [(max(a, start_mm), min(b, low_mm)) for a, b in plain_mm]
-            cut_mm = [(a, b) for a, b in cut_mm if b - a > shortest_mm] or [(math.inf, -math.inf)]
-            first_mm = start_mm and min(cut_mm[0][0], start_mm + reach_mm)
-            last_mm = low_mm if low_mm == length_mm else max(cut_mm[-1][1], low_mm - reach_mm)
-            if last_mm - first_mm > shortest_mm:
-                stretches_mm.append((first_mm, last_mm))
-            elif start_mm == 0.0:
-                stretches_mm.append((0.0, min(low_mm, shortest_mm)))
-            elif low_mm == length_mm:
-                stretches_mm.append((max(start_mm, length_mm - shortest_mm), length_mm))
-        start_mm = max(start_mm, high_mm)
-    if not stretches_mm and any(is_free) and length_mm > 0:
-        first_mm = 0.0 if is_free[0] and 0 not in arrivals else 0.4 * length_mm
-        last_mm = length_mm if is_free[1] and len(arc_mm) - 1 not in arrivals else 0.6 * length_mm
-        inside_mm = [arc_mm[row] for row in arrivals if first_mm < arc_mm[row] < last_mm]
-        if inside_mm:
-            first_mm, last_mm = max(pairwise(sorted([0.0, *(arc_mm[r] for r in arrivals), length_mm])), key=lambda ends: ends[1] - ends[0])
-            first_mm, last_mm = 0.8 * first_mm + 0.2 * last_mm, 0.2 * first_mm + 0.8 * last_mm
-        return [(first_mm, last_mm)]
-    return stretches_mm
+            reach = 1 + int((other_mm + 0.5 * min(own_mm, other_mm) + 0.5 * voxel_mm) / step_mm)
+            rows[:reach] = np.maximum(rows[:reach], _state(arms_mm[min(len(arms_mm), 3) - 1], own_mm))
+            walls_mm.append(arms_mm[0])
+    span = round((1.5 * own_mm + 2.5 * voxel_mm) / step_mm)
+    weak = dict.fromkeys(_weak_points(table, tissue, max(span, 1)), own_mm)
+    for point, other_mm in (arrivals | weak).items():
+        margin = int(max(_MARGIN * (min(own_mm, 1.5 * other_mm) + voxel_mm) / step_mm - 0.5, 0.0))
+        rows = states[max(point - margin, 0) : point + margin + 1]
+        rows[:] = np.maximum(rows, _state(other_mm, own_mm))
+    shortest, furthest = max(round(_SHORTEST * size), 1), round(_FURTHEST_BACK * size)
+    floor = 0.0 if evidence.is_thinned_mask else tissue
+    found = _plain_runs(*evidence.for_kernels, table, floor, states, shortest, furthest)
+    is_thread = edge.length_mm - sum(walls_mm) > _THREAD_VOXELS * voxel_mm and own_mm < min(walls_mm, default=0.0) and not table[:, FLAGS].any()
+    if found or not (len(walls_mm) < 2 or is_thread):
+        return found
+    # A free end must have a port, or nothing would lead to it.
+    first, after = max(pairwise(sorted({0, *arrivals, last})), key=lambda ends: ends[1] - ends[0])
+    inset = (after - first) * 2 // 5
+    is_tip = [rough.degree(n) == 1 and tip not in arrivals for n, tip in ((edge.start, 0), (edge.end, last))]
+    first, after = first + inset * (first > 0 or not is_tip[0]), after - inset * (after < last or not is_tip[1])
+    return [(first, after)] if inset or all(is_tip) else []
 
 
-_COS, _SIN = np.cos(np.arange(12) * np.pi / 6), np.sin(np.arange(12) * np.pi / 6)
+def _state(other_mm: float, own_mm: float) -> int:
+    return _AT_PEER if other_mm > _PEER_SHARE * own_mm else _AT_TWIG
 
 
 @kernel
-def ovalities(
-    grey: Grey, grid: Grid, is_mask: bool, table: Floats, arc_mm: Floats, tissue: float
-) -> Floats:
-    """Give each row its greatest distance to a wall over the lumen's least radius."""
-    result, walls_mm, voxel_mm = np.empty(len(table)), np.empty(len(_COS)), grid.voxel_mm
-    for point, at_mm in enumerate(arc_mm):
-        here, radius_mm = row(table, point), table[point, RADIUS]
-        span_mm = 0.5 * radius_mm + 1.5 * voxel_mm
-        before, after = _row_up_to(arc_mm, max(at_mm - span_mm, 0.0)), _row_from(arc_mm, at_mm + span_mm)
-        u, v = normal_axes(unit(minus(row(table, after), row(table, before))))
-        step_mm, peak = max(0.5 * voxel_mm, 0.2 * radius_mm), cubic_at(grey, grid, here, is_mask)
-        contrast = max(peak - tissue, 1e-30)
-        for ray in range(len(_COS)):
-            out = moved(times(u, _COS[ray]), v, _SIN[ray])
-            share, least, wall_mm = 1.0, 1.0, 0.0
-            for step in range(1, int((2.5 * radius_mm + 2.0 * voxel_mm) / step_mm)):
-                last = share
-                share = (cubic_at(grey, grid, moved(here, out, step * step_mm), is_mask) - tissue) / contrast
-                if share < 0.5:
-                    wall_mm = (step - (0.5 - share) / (last - share)) * step_mm
-                    break
-                if share > last and last < 0.8:
-                    break
-                wall_mm = step * step_mm
-            walls_mm[ray] = wall_mm
-        least_mm = math.inf
-        for ray in range(len(_COS) // 2):
-            least_mm = min(least_mm, (walls_mm[ray] + walls_mm[ray + len(_COS) // 2]) / 2)
-        result[point] = (walls_mm.max() - grid.elongation_mm + 0.5 * voxel_mm) / (least_mm + 0.5 * voxel_mm)
-    return result
-
-
-@kernel
-def _weakness(table: Floats, arc_mm: Floats, tissue: float, span_mm: float) -> Floats:
-    """Rate above 0 where a line kinks or goes dim: it may have crossed into another vessel."""
-    weakness = np.zeros(len(table))
-    for point, at_mm in enumerate(arc_mm):
-        if min(at_mm, arc_mm[-1] - at_mm) > 2.5 * span_mm:
+def _weak_points(table: Floats, tissue: float, span: int) -> list[int]:
+    """List where a line kinks, goes dim or is bridged: it may have crossed into another vessel."""
+    points, worst = [0][:0], 0.0
+    for point in range(len(table)):
+        weakness = table[point, FLAGS]
+        if min(point, len(table) - 1 - point) > 2.5 * span:
             here = row(table, point)
-            behind = _direction(row(table, _row_from(arc_mm, at_mm - 1.2 * span_mm)), here)
-            ahead = _direction(here, row(table, _row_from(arc_mm, at_mm + span_mm)))
-            before = table[_row_from(arc_mm, at_mm - 2.0 * span_mm), _SIGNAL]
-            after = table[_row_from(arc_mm, at_mm + 2.0 * span_mm), _SIGNAL]
-            share = (table[point, _SIGNAL] - tissue) / max(min(before, after) - tissue, 1e-30)
-            weakness[point] = max(_KINK - dot(behind, ahead), _DIP_SHARE - share)
-        weakness[point] += table[point, FLAGS] == _BRIDGED
-    return weakness
+            behind = _direction(row(table, point - span), here)
+            ahead = _direction(here, row(table, point + span))
+            around = min(table[point - 2 * span, SIGNAL], table[point + 2 * span, SIGNAL])
+            share = (table[point, SIGNAL] - tissue) / max(around - tissue, 1e-30)
+            weakness = max(weakness, _KINK - dot(behind, ahead), _DIP_SHARE - share)
+        if table[point, FLAGS] or (weakness > 0.0 and worst <= 0.0):
+            points.append(point)
+        elif weakness > worst > 0.0:
+            points[-1] = point
+        worst = max(weakness, worst) if weakness > 0.0 else 0.0
+    return points
 
 
 @kernel
-def piece_between(table: Floats, arc_mm: Floats, start_mm: float, end_mm: float) -> Floats:
-    """Cut out the part of a line's table between two places along it."""
-    first = _row_up_to(arc_mm, start_mm)
-    piece = table[first : max(_row_from(arc_mm, end_mm), first + 1) + 1].copy()
-    _interpolate(table, arc_mm, start_mm, piece[0])
-    _interpolate(table, arc_mm, end_mm, piece[-1])
-    return piece
+def _plain_runs(
+    grey: Grey,
+    grid: Grid,
+    is_mask: bool,
+    table: Floats,
+    tissue: float,
+    states: Integers,
+    shortest: int,
+    furthest: int,
+) -> list[tuple[int, int]]:
+    """Set the ends of each run of clear rows back to where `shortest` steps have a round lumen."""
+    found, walls_mm, last, after = [(0, 0)][:0], np.empty(len(_COS)), len(table) - 1, 0
+    for first in range(len(table)):
+        if first < after or states[first] != _CLEAR:
+            continue
+        after = first
+        while after <= last and states[after] == _CLEAR:
+            after += 1
+        ends = [first, after - 1]
+        for side, way in enumerate((1, -1)):
+            point = start = ends[side]
+            is_needed = 0 < start < last and states[start - way] == _AT_PEER
+            while is_needed and first <= point < after and abs(point - ends[side]) <= shortest:
+                if _ovality(grey, grid, is_mask, table, point, tissue, walls_mm) > _OVAL:
+                    ends[side] = point + way
+                    if abs(ends[side] - start) >= furthest:
+                        break
+                point += way
+        if ends[1] - ends[0] >= shortest:
+            found.append((ends[0], ends[1]))
+        elif first == 0 and after > 1:
+            found.append((0, min(after - 1, shortest)))
+        elif after > last > first:
+            found.append((max(first, last - shortest), last))
+    return found
+
+
+@inner_kernel
+def _ovality(
+    grey: Grey, grid: Grid, is_mask: bool, table: Floats, point: int, tissue: float, walls_mm: Floats
+) -> float:
+    """Give the distance to a row's farthest wall over the lumen's least radius."""
+    here, radius_mm, voxel_mm = row(table, point), table[point, RADIUS], grid.voxel_mm
+    along = minus(row(table, min(point + 2, len(table) - 1)), row(table, max(point - 2, 0)))
+    u, v = normal_axes(unit(along))
+    step_mm = max(0.5 * voxel_mm, 0.2 * radius_mm)
+    contrast = max(cubic_at(grey, grid, here, is_mask) - tissue, 1e-30)
+    for ray in range(len(_COS)):
+        out, share = moved(times(u, _COS[ray]), v, _SIN[ray]), 1.0
+        for step in range(1, int((2.5 * radius_mm + 2.0 * voxel_mm) / step_mm + 0.25)):
+            before, at_mm = share, moved(here, out, step * step_mm)
+            share = (cubic_at(grey, grid, at_mm, is_mask) - tissue) / contrast
+            if share > before and before < _VALLEY_SHARE:
+                break
+            walls_mm[ray] = step * step_mm
+            if share < 0.5:
+                walls_mm[ray] -= step_mm * (0.5 - share) / (before - share)
+                break
+    least_mm, farthest_mm, half = math.inf, 0.0, len(_COS) // 2
+    for ray in range(half):
+        least_mm = min(least_mm, (walls_mm[ray] + walls_mm[ray + half]) / 2)
+        farthest_mm = max(farthest_mm, walls_mm[ray], walls_mm[ray + half])
+    return (farthest_mm - grid.elongation_mm + 0.5 * voxel_mm) / (least_mm + 0.5 * voxel_mm)
 
 
 @kernel
-def read_ports(table: Floats, arc_mm: Floats, bounds_mm: Floats, voxel_mm: float) -> Floats:
+def read_ports(table: Floats, bounds: Integers, step_mm: float, voxel_mm: float) -> Floats:
     """Give each port's position and heading, and radius and signal near it, far back and overall.
 
-    `table` is a line with the signal as a last column, and `bounds_mm` holds both ends of each of
-    its stretches. All is read back along the whole edge, past any other links that arrive on it.
+    `bounds` holds both ends of each of the table's stretches. All is read back along the whole
+    edge, past any other links that arrive on it.
     """
-    readings, behind = np.empty((len(bounds_mm), 12)), np.empty(table.shape[1])
-    first_mm, last_mm = bounds_mm[0], bounds_mm[-1]
-    radius_mm = _levels(table, arc_mm, first_mm, last_mm)[0]
-    span_mm, reach_mm = 1.5 * radius_mm + 3.0 * voxel_mm, _CALIBRE_REACH_MM + 4.0 * radius_mm
-    for port, at_mm in enumerate(bounds_mm):
-        reading, way = readings[port], -1.0 if port % 2 else 1.0
-        back_mm = min(max(at_mm + way * span_mm, first_mm), last_mm)
-        far_mm = min(max(at_mm + way * reach_mm, first_mm), last_mm)
-        start_mm = max(bounds_mm[port // 2 * 2] - span_mm, first_mm)
-        end_mm = min(bounds_mm[port // 2 * 2 + 1] + span_mm, last_mm)
-        _interpolate(table, arc_mm, at_mm, reading)
-        _interpolate(table, arc_mm, back_mm, behind)
-        reading[3], reading[4], reading[5] = _direction(
-            (behind[0], behind[1], behind[2]), row(readings, port)
-        )
-        reading[6], reading[7] = _levels(table, arc_mm, at_mm, back_mm)
-        reading[8], reading[9] = _levels(table, arc_mm, at_mm, far_mm)
-        reading[10], reading[11] = _levels(table, arc_mm, start_mm, end_mm)
+    readings, first, last = np.empty((len(bounds), READING_COLUMNS)), bounds[0], bounds[-1]
+    radius_mm = middle_mean(table[first : last + 1], int(RADIUS))
+    span = max(round((1.5 * radius_mm + 3.0 * voxel_mm) / step_mm), 1)
+    reach = round((_CALIBRE_REACH_MM + 4.0 * radius_mm) / step_mm)
+    for port, at in enumerate(bounds):
+        way, own = -1 if port % 2 else 1, bounds[port // 2 * 2 :]
+        back, far = min(max(at + way * span, first), last), min(max(at + way * reach, first), last)
+        set_row(readings, port, row(table, at))
+        set_row(readings[:, HEADING:], port, _direction(row(table, back), row(table, at)))
+        _levels(table, at, back, readings[port, NEAR_LEVELS:])
+        _levels(table, at, far, readings[port, FAR_LEVELS:])
+        _levels(table, max(own[0] - span, first), min(own[1] + span, last), readings[port, OWN_LEVELS:])
     return readings
 
 
 @kernel
-def _levels(table: Floats, arc_mm: Floats, one_mm: float, other_mm: float) -> tuple[float, float]:
-    """Give the usual radius and signal between two places."""
-    low, high = _row_from(arc_mm, min(one_mm, other_mm)), _row_from(arc_mm, max(one_mm, other_mm))
-    part = table[low : high + 1]
+def _levels(table: Floats, one: int, other: int, result: Floats) -> None:
+    """Write the usual radius and signal between two rows."""
+    part = table[min(one, other) : max(one, other) + 1]
     # As constants, the columns would each have a copy of the kernel compiled.
-    return middle_mean(part, int(RADIUS)), middle_mean(part, int(_SIGNAL))
-
-
-@inner_kernel
-def _row_from(arc_mm: Floats, at_mm: float) -> int:
-    """Find the first row at or after a place, or else the last."""
-    return int(np.searchsorted(arc_mm[:-1], at_mm))
-
-
-@inner_kernel
-def _row_up_to(arc_mm: Floats, at_mm: float) -> int:
-    """Find the last row at or before a place on the line."""
-    return int(np.searchsorted(arc_mm, at_mm, "right")) - 1
-
-
-@inner_kernel
-def _interpolate(table: Floats, arc_mm: Floats, at_mm: float, result: Floats) -> None:
-    before = _row_up_to(arc_mm, at_mm)
-    after = min(before + 1, len(table) - 1)
-    share = (at_mm - arc_mm[before]) / max(arc_mm[after] - arc_mm[before], 1e-300)
-    for column in range(table.shape[1]):
-        step = 0.0 if column == FLAGS else table[after, column] - table[before, column]
-        result[column] = table[before, column] + share * step
+    result[0], result[1] = middle_mean(part, int(RADIUS)), middle_mean(part, int(SIGNAL))
 
 
 @inner_kernel

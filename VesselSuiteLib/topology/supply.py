@@ -14,7 +14,7 @@ from scipy.sparse.linalg import spsolve
 
 from VesselSuiteLib.core.geometry import Floats
 from VesselSuiteLib.topology.meetings import Layout
-from VesselSuiteLib.topology.ways import Way
+from VesselSuiteLib.topology.ways import Way, ends_of
 from VesselSuiteLib.topology.weights import WEIGHTS as W
 
 _SURE_RADII = 4.0  # A shorter segment may be a stenosis if it is thin, and a bulge if it is wide.
@@ -44,12 +44,11 @@ def find_supply(
     """
     ports, segments = layout.ports, np.arange(len(is_seeded)) // 2
     is_cut_trunk = ports.at_image_edge & (layout.ranks(ports.calibres_mm) > TRUNK_RANK)
-    unsupplied, is_widest, _ = _bottlenecks(layout, ways, darkness, [])
-    unsupplied, is_widest = unsupplied[segments], is_widest[segments]
-    shown = np.unique(segments[is_seeded | is_cut_trunk]).tolist()
-    is_remote = _bottlenecks(layout, ways, darkness, shown)[2][segments]
+    unsupplied, is_widest = (values[segments] for values in _bottlenecks(layout, ways, darkness))
+    is_shown = is_seeded | is_cut_trunk
+    is_remote = _remote(layout, ways, darkness, unsupplied > 0, is_shown)
     widths = (layout.calibres_mm / layout.trunk_mm) ** 4
-    pairs = np.array([(way.one, way.other) for way in ways], np.int64).reshape(-1, 2)
+    pairs = ends_of(ways)
     through = widths[pairs // 2].min(axis=1) * np.exp(-darkness)
     through /= np.array([way.length_mm for way in ways]) + layout.trunk_mm
     along = widths / (layout.lengths_mm + 0.1 * layout.trunk_mm)
@@ -63,7 +62,8 @@ def find_supply(
         return np.asarray(spsolve(matrix.tocsc(), drains))
 
     # With seeds there is no need to guess at inlets, and a vein taken for one would turn arteries.
-    guessed = unsupplied**2 * (is_remote | ~is_seeded.any())
+    ends_wide = ports.is_free & (unsupplied > 0) & (layout.ranks(ports.calibres_mm) > TRUNK_RANK)
+    guessed = np.maximum(unsupplied**2, ends_wide) * (is_remote | ~is_seeded.any())
     inlets = np.maximum(guessed, is_widest | is_cut_trunk | is_seeded)
     is_foreign = np.zeros(len(segments), bool)
     if is_remote.any():
@@ -81,13 +81,35 @@ def find_supply(
     return Supply(unsupplied, inlets, outflows_mm + entering_mm * (outflows_mm > 0), is_foreign)
 
 
-def _bottlenecks(
-    layout: Layout, ways: list[Way], darkness: Floats, starts: list[int]
-) -> tuple[Floats, NDArray[np.bool_], NDArray[np.bool_]]:
-    """Follow the widest way to each segment from the widest one of its piece, or from `starts`.
+def _remote(
+    layout: Layout,
+    ways: list[Way],
+    darkness: Floats,
+    is_wide: NDArray[np.bool_],
+    is_shown: NDArray[np.bool_],
+) -> NDArray[np.bool_]:
+    """Tell which of the ports `is_wide` only a long thin way leads to from those `is_shown`."""
+    count, is_remote = len(is_wide), np.zeros(len(is_wide), bool)
+    if not (is_wide & ~is_shown).any() or not is_shown.any():
+        return is_remote
+    pairs = np.vstack([np.arange(count).reshape(-1, 2), ends_of(ways)]).astype(np.int32)
+    lengths_mm = np.r_[layout.lengths_mm, [way.length_mm for way in ways]]
+    detours_mm = np.r_[np.zeros(count // 2), W.remote_mm_a_nat * darkness] + 1e-9
+    calibres_mm = layout.calibres_mm[pairs // 2].min(axis=1)
+    for segment in np.unique(np.flatnonzero(is_wide & ~is_shown) // 2):
+        thin_mm = lengths_mm * (calibres_mm < _THIN * layout.calibres_mm[segment]) + detours_mm
+        steps = csr_array((thin_mm, tuple(pairs.T)), shape=(count, count))
+        away_mm = csgraph.dijkstra(steps, directed=False, indices=2 * segment)
+        is_remote[2 * segment : 2 * segment + 2] = LONGEST_THIN_MM < away_mm[is_shown].min() < np.inf
+    return is_remote
 
-    Returns how much too wide each is for that way, whether it is the widest itself, and whether it
-    is too wide and the way is thin for long.
+
+def _bottlenecks(
+    layout: Layout, ways: list[Way], darkness: Floats
+) -> tuple[Floats, NDArray[np.bool_]]:
+    """Follow the widest way to each segment from the widest one of its piece.
+
+    Returns how much too wide each is for that way, and whether it is the widest itself.
     """
     calibres_mm, neighbours = layout.calibres_mm, defaultdict(list)
     sure = layout.lengths_mm / (layout.lengths_mm + _SURE_RADII * calibres_mm)
@@ -97,7 +119,7 @@ def _bottlenecks(
             neighbours[way.other // 2].append(way.one // 2)
     supplies_mm, parents = np.zeros(len(sure)), np.full(len(sure), -1)
     for widest in np.argsort(-calibres_mm * sure, kind="stable").tolist():
-        queue, starts = sorted((-calibres_mm[one], 0.0, one, -1) for one in {widest, *starts}), []
+        queue = [(-calibres_mm[widest], 0.0, widest, -1)]
         while queue:
             less_mm, way_mm, segment, parent = heapq.heappop(queue)
             if not supplies_mm[segment]:
@@ -108,12 +130,5 @@ def _bottlenecks(
                         queue, (less_mm, way_mm + layout.lengths_mm[segment], other, segment)
                     )
     unsupplied = np.clip(sure * np.log(calibres_mm / supplies_mm) / W.excess, 0.0, 1.0)
-    thin_mm = np.zeros(len(sure))
-    for segment in np.flatnonzero(unsupplied > 0):
-        before = segment
-        while (before := parents[before]) >= 0:
-            is_thin = calibres_mm[before] < _THIN * calibres_mm[segment]
-            thin_mm[segment] += is_thin * layout.lengths_mm[before]
-    is_remote = thin_mm > LONGEST_THIN_MM
     # A twig that widens a little is neither an inlet nor another tree.
-    return np.where(unsupplied > 0.5, unsupplied, 0.0), parents < 0, is_remote & (unsupplied > 0.5)
+    return np.where(unsupplied > 0.5, unsupplied, 0.0), parents < 0

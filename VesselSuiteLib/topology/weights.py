@@ -74,7 +74,7 @@ class Weights:
     rootless: float = 8.0  # For a tree with no likely inlet, for each factor of e in its length.
     short_free: float = 0.5  # Log of what a daughter supplies over what its mother does,
     short: float = 5.0  # and the cost for each unit beyond it.
-    home_chance: float = 0.05  # Of reaching the main tree first, below which a vessel is foreign.
+    home_chance: float = 0.3  # Of reaching the main tree first, below which a vessel is foreign.
     foreign: float = 25.0  # To join the two.
 
     # A vein is wider than the neck of its route: the calibre that this length of it is below.
@@ -94,7 +94,8 @@ class Weights:
     facing: float = 0.6
     links: float = 2
     contact_radii: float = 3.0
-    conduct: float = 0.0
+    void: float = 0.7
+    swell: float = 10.0
     touching: float = 0.85
     seen_share: float = 0.2
     communicating: float = 4.0
@@ -105,9 +106,9 @@ class Weights:
     unseen_voxel: float = 2.0  # For each voxel of a line that was seen and is left out,
     unseen_free_voxels: float = 1.0  # beyond the blur of two walls.
 
-    oval: float = 1.5
-    least: float = 1.2
-    reach: float = 3.0
+    foreign_out: float = 25.0
+    foreign_in: float = 10.0
+    remote_mm_a_nat: float = 3.0
     beam: float = 9.0  # What is this much worse than its rival is not tried.
     temperature: float = 2.0  # The terms overlap, so a margin in nats counts for half.
 
