@@ -50,7 +50,7 @@ def test_both_ends_must_point_within_the_angle(angle_deg, count):
 
 
 def test_an_end_takes_only_its_best_partner():
-    pieces = [(TRUNK[0], (20, 10, 10)), ((25, 10, 10), TRUNK[1]), ((26, 13, 10), (46, 23, 10))]
+    pieces = [(TRUNK[0], (20, 10, 10)), ((25, 10, 10), TRUNK[1]), ((26, 15, 10), (46, 25, 10))]
     network = joined(pieces)
     assert sorted(round(branch.length_mm) for branch in network.branches) == [22, 45]
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.sparse import csgraph
+from scipy.sparse import csgraph, csr_array
 
-from VesselSuiteLib.core.geometry import Integers
+from VesselSuiteLib.core.geometry import Floats, Integers
 from VesselSuiteLib.topology.programme import Programme
 from VesselSuiteLib.topology.score import Costs
 from VesselSuiteLib.topology.unfed import circles, feed_matrix, rootless_trees
@@ -31,7 +31,7 @@ def choose(costs: Costs) -> Wiring:
     programme = model.programme
     values = programme.relax()
     for _ in range(_MOST_ROUNDS):
-        if not model.price_pairs(programme.is_close(W.close)) | model.price_unfed(values > 0.5):
+        if not model.price_pairs(programme.is_close(W.close)) | model.price_unfed(values > 0.5) | model.limit_halves(values):
             break
         values = programme.relax()
     chosen = programme.settle(values, model.directions)
@@ -53,6 +53,7 @@ class _Model:
         self._costs, self.programme = costs, Programme()
         self._circles: list[list[int]] = []
         self._rootless: set[int] = set()
+        self._odd_sets: set[bytes] = set()
         self._pairs: set[tuple[int, int]] = set()
         self._crowding: dict[tuple[int, ...], int] = {}
         variables, feeds = self.programme.variables, _likely_feeds(costs)
@@ -78,6 +79,7 @@ class _Model:
         self._drain_segments(feeds)
         self._cover_places()
         self._price_likely_circles()
+        self._pair_off(feeds)
 
     def _feed_segments(self) -> None:
         """Give each segment a state, and each port where blood enters one source."""
@@ -115,6 +117,30 @@ class _Model:
         users = np.repeat(np.r_[self._taken, self._tip], [*map(len, explained)])
         left_out = self.programme.variables(costs)
         self.programme.require(len(costs), "≤", -1, (places, users, -1.0), (None, left_out, -1.0))
+
+    def limit_halves(self, values: Floats) -> bool:
+        """Forbid main daughters that are taken by halves round a ring. Tells whether any was new."""
+        mains = values[self._main]
+        return self._pair_off(self._feeds[: len(mains)][(mains > 0.01) & (mains < 0.99)])
+
+    def _pair_off(self, feeds: Integers) -> bool:
+        """Leave one port over in each odd group that some feeds join (Edmonds 1965).
+
+        Every answer does so anyway, as a port is in one main feed at most. The relaxation would
+        not, and would get past every fork and loop for nothing.
+        """
+        costs, count = self._costs, len(self._one_way)
+        joined = csr_array((np.ones(len(feeds)), (costs.sources[feeds], costs.targets[feeds])), (count, count))
+        labels = csgraph.connected_components(joined)[1]
+        sizes, mains = np.bincount(labels), self._feeds[: len(self._main)]
+        groups = {np.flatnonzero(labels == n).tobytes(): n for n in np.flatnonzero((sizes % 2 > 0) & (sizes > 1))}
+        odd = np.array([n for key, n in groups.items() if key not in self._odd_sets], np.int64)
+        self._odd_sets.update(groups)
+        one, other = labels[costs.sources[mains]], labels[costs.targets[mains]]
+        inside = (one == other) & np.isin(one, odd)
+        taken = np.searchsorted(odd, one[inside]), self._main[inside], 1.0 / (sizes[one[inside]] // 2)
+        self.programme.require(len(odd), "≤", 1, taken)
+        return bool(len(odd))
 
     def _price_likely_circles(self) -> None:
         """Price at once the circles that turn up most: of one or two segments, or a whole piece."""

@@ -88,7 +88,8 @@ def _port_levels(layout: Layout, rings_mm: Floats) -> Floats:
 
 def bending(measures: Floats) -> Floats:
     """Rate how much courses bend. The logarithm allows for vessels that wind throughout."""
-    return np.asarray(np.log1p(measures[..., elastica.BENDING] / W.usual_bending))
+    energy = measures[..., elastica.BENDING]
+    return np.asarray(np.log1p(energy / W.usual_bending) + W.folded * np.maximum(energy - W.most_bending, 0.0))
 
 
 def darkness_costs(measures: Floats) -> Floats:
@@ -114,4 +115,5 @@ def way_costs(layout: Layout, ways: list[Way], courses: Courses) -> Floats:
         # Disturbed flow dims a trunk that the method still saw go on.
         ranks = layout.ranks(layout.ports.calibres_mm)[ends_of(ways)].min(axis=1)
         darkness *= 1.0 - W.void * np.clip(2.0 * ranks - 1.0, 0.0, 1.0) * np.equal(links, 0)
+    darkness *= np.where(layout.ports.is_free[ends_of(ways)].all(axis=1) & (courses.measures[:, elastica.BENDING] < W.usual_bending), W.gap_share, 1.0)
     return np.asarray(darkness + W.way_mm * lengths_mm + links)

@@ -8,6 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 from scipy.sparse import block_array, csc_array, csgraph
 
 from VesselSuiteLib.core.geometry import Floats, Integers
+from VesselSuiteLib.topology.weights import WEIGHTS as W
 
 Term = tuple[Integers | None, Integers, float | Floats]
 """The sum that each variable is in (None for one each, in order), the variables, their factors."""
@@ -80,7 +81,7 @@ class Programme:
         costs, matrix, high, is_equal = self._assembled()
         chosen, is_choice = values.copy(), np.array(self._is_choice)
         is_fraction = is_choice & (np.abs(values - values.round()) > _WHOLE)
-        is_free = self.is_close(_MOST_REDUCED_COST) | ~is_choice
+        is_free = self.is_close(W.reduced) | ~is_choice
         is_free &= np.isfinite(costs)
         is_free[links] = is_fraction[links]
         is_local = np.ones(len(high), bool)

@@ -22,7 +22,7 @@ from VesselSuiteLib.topology.ways import Way, ends_of, find_ways
 from VesselSuiteLib.topology.weights import WEIGHTS as W
 from VesselSuiteLib.topology.weights import confluence_cost, heavy_tailed
 
-_STUBS_VOXELS = 3.0  # What was seen of a segment between its ports and the walls beyond.
+_STUB_VOXELS = 3.0  # What was seen of a segment between a port and the wall beyond.
 _WHOLE_SEGMENT_MM = 10.0  # A shorter one is a piece of a vessel, and pays its share of a direction.
 
 
@@ -82,6 +82,7 @@ def score(layout: Layout, seeded_segments: Integers) -> Costs:
     confluence = confluence_cost(layout.ranks(around_mm))
     # A vessel that was seen between two others may be much thinner than they are.
     is_seen = np.array([layout.links.isdisjoint(way.edges) for way in ways], bool)
+    is_seen &= not layout.evidence.is_thinned_mask
     leading = np.where(is_seen, W.seen_share, 1.0) * darkness
     between_trunks = ways_between_trunks(layout, ways, leading, supply)
     is_between = np.isin(np.arange(len(layout.segments)), pairs[between_trunks] // 2)
@@ -89,7 +90,7 @@ def score(layout: Layout, seeded_segments: Integers) -> Costs:
     merging += np.maximum(confluence[targets], confluence[sources ^ 1])
     merging += W.grow * _beyond(-growth, 2.0 * W.grow_free)
     for way in between_trunks:
-        if (supply.outflows_mm[pairs[way]] > 0).all():
+        if (supply.outflows_mm[pairs[way]] > 0).all() and not ports.is_free[pairs[way]].any():
             merging[2 * way : 2 * way + 2] = leading[way] - W.communicating
 
     outflows_mm = supply.outflows_mm
@@ -100,9 +101,12 @@ def score(layout: Layout, seeded_segments: Integers) -> Costs:
     demands_mm, offers_mm = np.maximum([-outflows_mm[targets], outflows_mm[sources]], 0.0)
     shortfall = np.log((demands_mm + W.supplied_mm) / (offers_mm + W.supplied_mm))
     main, side = np.array([main, side]) + W.short * np.maximum(shortfall - W.short_free, 0.0)
-    at_contact = ~ports.is_free
-    at_contact[pairs[darkness < W.side]] = True  # A tip that a bright link leads on from.
-    unseen = W.unseen_voxel * (layout.lengths_mm / layout.voxel_mm + _STUBS_VOXELS)
+    # An end is against another vessel as far as some way leads on from it.
+    nearest = np.full(len(ports.nodes), np.inf)
+    np.minimum.at(nearest, pairs, plain[:, None])
+    at_contact = np.clip(2.0 - nearest / W.contact_way, 0.0, 1.0)
+    stubs = _STUB_VOXELS * (~ports.is_free).reshape(-1, 2).sum(axis=1)
+    unseen = W.unseen_voxel * (layout.lengths_mm / layout.voxel_mm + stubs)
     return Costs(
         ways,
         courses,
@@ -127,7 +131,7 @@ def _beyond(log_ratios: Floats, free: float) -> Floats:
 
 
 def _port_costs(
-    layout: Layout, supply: Supply, is_seeded: NDArray[np.bool_], at_contact: NDArray[np.bool_]
+    layout: Layout, supply: Supply, is_seeded: NDArray[np.bool_], at_contact: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Cost each port as a tip, as an inlet, and as the one at which blood enters its segment."""
     ports, ranks = layout.ports, layout.ranks(layout.ports.calibres_mm)

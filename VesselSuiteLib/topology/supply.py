@@ -20,7 +20,7 @@ from VesselSuiteLib.topology.weights import WEIGHTS as W
 _SURE_RADII = 4.0  # A shorter segment may be a stenosis if it is thin, and a bulge if it is wide.
 _INLET_RADII = 5.0  # The resistance of an inlet, as a length of its own vessel.
 TRUNK_RANK = 0.65
-_THIN = 0.7  # Of a vessel's own calibre.
+THIN_SHARE = 0.7  # Of a vessel's own calibre.
 LONGEST_THIN_MM = 40.0  # More than any communicating artery or stenosis.
 
 
@@ -45,7 +45,7 @@ def find_supply(
     ports, segments = layout.ports, np.arange(len(is_seeded)) // 2
     is_cut_trunk = ports.at_image_edge & (layout.ranks(ports.calibres_mm) > TRUNK_RANK)
     unsupplied, is_widest = (values[segments] for values in _bottlenecks(layout, ways, darkness))
-    is_shown = is_seeded | is_cut_trunk
+    is_shown = is_seeded | (is_cut_trunk & is_seeded.any())
     is_remote = _remote(layout, ways, darkness, unsupplied > 0, is_shown)
     widths = (layout.calibres_mm / layout.trunk_mm) ** 4
     pairs = ends_of(ways)
@@ -97,7 +97,7 @@ def _remote(
     detours_mm = np.r_[np.zeros(count // 2), W.remote_mm_a_nat * darkness] + 1e-9
     calibres_mm = layout.calibres_mm[pairs // 2].min(axis=1)
     for segment in np.unique(np.flatnonzero(is_wide & ~is_shown) // 2):
-        thin_mm = lengths_mm * (calibres_mm < _THIN * layout.calibres_mm[segment]) + detours_mm
+        thin_mm = lengths_mm * (calibres_mm < THIN_SHARE * layout.calibres_mm[segment]) + detours_mm
         steps = csr_array((thin_mm, tuple(pairs.T)), shape=(count, count))
         away_mm = csgraph.dijkstra(steps, directed=False, indices=2 * segment)
         is_remote[2 * segment : 2 * segment + 2] = LONGEST_THIN_MM < away_mm[is_shown].min() < np.inf

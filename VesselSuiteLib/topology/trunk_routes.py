@@ -7,7 +7,7 @@ from scipy.sparse import csgraph, csr_array
 
 from VesselSuiteLib.core.geometry import Floats
 from VesselSuiteLib.topology.meetings import Layout
-from VesselSuiteLib.topology.supply import LONGEST_THIN_MM, TRUNK_RANK, Supply
+from VesselSuiteLib.topology.supply import LONGEST_THIN_MM, THIN_SHARE, Supply
 from VesselSuiteLib.topology.ways import Way, ends_of
 
 _MOST_TRUNKS = 8
@@ -44,6 +44,6 @@ def ways_between_trunks(layout: Layout, ways: list[Way], costs: Floats, supply: 
                 route.append(int(parents[route[-1]]))
             route.reverse()
         segments = np.unique(np.array(route) // 2)
-        if layout.lengths_mm[segments] @ (ranks[segments] < TRUNK_RANK) < LONGEST_THIN_MM:
+        if layout.lengths_mm[segments] @ (ranks[segments] < THIN_SHARE * ranks[sides[border] // 2].min()) < LONGEST_THIN_MM:
             found |= {number_of.get(frozenset(step), -1) for step in pairwise(route)}
     return sorted(found - {-1})

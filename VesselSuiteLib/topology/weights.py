@@ -52,7 +52,7 @@ class Weights:
     black: float = 3.0  # and for its cube.
     pinch: float = 8.0
     pinch_free: float = 0.05
-    pinch_most: float = 0.4
+    pinch_most: float = 0.6
     way_mm: float = 0.1  # For each millimetre of a way,
     link: float = 0.5  # for a link from an end,
     contact: float = 2.0  # for one between two lines that the method saw go on,
@@ -98,7 +98,7 @@ class Weights:
     swell: float = 10.0
     touching: float = 0.85
     seen_share: float = 0.2
-    communicating: float = 4.0
+    communicating: float = 3.0
     room: float = 1.0
     overlap_free: float = 0.1  # Share of their radii together at which two axes are still apart.
     overlap: float = 14.0  # For each share nearer.
@@ -106,6 +106,11 @@ class Weights:
     unseen_voxel: float = 2.0  # For each voxel of a line that was seen and is left out,
     unseen_free_voxels: float = 1.0  # beyond the blur of two walls.
 
+    contact_way: float = 8.0
+    folded: float = 0.6
+    most_bending: float = 5.0
+    gap_share: float = 0.5
+    reduced: float = 3.5
     foreign_out: float = 25.0
     foreign_in: float = 10.0
     remote_mm_a_nat: float = 3.0
