@@ -3,11 +3,19 @@
 SciPy's band solvers cannot be called from a kernel, and give no entries of the inverse.
 """
 
-from VesselSuiteLib._numba.kernels import inner_kernel
+import numpy as np
+
+from VesselSuiteLib._numba.kernels import inline_kernel, inner_kernel
 from VesselSuiteLib._numba.vectors import Floats
 
 WIDTH = 16
 """Entries in a row. Arrays have as many spare rows of zeros, so that no loop needs a bound."""
+
+SIDES = 5
+"""Right-hand sides that are solved together. One alone would wait for each of its own results."""
+
+_Sides = tuple[float, float, float, float, float]
+_NONE = (0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 @inner_kernel
@@ -25,15 +33,35 @@ def factorise(band: Floats, size: int) -> None:
 
 @inner_kernel
 def solve(factors: Floats, size: int, values: Floats) -> None:
-    """Overwrite a right-hand side with the solution."""
+    """Overwrite the `SIDES` right-hand sides in the columns of `values` with the solutions."""
     for i in range(size):
-        for d in range(1, WIDTH):
-            values[i + d] -= factors[i, d] * values[i]
+        totals = _less(_NONE, -1.0, values, i)
+        for d in range(min(i, WIDTH - 1), 0, -1):
+            totals = _less(totals, factors[np.uint64(i - d), np.uint64(d)], values, i - d)
+        _store(values, i, totals)
     for i in range(size - 1, -1, -1):
-        total = values[i] * factors[i, 0]
-        for d in range(1, WIDTH):
-            total -= factors[i, d] * values[i + d]
-        values[i] = total
+        totals = _less(_NONE, -factors[i, 0], values, i)
+        for d in range(WIDTH - 1, 0, -1):
+            totals = _less(totals, factors[np.uint64(i), d], values, i + d)
+        _store(values, i, totals)
+
+
+@inline_kernel
+def _less(totals: _Sides, factor: float, values: Floats, i: int) -> _Sides:
+    """Subtract a multiple of row `i`."""
+    flat, at = values.flat, i * SIDES
+    return (
+        totals[0] - factor * flat[at],
+        totals[1] - factor * flat[at + 1],
+        totals[2] - factor * flat[at + 2],
+        totals[3] - factor * flat[at + 3],
+        totals[4] - factor * flat[at + 4],
+    )
+
+
+@inline_kernel
+def _store(values: Floats, i: int, totals: _Sides) -> None:
+    values[i, 0], values[i, 1], values[i, 2], values[i, 3], values[i, 4] = totals
 
 
 @inner_kernel

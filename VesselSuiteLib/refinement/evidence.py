@@ -23,8 +23,22 @@ from VesselSuiteLib._numba.vectors import (
     row,
     times,
 )
-from VesselSuiteLib.refinement.neighbours import MOST_NEIGHBOURS
-from VesselSuiteLib.refinement.profile import Optics, disc, smeared_disc
+from VesselSuiteLib.refinement.neighbours import FIRST, LAST, MOST_NEIGHBOURS, NEAREST
+from VesselSuiteLib.refinement.profile import (
+    AFTER_DISCS,
+    BATCH,
+    BY_SIZE,
+    BY_SMEAR,
+    BY_X,
+    BY_Y,
+    FILLED,
+    SIZE,
+    X,
+    Y,
+    Optics,
+    disc,
+    smeared_discs,
+)
 from VesselSuiteLib.refinement.stations import (
     BACKGROUND,
     BEND,
@@ -45,6 +59,22 @@ SHIFT_NORMAL, SHIFT_BINORMAL, BY_RADIUS, BY_CONTRAST, BY_BACKGROUND = range(5)
 LOCAL = 5  # Those belong to the station,
 BY_EVEN_BLUR, BY_VOXEL_BLUR = 5, 6  # and these to the scan.
 RESIDUAL = 7
+
+_RADIUS, _CONTRAST = 0, 1  # Columns of `sizes`, which are no logarithms.
+
+# Further runs of a batch of voxels; see `profile.BATCH`.
+_ALONG, _GREY, _SIGNAL, _EXPOSED, _DOUBT, _WEIGHT, _TERMS = range(
+    AFTER_DISCS, AFTER_DISCS + 7 * BATCH, BATCH
+)
+_BATCH_LENGTH = _TERMS + (RESIDUAL + 1) * BATCH
+_LANES = 8  # A batch is padded to a multiple of this, so that no voxel is left to be done alone.
+
+RIM_SIGMAS = 2.2
+"""How far outside the wall voxels are read, in units of the blur: about 1% of the step is left."""
+_SPARE_VOXELS = 0.7  # Further still, so that a thin vessel has some background too.
+# A residual counts half at three times the usual one, or at this share of the vessel's height.
+_OUTLIER_MISFITS, _OUTLIER_SHARE = 9.0, 0.15
+_UNION_DOUBT = 0.3  # The share of a neighbour's signal by which the union may be out.
 
 
 class Scan(NamedTuple):
@@ -67,6 +97,16 @@ class _Blur(NamedTuple):
     smear_by_voxel: float
 
 
+class _Tube(NamedTuple):
+    """The model at one station."""
+
+    station: int
+    radius_mm: float
+    taper: float
+    contrast: float
+    blur: _Blur
+
+
 @kernel
 def gather_evidence(
     scan: Scan,
@@ -80,12 +120,13 @@ def gather_evidence(
     """Fill the (stations, 8, 8) `evidence` for a range of branches."""
     table, bounds = stations
     sizes = np.exp(table[:, LOG_RADIUS : LOG_CONTRAST + 1])
+    batch = np.zeros(_BATCH_LENGTH)
     for branch in range(first_branch, after_branch):
         first, last = bounds[branch], bounds[branch + 1] - 1
         for station in range(first, last + 1):
             behind, ahead = max(station - 1, first), min(station + 1, last)
             sums = evidence[station]
-            _gather(scan, optics, table, sizes, neighbours, station, behind, ahead, sums)
+            _gather(scan, optics, table, sizes, neighbours, station, behind, ahead, batch, sums)
 
 
 @inner_kernel
@@ -132,32 +173,33 @@ def _gather(
     station: int,
     behind: int,
     ahead: int,
+    batch: Floats,
     sums: Floats,
 ) -> None:
     """Sum over the voxels that are nearer to this station than to the two next to it."""
     grid = scan.grid
     centre_mm, tangent = row(table, station), vector_at(table, station, TANGENT)
-    normal, binormal = vector_at(table, station, NORMAL), vector_at(table, station, BINORMAL)
-    bend = vector_at(table, station, BEND)
-    radius_mm, contrast = sizes[station, 0], sizes[station, 1]
-    background = scan.zero + table[station, BACKGROUND] / scan.scale
-    taper = (sizes[ahead, 0] - sizes[behind, 0]) / ((ahead - behind) * table[station, STEP])
+    radius_mm = sizes[station, _RADIUS]
+    widening_mm = sizes[ahead, _RADIUS] - sizes[behind, _RADIUS]
+    taper = widening_mm / ((ahead - behind) * table[station, STEP])
     blur = _blur_in_plane(optics, table, station, radius_mm)
-    per_mm = 1.0 / blur.even_mm
-    reach_mm = radius_mm + 2.2 * blur.even_mm * math.hypot(1.0, blur.smear) + 0.7 * grid.voxel_mm
-    short_reach = (radius_mm + 0.7 * grid.voxel_mm) * per_mm + 2.2
+    tube = _Tube(station, radius_mm, taper, sizes[station, _CONTRAST], blur)
+    per_mm, inner_mm = 1.0 / blur.even_mm, radius_mm + _SPARE_VOXELS * grid.voxel_mm
+    reach_mm = inner_mm + RIM_SIGMAS * blur.even_mm * math.hypot(1.0, blur.smear)
+    short_reach = inner_mm * per_mm + RIM_SIGMAS
     squash = (short_reach / (reach_mm * per_mm)) ** 2
-    # Beyond this, a residual is taken for something that the model does not hold.
-    outlier = 9.0 * table[station, MISFIT] + (0.15 * contrast * min(radius_mm * per_mm, 1.0)) ** 2
-    doubt_weight = 1.0 / table[station, MISFIT]
-    soft_share = optics.soft * (radius_mm * per_mm) ** 2
+    x_axis, y_axis = times(blur.long_axis, per_mm), times(blur.short_axis, per_mm)
+    bend = vector_at(table, station, BEND)
+    bend_x, bend_y = 0.5 * dot(bend, x_axis), 0.5 * dot(bend, y_axis)
 
     back, front = minus(centre_mm, row(table, behind)), minus(row(table, ahead), centre_mm)
     back_height, front_height = 0.5 * dot(back, back), 0.5 * dot(front, front)
     back, front = tangent if behind == station else back, tangent if ahead == station else front
     along_i = grid.to_ras[0, 0], grid.to_ras[1, 0], grid.to_ras[2, 0]
+    onward = dot(along_i, x_axis), dot(along_i, y_axis), dot(along_i, tangent)
     i0, i1, j0, j1, k0, k1 = voxels_around(grid, centre_mm, reach_mm)
     sums[:] = 0.0
+    count = 0
     for k in range(k0, k1):
         for j in range(j0, j1):
             start = minus(voxel_centre_mm(grid, 0, j, k), centre_mm)
@@ -166,46 +208,127 @@ def _gather(
             low, high = _narrow(low, high, front_height - dot(start, front), -dot(along_i, front))
             if low > high:
                 continue
+            start = dot(start, x_axis), dot(start, y_axis), dot(start, tangent)
             for i in range(math.ceil(low), math.floor(high) + 1):
-                offset = moved(start, along_i, float(i))
-                along_mm = dot(offset, tangent)
-                across = moved(moved(offset, tangent, -along_mm), bend, -0.5 * along_mm**2)
-                x, y = dot(across, blur.long_axis) * per_mm, dot(across, blur.short_axis) * per_mm
-                if x * x * squash + y * y > short_reach * short_reach:
-                    continue
-                size = max(radius_mm + taper * along_mm, 0.5 * radius_mm) * per_mm
-                filled, by_x, by_y, by_size, by_smear = smeared_disc(optics, x, y, size, blur.smear)
-                signal, exposed, doubt = contrast * filled, 1.0, 0.0
-                if neighbours[station, 0, 0] >= 0:
-                    at_mm = moved(centre_mm, offset, 1.0)
-                    signal, exposed, doubt = _with_neighbours(
-                        optics, table, sizes, neighbours, station, at_mm, across, filled
-                    )
-                residual = (scan.grey[k, j, i] - background) * scan.scale - signal
-                weight = outlier / ((outlier + residual**2) * (1.0 + doubt**2 * doubt_weight))
-
-                gain = exposed * contrast
-                downhill = moved(times(blur.long_axis, by_x), blur.short_axis, by_y)
-                # Scaling all lengths alike changes nothing, which gives the slope by the blur.
-                by_blur = -(x * by_x + y * by_y + size * by_size + blur.smear * by_smear)
-                by_even = 0.5 * gain * by_blur * per_mm**2
-                by_long = 0.5 * gain * by_smear * per_mm**2 / blur.smear
-                terms = (
-                    -gain * per_mm * dot(downhill, normal),
-                    -gain * per_mm * dot(downhill, binormal),
-                    gain * (size * by_size + soft_share * by_blur),
-                    gain * filled,
-                    1.0,
-                    by_even,
-                    by_even * blur.even_by_voxel + by_long * blur.smear_by_voxel,
-                    residual,
-                )
-                for a in range(RESIDUAL + 1):
-                    for b in range(a, RESIDUAL + 1):
-                        sums[a, b] += weight * terms[a] * terms[b]
+                x, y, along_mm = moved(start, onward, float(i))
+                x, y = x - bend_x * along_mm**2, y - bend_y * along_mm**2
+                batch[np.uint64(X + count)], batch[np.uint64(Y + count)] = x, y
+                batch[np.uint64(_ALONG + count)] = along_mm
+                batch[np.uint64(_GREY + count)] = scan.grey[
+                    np.uint64(k), np.uint64(j), np.uint64(i)
+                ]
+                count += x * x * squash + y * y <= short_reach * short_reach
+                if count == BATCH:
+                    _add_batch(scan, optics, table, sizes, neighbours, tube, batch, count, sums)
+                    count = 0
+    _add_batch(scan, optics, table, sizes, neighbours, tube, batch, count, sums)
     for a in range(RESIDUAL + 1):
         for b in range(a):
             sums[a, b] = sums[b, a]
+
+
+@inner_kernel
+def _add_batch(
+    scan: Scan,
+    optics: Optics,
+    table: Floats,
+    sizes: Floats,
+    neighbours: Integers,
+    tube: _Tube,
+    batch: Floats,
+    count: int,
+    sums: Floats,
+) -> None:
+    """Model the first `count` voxels of a batch, and add them to the upper half of `sums`."""
+    padded = -(-count // _LANES) * _LANES
+    for n in range(count, padded):
+        batch[X + n] = batch[Y + n] = batch[_ALONG + n] = batch[_GREY + n] = 0.0
+    for n in range(padded):
+        radius_mm = max(tube.radius_mm + tube.taper * batch[_ALONG + n], 0.5 * tube.radius_mm)
+        batch[SIZE + n] = radius_mm / tube.blur.even_mm
+    smeared_discs(optics, tube.blur.smear, batch, padded)
+    for n in range(padded):
+        batch[_SIGNAL + n] = tube.contrast * batch[FILLED + n]
+        batch[_EXPOSED + n], batch[_DOUBT + n] = 1.0, 0.0
+    if neighbours[tube.station, 0, NEAREST] >= 0:
+        _add_neighbours(optics, table, sizes, neighbours, tube, batch, count)
+    _write_terms(scan, optics, table, tube, batch, padded)
+    for n in range(count, padded):
+        batch[_WEIGHT + n] = 0.0
+    for a in range(RESIDUAL + 1):
+        for b in range(a // 4 * 4, RESIDUAL + 1, 4):  # Four sums at once share their loads.
+            first = second = third = fourth = 0.0
+            own, other = _TERMS + a * BATCH, _TERMS + b * BATCH
+            for n in range(padded):
+                weighted = batch[_WEIGHT + n] * batch[np.uint64(own + n)]
+                first += weighted * batch[np.uint64(other + n)]
+                second += weighted * batch[np.uint64(other + BATCH + n)]
+                third += weighted * batch[np.uint64(other + 2 * BATCH + n)]
+                fourth += weighted * batch[np.uint64(other + 3 * BATCH + n)]
+            sums[a, b] += first
+            sums[a, b + 1] += second
+            sums[a, b + 2] += third
+            sums[a, b + 3] += fourth
+
+
+@inner_kernel
+def _write_terms(
+    scan: Scan, optics: Optics, table: Floats, tube: _Tube, batch: Floats, count: int
+) -> None:
+    """Write each voxel's weight, the model's slopes by the unknowns, and the residual."""
+    station, radius_mm, _, contrast, blur = tube
+    per_mm, misfit = 1.0 / blur.even_mm, table[station, MISFIT]
+    background = scan.zero + table[station, BACKGROUND] / scan.scale
+    # Beyond this, a residual is taken for something that the model does not hold.
+    height = contrast * min(radius_mm * per_mm, 1.0)
+    outlier = _OUTLIER_MISFITS * misfit + (_OUTLIER_SHARE * height) ** 2
+    soft_share = optics.soft * (radius_mm * per_mm) ** 2
+    normal, binormal = vector_at(table, station, NORMAL), vector_at(table, station, BINORMAL)
+    for n in range(count):
+        residual = (batch[_GREY + n] - background) * scan.scale - batch[_SIGNAL + n]
+        doubt = 1.0 + batch[_DOUBT + n] ** 2 / misfit
+        batch[_WEIGHT + n] = outlier / ((outlier + residual**2) * doubt)
+
+        gain = batch[_EXPOSED + n] * contrast
+        by_x, by_y, by_smear = batch[BY_X + n], batch[BY_Y + n], batch[BY_SMEAR + n]
+        by_log_size = batch[SIZE + n] * batch[BY_SIZE + n]
+        downhill = moved(times(blur.long_axis, by_x), blur.short_axis, by_y)
+        # Scaling all lengths alike changes nothing, which gives the slope by the blur.
+        by_blur = -(batch[X + n] * by_x + batch[Y + n] * by_y + by_log_size + blur.smear * by_smear)
+        by_even = 0.5 * gain * by_blur * per_mm**2
+        by_long = 0.5 * gain * by_smear * per_mm**2 / blur.smear
+        by_voxel = by_even * blur.even_by_voxel + by_long * blur.smear_by_voxel
+        batch[_TERMS + SHIFT_NORMAL * BATCH + n] = -gain * per_mm * dot(downhill, normal)
+        batch[_TERMS + SHIFT_BINORMAL * BATCH + n] = -gain * per_mm * dot(downhill, binormal)
+        batch[_TERMS + BY_RADIUS * BATCH + n] = gain * (by_log_size + soft_share * by_blur)
+        batch[_TERMS + BY_CONTRAST * BATCH + n] = gain * batch[FILLED + n]
+        batch[_TERMS + BY_BACKGROUND * BATCH + n] = 1.0
+        batch[_TERMS + BY_EVEN_BLUR * BATCH + n] = by_even
+        batch[_TERMS + BY_VOXEL_BLUR * BATCH + n] = by_voxel
+        batch[_TERMS + RESIDUAL * BATCH + n] = residual
+
+
+@inner_kernel
+def _add_neighbours(
+    optics: Optics,
+    table: Floats,
+    sizes: Floats,
+    neighbours: Integers,
+    tube: _Tube,
+    batch: Floats,
+    count: int,
+) -> None:
+    station, blur = tube.station, tube.blur
+    centre_mm, tangent = row(table, station), vector_at(table, station, TANGENT)
+    bend = vector_at(table, station, BEND)
+    x_mm, y_mm = times(blur.long_axis, blur.even_mm), times(blur.short_axis, blur.even_mm)
+    for n in range(count):
+        across, along_mm = moved(times(x_mm, batch[X + n]), y_mm, batch[Y + n]), batch[_ALONG + n]
+        on_axis_mm = moved(moved(centre_mm, tangent, along_mm), bend, 0.5 * along_mm**2)
+        at_mm = moved(on_axis_mm, across, 1.0)
+        batch[_SIGNAL + n], batch[_EXPOSED + n], batch[_DOUBT + n] = _with_neighbours(
+            optics, table, sizes, neighbours, station, at_mm, across, batch[FILLED + n]
+        )
 
 
 @inline_kernel
@@ -228,10 +351,10 @@ def _with_neighbours(
     other = other_filled = 0.0
     outward, capped = across, False
     for slot in range(MOST_NEIGHBOURS):
-        near = neighbours[station, slot, 0]
+        near = neighbours[station, slot, NEAREST]
         if near < 0:
             break
-        first, last = neighbours[station, slot, 1], neighbours[station, slot, 2]
+        first, last = neighbours[station, slot, FIRST], neighbours[station, slot, LAST]
         along_mm = dot(minus(at_mm, row(table, near)), vector_at(table, near, TANGENT))
         near = min(max(near + math.floor(along_mm / table[near, STEP] + 0.5), first), last)
         offset, tangent = minus(at_mm, row(table, near)), vector_at(table, near, TANGENT)
@@ -240,12 +363,19 @@ def _with_neighbours(
         offset = offset if beyond else moved(offset, tangent, -along_mm)
         squared_mm2 = dot(offset, offset) + 1e-12
         variance_mm2 = optics.per_voxel * _spread(optics, offset, offset) / squared_mm2
-        variance_mm2 += optics.even_mm2 + optics.soft * sizes[near, 0] ** 2 + 1e-6
+        variance_mm2 += optics.even_mm2 + optics.soft * sizes[near, _RADIUS] ** 2 + 1e-6
         per_mm = 1.0 / math.sqrt(variance_mm2)
-        share = disc(optics.table, math.sqrt(squared_mm2) * per_mm, sizes[near, 0] * per_mm)[0]
-        if share * sizes[near, 1] > other:
-            other, other_filled, outward, capped = share * sizes[near, 1], share, offset, beyond
-    own = sizes[station, 1] * filled
+        share = disc(optics.table, math.sqrt(squared_mm2) * per_mm, sizes[near, _RADIUS] * per_mm)[
+            0
+        ]
+        if share * sizes[near, _CONTRAST] > other:
+            other, other_filled, outward, capped = (
+                share * sizes[near, _CONTRAST],
+                share,
+                offset,
+                beyond,
+            )
+    own = sizes[station, _CONTRAST] * filled
     if other < 1e-3:
         return own, 1.0, 0.0
     cosine = dot(across, outward) / (norm(across) * norm(outward) + 1e-12)
@@ -253,7 +383,7 @@ def _with_neighbours(
     facing = 0.0 if capped else math.sqrt(max(1.0 - cosine, 0.0)) * (1.05 - 0.25 * cosine)
     if own >= other:
         added = min(facing * (1.0 - filled), 1.0)
-        doubt = other * (0.3 * added + 0.3 * (1.0 - filled))
+        doubt = _UNION_DOUBT * other * (added + 1.0 - filled)
         return own + added * other, max(1.0 - facing * other_filled, 0.0), doubt
     added = min(facing * (1.0 - other_filled), 1.0)
-    return other + added * own, added, 0.3 * other * (1.0 - other_filled) + 0.3 * added * own
+    return other + added * own, added, _UNION_DOUBT * (other * (1.0 - other_filled) + added * own)

@@ -5,45 +5,62 @@ import math
 import numpy as np
 
 from VesselSuiteLib._numba.kernels import inner_kernel, kernel
-from VesselSuiteLib._numba.vectors import Floats, Integers, distance, row
+from VesselSuiteLib._numba.vectors import Floats, Integers, distance, dot, minus, row, unit
 from VesselSuiteLib.refinement.stations import LOG_RADIUS, STEP, Stations
 
 MOST_NEIGHBOURS = 3
+NEAREST, FIRST, LAST = range(3)  # Of an entry: a station, and the first and last of its branch.
+
+_BENT_BACK = 1.7  # A branch is its own neighbour where the way along it is this many chords long.
 
 
 @kernel
-def find_neighbours(stations: Stations, rim_radii: float, rim_mm: float) -> Integers:
+def find_neighbours(
+    stations: Stations,
+    rim_radii: float,
+    rim_mm: float,
+    found: Integers,
+    first_branch: int,
+    after_branch: int,
+) -> None:
     """List, for each station, the nearest station of each branch whose blurred rim meets its own.
 
-    A rim ends at ``rim_radii * radius + rim_mm`` from the axis. An entry holds the station, and
-    the first and last row of its branch; unused entries hold -1.
+    A rim ends at ``rim_radii * radius + rim_mm`` from the axis. `found` is (stations,
+    `MOST_NEIGHBOURS`, 3), and is filled for a range of branches; unused entries hold -1.
     """
     table, bounds = stations
-    reaches_mm = np.empty(len(table))
-    boxes = np.empty((len(bounds) - 1, 6))
-    for branch in range(len(boxes)):
-        boxes[branch, :3], boxes[branch, 3:] = math.inf, -math.inf
+    count = len(bounds) - 1
+    reaches_mm, overlaps_mm = np.empty(len(table)), np.zeros((len(table), MOST_NEIGHBOURS))
+    lows_mm, highs_mm = np.full((count, 3), math.inf), np.full((count, 3), -math.inf)
+    for branch in range(count):
         for station in range(bounds[branch], bounds[branch + 1]):
-            reach_mm = reaches_mm[station] = (
-                rim_radii * math.exp(table[station, LOG_RADIUS]) + rim_mm
-            )
+            reach_mm = rim_radii * math.exp(table[station, LOG_RADIUS]) + rim_mm
+            reaches_mm[station] = reach_mm
             for axis in range(3):
-                boxes[branch, axis] = min(boxes[branch, axis], table[station, axis] - reach_mm)
-                boxes[branch, axis + 3] = max(
-                    boxes[branch, axis + 3], table[station, axis] + reach_mm
+                lows_mm[branch, axis] = min(lows_mm[branch, axis], table[station, axis] - reach_mm)
+                highs_mm[branch, axis] = max(
+                    highs_mm[branch, axis], table[station, axis] + reach_mm
                 )
 
-    found = np.full((len(table), MOST_NEIGHBOURS, 3), -1, np.int64)
-    overlaps_mm = np.zeros((len(table), MOST_NEIGHBOURS))
-    for branch in range(len(boxes)):
-        for other in range(len(boxes)):
+    found[bounds[first_branch] : bounds[after_branch]] = -1
+    for branch in range(first_branch, after_branch):
+        for other in range(count):
             meet = True
             for axis in range(3):
-                meet &= boxes[branch, axis] < boxes[other, axis + 3]
-                meet &= boxes[other, axis] < boxes[branch, axis + 3]
-            if meet:
+                meet &= lows_mm[branch, axis] < highs_mm[other, axis]
+                meet &= lows_mm[other, axis] < highs_mm[branch, axis]
+            if meet and (other != branch or _may_bend_back(stations, branch)):
                 _pair_up(stations, reaches_mm, branch, other, found, overlaps_mm)
-    return found
+
+
+@inner_kernel
+def _may_bend_back(stations: Stations, branch: int) -> bool:
+    """Tell whether any step gains too little along the line between the branch's ends."""
+    table, first, last = stations.table, stations.bounds[branch], stations.bounds[branch + 1] - 1
+    ahead, least_mm = unit(minus(row(table, last), row(table, first))), math.inf
+    for station in range(first, last):
+        least_mm = min(least_mm, dot(minus(row(table, station + 1), row(table, station)), ahead))
+    return bool(_BENT_BACK * least_mm < table[first, STEP])
 
 
 @inner_kernel
@@ -60,15 +77,27 @@ def _pair_up(
     step_mm, widest_mm = table[first, STEP], 0.0
     for index in range(first, after):
         widest_mm = max(widest_mm, reaches_mm[index])
+    clear_mm = 0.0  # At least this much lies between the station's rim and the other branch's.
     for station in range(bounds[branch], bounds[branch + 1]):
-        nearest, least_mm, index = -1, math.inf, first
+        if clear_mm > 0.0:
+            clear_mm -= distance(row(table, station), row(table, station - 1))
+            clear_mm -= reaches_mm[station] - reaches_mm[station - 1]
+            if clear_mm > 0.0:
+                continue
+        nearest, least_mm, index, clear_mm = -1, math.inf, first, math.inf
         while index < after:
             apart_mm = distance(row(table, station), row(table, index))
-            # A branch is its own neighbour only where it has bent back.
-            foreign = other != branch or abs(index - station) * step_mm > 1.7 * apart_mm + step_mm
-            if foreign and apart_mm < min(least_mm, reaches_mm[station] + reaches_mm[index]):
+            is_foreign = (
+                other != branch or (abs(index - station) - 1) * step_mm > _BENT_BACK * apart_mm
+            )
+            if is_foreign and apart_mm < min(least_mm, reaches_mm[station] + reaches_mm[index]):
                 nearest, least_mm = index, apart_mm
-            index += max(int((apart_mm - reaches_mm[station] - widest_mm) / step_mm), 1)
+            gap_mm = apart_mm - reaches_mm[station] - widest_mm
+            skipped = 1
+            if gap_mm > 4.0 * step_mm:  # The other half of it serves the stations that follow.
+                skipped = int(0.5 * gap_mm / step_mm)
+            clear_mm = min(clear_mm, gap_mm - skipped * step_mm)
+            index += skipped
         if nearest < 0:
             continue
         slot = 0
@@ -79,5 +108,5 @@ def _pair_up(
         overlap_mm = reaches_mm[station] + reaches_mm[nearest] - least_mm
         if overlap_mm > overlaps_mm[station, slot]:
             overlaps_mm[station, slot] = overlap_mm
-            found[station, slot, 0], found[station, slot, 1] = nearest, first
-            found[station, slot, 2] = after - 1
+            found[station, slot, NEAREST], found[station, slot, FIRST] = nearest, first
+            found[station, slot, LAST] = after - 1

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from VesselSuiteLib._numba.kernels import announcing_compilation, run_in_shares
-from VesselSuiteLib._numba.vectors import Floats
+from VesselSuiteLib._numba.vectors import Floats, Integers
 from VesselSuiteLib.core.arguments import check_type
 from VesselSuiteLib.core.lines import POSITION
 from VesselSuiteLib.core.network import Branch, EndReason, Network, PointFlag
@@ -14,10 +14,10 @@ from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.refinement import stations as columns
 from VesselSuiteLib.refinement.blur import USUAL_BLUR_VOXELS, learn_blur
-from VesselSuiteLib.refinement.evidence import RESIDUAL, Scan, gather_evidence
+from VesselSuiteLib.refinement.evidence import RESIDUAL, RIM_SIGMAS, Scan, gather_evidence
 from VesselSuiteLib.refinement.junctions import step_to_junctions
 from VesselSuiteLib.refinement.marks import mend_dips, resolution_flags
-from VesselSuiteLib.refinement.neighbours import find_neighbours
+from VesselSuiteLib.refinement.neighbours import MOST_NEIGHBOURS, find_neighbours
 from VesselSuiteLib.refinement.parameters import RefinementParameters
 from VesselSuiteLib.refinement.profile import Optics, make_optics
 from VesselSuiteLib.refinement.smoothing import (
@@ -123,13 +123,7 @@ def _fit(
         progress("Fitting centrelines", done / parameters.iterations)
         rough = done < _ROUNDS_OUTSIDE_JUNCTIONS
         stations = resample(stations, voxel_mm, 2 * rough)
-        rim_mm = 2.2 * _mean_blur_mm(optics, voxel_mm) + 0.5 * voxel_mm
-        neighbours = find_neighbours(stations, 1.0 + 2.0 * math.sqrt(optics.soft), rim_mm)
-        evidence = np.empty((len(stations.table), RESIDUAL + 1, RESIDUAL + 1))
-        run_in_shares(
-            gather_evidence, stations.bounds, scan, optics, stations, neighbours, evidence
-        )
-        weigh_evidence(stations, neighbours, blind_mm, rough, evidence)
+        neighbours, evidence = _read_voxels(scan, optics, stations, blind_mm, rough)
         if parameters.is_binary:
             hold_levels(evidence)
         if parameters.blur_voxels is None and done in _BLUR_ROUNDS:
@@ -142,6 +136,28 @@ def _fit(
         blood = learn_blood(blood, solution.contrasts)
         stations = step_to_junctions(stations, solution, end_nodes, travels_mm, travel_radii, scan)
     return stations, optics
+
+
+def _read_voxels(
+    scan: Scan, optics: Optics, stations: Stations, blind_mm: Floats, is_rough: bool
+) -> tuple[Integers, Floats]:
+    """Return each station's neighbours, and its weighed evidence."""
+    voxel_mm, count = scan.grid.voxel_mm, len(stations.table)
+    rim_radii = 1.0 + 2.0 * math.sqrt(optics.soft)
+    rim_mm = RIM_SIGMAS * _mean_blur_mm(optics, voxel_mm) + 0.5 * voxel_mm
+    neighbours = np.empty((count, MOST_NEIGHBOURS, 3), np.int64)
+    evidence = np.empty((count, RESIDUAL + 1, RESIDUAL + 1))
+
+    def read(first: int, after: int) -> None:
+        find_neighbours(stations, rim_radii, rim_mm, neighbours, first, after)
+        gather_evidence(scan, optics, stations, neighbours, evidence, first, after)
+        weigh_evidence(stations, neighbours, blind_mm, is_rough, evidence, first, after)
+
+    # A station costs as much as it has voxels, so a trunk is a larger share than a twig.
+    areas = (rim_radii * np.exp(stations.table[:, columns.LOG_RADIUS]) + rim_mm) ** 2
+    costs = np.concatenate([[0.0], np.cumsum(areas / areas.mean())])
+    run_in_shares(read, costs[stations.bounds].astype(np.int64))
+    return neighbours, evidence
 
 
 def _mean_blur_mm(optics: Optics, voxel_mm: float) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 
 from VesselSuiteLib._numba.kernels import inner_kernel, kernel
 from VesselSuiteLib._numba.vectors import Floats, dot, moved, row
-from VesselSuiteLib.refinement.banded import WIDTH, factorise, invert_within_band, solve
+from VesselSuiteLib.refinement.banded import SIDES, WIDTH, factorise, invert_within_band, solve
 from VesselSuiteLib.refinement.evidence import (
     BY_CONTRAST,
     BY_RADIUS,
@@ -36,6 +36,7 @@ from VesselSuiteLib.refinement.stations import (
 FIRST_WANDER = np.array([3e-3, 3e-3, 3e-3, 1e-3])
 _LEAST_WANDER = np.array([1e-6, 1e-6, 1e-6, 1e-7])
 _GROUPS = 4
+END_SHIFTS = 4  # Two at each end of a branch.
 
 # By unknown: which derivative wanders, and which column of WANDER says how freely.
 _ORDER = (3, 3, 1, 1, 1)
@@ -70,7 +71,7 @@ def empty_solution(stations: Stations) -> Solution:
     count = len(stations.table)
     return Solution(
         np.zeros((count, LOCAL)),
-        np.zeros((count, 4, LOCAL)),
+        np.zeros((count, END_SHIFTS, LOCAL)),
         np.zeros((count, _GROUPS, 2)),
         np.zeros((len(stations.bounds) - 1, 3)),
     )
@@ -96,7 +97,15 @@ def solve_branches(
         _add_evidence(line, evidence[first:after], blood, voxel_mm, band, steps)
         _add_smoothness(line, evidence[first:after], voxel_mm, stiffness, band, steps)
         factorise(band, size)
-        solve(band, size, steps)
+        # Beside the step, the response to a unit force on each shift of each end.
+        sides = np.zeros((size + WIDTH, SIDES))
+        for unknown in range(size):
+            sides[unknown, END_SHIFTS] = steps[unknown]
+        for shift in range(END_SHIFTS):
+            sides[shift // 2 * (size - LOCAL) + shift % 2, shift] = 1.0
+        solve(band, size, sides)
+        for unknown in range(size):
+            steps[unknown] = sides[unknown, END_SHIFTS]
         invert_within_band(band, size, inverse)
         _measure_roughness(line, stiffness, steps, inverse, solution.roughness[first:after])
         for station in range(count):
@@ -109,14 +118,9 @@ def solve_branches(
             ) / count
             for part in range(LOCAL):
                 solution.steps[first + station, part] = steps[station * LOCAL + part]
-        for shift in range(4):
-            steps[:] = 0.0
-            steps[shift // 2 * (size - LOCAL) + shift % 2] = 1.0
-            solve(band, size, steps)
-            for unknown in range(size):
-                solution.end_responses[first + unknown // LOCAL, shift, unknown % LOCAL] = steps[
-                    unknown
-                ]
+                for shift in range(END_SHIFTS):
+                    response = sides[station * LOCAL + part, shift]
+                    solution.end_responses[first + station, shift, part] = response
 
 
 @inner_kernel

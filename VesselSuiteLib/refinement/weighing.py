@@ -18,6 +18,8 @@ def weigh_evidence(
     blind_mm: Floats,
     outside_junctions_only: bool,
     evidence: Floats,
+    first_branch: int,
+    after_branch: int,
 ) -> None:
     """Divide the evidence by the local misfit, and drop what gaps and tips would falsify.
 
@@ -25,7 +27,7 @@ def weigh_evidence(
     line is at its worst inside a junction, so the first rounds leave junctions out as well.
     """
     table, bounds = stations
-    for branch in range(len(bounds) - 1):
+    for branch in range(first_branch, after_branch):
         first, after = bounds[branch], bounds[branch + 1]
         for station in range(first, after):
             squares = weight = 1e-9
