@@ -22,7 +22,6 @@ from VesselSuiteLib._numba.sampling import (
 from VesselSuiteLib._numba.vectors import (
     Floats,
     Vector,
-    distance,
     dot,
     minus,
     moved,
@@ -53,6 +52,15 @@ TUBE, UNSURE, BRIDGED = 0.0, 1.0, 2.0
 
 FAR_MM = 1e6
 MAX_BOX_SAMPLES = 32**3
+
+BATCH = 392
+"""The most places that `free_greys` samples at once."""
+
+# Runs of `Field.values`, clear of its start, where sections are read. With the offsets constant,
+# the compiler sees that the runs do not overlap, and does several places an instruction.
+_I, _J, _K, _PAST_I, _PAST_J, _PAST_K, _CORNER, _NEAREST, GREYS = range(
+    2 * BATCH, 11 * BATCH, BATCH
+)
 
 
 class Field(NamedTuple):
@@ -126,12 +134,7 @@ def tracked_at(field: Field, point_mm: Vector) -> int:
 @inline_kernel
 def free_grey(field: Field, point_mm: Vector) -> float:
     """Sample the image less the tracked vessels' rims. NaN in them and outside the image."""
-    return free_grey_by_voxel(field, transformed(field.grid.to_ijk, point_mm))
-
-
-@inline_kernel
-def free_grey_by_voxel(field: Field, ijk: Vector) -> float:
-    """Do as `free_grey` does, at fractional voxel coordinates."""
+    ijk = transformed(field.grid.to_ijk, point_mm)
     if is_interior(field.grid, ijk):
         i, j, k = int(ijk[0] + 0.5), int(ijk[1] + 0.5), int(ijk[2] + 0.5)
         if field.owner[np.uint64(k), np.uint64(j), np.uint64(i)] == 0:
@@ -139,18 +142,66 @@ def free_grey_by_voxel(field: Field, ijk: Vector) -> float:
     return _free_grey_anywhere(field, ijk)
 
 
+@inline_kernel
+def set_place(field: Field, index: int, ijk: Vector) -> None:
+    """Note fractional voxel coordinates for `free_greys`."""
+    values = field.values.flat
+    values[_I + index], values[_J + index], values[_K + index] = ijk
+
+
+@inner_kernel
+def free_greys(field: Field, count: int) -> None:
+    """Do as `free_grey` does at the first `count` places, into `Field.values` from `GREYS` on."""
+    values, grey, owner = field.values, field.grey.flat, field.owner.flat
+    width, plane = field.grid.size[0], field.grid.size[0] * field.grid.size[1]
+    last_i, last_j, last_k = minus(field.grid.size, (1.001, 1.001, 1.001))
+    for n in range(count):
+        i, j, k = values[_I + n], values[_J + n], values[_K + n]
+        corner = np.floor(i) + np.floor(j) * width + np.floor(k) * plane
+        is_within = (
+            (i >= 0.0) & (j >= 0.0) & (k >= 0.0) & (i < last_i) & (j < last_j) & (k < last_k)
+        )
+        values[_CORNER + n] = corner if is_within else -1.0
+        values[_NEAREST + n] = (
+            np.floor(i + 0.5) + np.floor(j + 0.5) * width + np.floor(k + 0.5) * plane
+        )
+        values[_PAST_I + n], values[_PAST_J + n] = i - np.floor(i), j - np.floor(j)
+        values[_PAST_K + n] = k - np.floor(k)
+    for n in range(count):
+        at = int(values[_CORNER + n])
+        if at < 0:
+            ijk = values[_I + n], values[_J + n], values[_K + n]
+            values[GREYS + n] = _free_grey_anywhere(field, ijk)
+            continue
+        x, y = np.float32(values[_PAST_I + n]), np.float32(values[_PAST_J + n])
+        a = grey[at] + x * (grey[at + 1] - grey[at])
+        b = grey[at + width] + x * (grey[at + width + 1] - grey[at + width])
+        at += plane
+        c = grey[at] + x * (grey[at + 1] - grey[at])
+        d = grey[at + width] + x * (grey[at + width + 1] - grey[at + width])
+        near, far = a + y * (b - a), c + y * (d - c)
+        sample = np.float64(near + np.float32(values[_PAST_K + n]) * (far - near))
+        tracked_row = owner[int(values[_NEAREST + n])]
+        if tracked_row:
+            ijk = values[_I + n], values[_J + n], values[_K + n]
+            sample = _less_rim(field, tracked_row, ijk, sample)
+        values[GREYS + n] = sample
+
+
 @inner_kernel
 def _free_grey_anywhere(field: Field, ijk: Vector) -> float:
     if not is_inside(field.grid, ijk):
         return math.nan
     tracked_row = int(field.owner[nearest_voxel(field.grid, ijk)])
-    if tracked_row == 0:
-        return trilinear(field.grey, ijk)
-    point_mm = transformed(field.grid.to_ras, ijk)
-    clearance_mm = clearance_from(field.tracked, tracked_row, point_mm)
+    grey = trilinear(field.grey, ijk)
+    return _less_rim(field, tracked_row, ijk, grey) if tracked_row else grey
+
+
+@inline_kernel
+def _less_rim(field: Field, tracked_row: int, ijk: Vector, grey: float) -> float:
+    clearance_mm = clearance_from(field.tracked, tracked_row, transformed(field.grid.to_ras, ijk))
     if clearance_mm < 0.0:
         return math.nan
-    grey = trilinear(field.grey, ijk)
     rim = rim_of(field.tracked, tracked_row, clearance_mm)
     return float(max(grey - rim, min(grey, field.tracked[tracked_row, BACKGROUND])))
 
@@ -176,14 +227,36 @@ def mark_tracked(field: Field, first: int, after: int) -> None:
             max(3.5 * tracked[tracked_row, SOFTNESS], 2.0 * grid.voxel_mm) + 0.5 * grid.voxel_mm
         )
         reach_mm = tracked[tracked_row, RADIUS] + rim_mm
-        i0, i1, j0, j1, k0, k1 = voxels_around(grid, centre_mm, reach_mm)
-        for k in range(k0, k1):
-            for j in range(j0, j1):
-                for i in range(i0, i1):
-                    at_mm = voxel_centre_mm(grid, i, j, k)
-                    if distance(at_mm, centre_mm) > reach_mm:
-                        continue
-                    rival = int(field.owner[k, j, i])
-                    clearance_mm = clearance_from(tracked, tracked_row, at_mm)
-                    if rival == 0 or clearance_mm < clearance_from(tracked, rival, at_mm):
-                        field.owner[k, j, i] = tracked_row
+        _mark_ball(field, tracked_row, centre_mm, reach_mm)
+
+
+@inner_kernel
+def _mark_ball(field: Field, tracked_row: int, centre_mm: Vector, reach_mm: float) -> None:
+    tracked, grid, owner = field.tracked, field.grid, field.owner
+    along_i = grid.to_ras[0, 0], grid.to_ras[1, 0], grid.to_ras[2, 0]
+    per_mm2 = 1.0 / dot(along_i, along_i)
+    i0, i1, j0, j1, k0, k1 = voxels_around(grid, centre_mm, reach_mm)
+    for k in range(k0, k1):
+        for j in range(j0, j1):
+            # The chord that the ball cuts from this row of voxels.
+            start_mm = voxel_centre_mm(grid, 0, j, k)
+            offset = minus(centre_mm, start_mm)
+            middle = dot(offset, along_i) * per_mm2
+            miss = moved(offset, along_i, -middle)
+            squared = (reach_mm**2 - dot(miss, miss)) * per_mm2
+            if not squared >= 0.0:
+                continue
+            half = math.sqrt(squared)
+            for i in range(
+                max(math.ceil(middle - half), i0), min(math.floor(middle + half) + 1, i1)
+            ):
+                voxel, at_mm = (
+                    (np.uint64(k), np.uint64(j), np.uint64(i)),
+                    moved(start_mm, along_i, float(i)),
+                )
+                rival = owner[voxel]
+                # Row 0 is blank. Measuring to it as well saves a branch that would be mispredicted.
+                is_nearer = clearance_from(tracked, tracked_row, at_mm) < clearance_from(
+                    tracked, np.uint64(rival), at_mm
+                )
+                owner[voxel] = tracked_row if is_nearer | (rival == 0) else rival

@@ -7,13 +7,14 @@ import numpy as np
 from VesselSuiteLib._numba.kernels import inner_kernel
 from VesselSuiteLib._numba.sampling import quantile, transformed, turned
 from VesselSuiteLib._numba.vectors import Floats, Vector, cross, moved, normal_axes, times
-from VesselSuiteLib.lumen.field import Field, free_grey, free_grey_by_voxel
+from VesselSuiteLib.lumen.field import GREYS, Field, free_grey, free_greys, set_place
 
 RAYS = 16
 STEPS = 12
 _VALLEY = 0.12  # Of the contrast: a dip this deep parts two vessels.
 COS = np.cos(2 * np.pi * np.arange(RAYS) / RAYS)
 SIN = np.sin(2 * np.pi * np.arange(RAYS) / RAYS)
+_SPOKE_X, _SPOKE_Y = np.outer(COS, range(STEPS)).ravel(), np.outer(SIN, range(STEPS)).ravel()
 
 
 @inner_kernel
@@ -31,12 +32,14 @@ def sample_spokes(
     first, second = turned(to_ijk, times(first, pitch_mm)), turned(to_ijk, times(second, pitch_mm))
     before = transformed(to_ijk, moved(point_mm, direction, -depth_mm))
     behind = transformed(to_ijk, moved(point_mm, direction, depth_mm))
-    for ray in range(RAYS):
-        outward = moved(times(first, COS[ray]), second, SIN[ray])
-        for step in range(STEPS):
-            grey = free_grey_by_voxel(field, moved(before, outward, float(step)))
-            grey += free_grey_by_voxel(field, moved(behind, outward, float(step)))
-            rays[ray * STEPS + step] = 0.5 * grey
+    count = RAYS * STEPS
+    for n in range(count):
+        outward = moved(times(first, _SPOKE_X[n]), second, _SPOKE_Y[n])
+        set_place(field, n, moved(before, outward, 1.0))
+        set_place(field, count + n, moved(behind, outward, 1.0))
+    free_greys(field, 2 * count)
+    for n in range(count):
+        rays[n] = 0.5 * (field.values[GREYS + n] + field.values[GREYS + count + n])
 
 
 @inner_kernel

@@ -2,7 +2,7 @@
 
 import math
 
-from VesselSuiteLib._numba.kernels import inner_kernel
+from VesselSuiteLib._numba.kernels import inline_kernel, inner_kernel
 from VesselSuiteLib._numba.sampling import even_directions, quantile
 from VesselSuiteLib._numba.vectors import Vector, dot, moved, row, times, unit
 from VesselSuiteLib.lumen.field import Field, free_grey
@@ -61,7 +61,7 @@ def _longest_chord(
     return direction, max(radius_mm, 0.8 * voxel_mm)
 
 
-@inner_kernel
+@inline_kernel
 def _run_mm(
     field: Field, point_mm: Vector, ahead: Vector, tissue: float, height: float, reach_mm: float
 ) -> float:

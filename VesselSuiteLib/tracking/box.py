@@ -3,10 +3,11 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from VesselSuiteLib._numba.kernels import inner_kernel
+from VesselSuiteLib._numba.kernels import inline_kernel, inner_kernel
+from VesselSuiteLib._numba.sampling import transformed, turned
 from VesselSuiteLib._numba.vectors import (
+    Floats,
     Vector,
     cross,
     dot,
@@ -17,32 +18,25 @@ from VesselSuiteLib._numba.vectors import (
     times,
     unit,
 )
-from VesselSuiteLib.lumen.field import Field, free_grey
+from VesselSuiteLib.lumen.field import GREYS, Field, free_greys, set_place
 from VesselSuiteLib.lumen.section import Section
 from VesselSuiteLib.tracking.rules import BINARY, INTENSITY, Rules
 
 _HALF = 3  # Samples from the axis to a side,
-_SIDE = 2 * _HALF + 1
 _LAYERS = 5  # and from face F to the horizon.
 
+# The corners of a layer are left out: a touching vessel would show there first.
+_SQUARE = np.indices((2 * _HALF + 1, 2 * _HALF + 1)).reshape(2, -1) - _HALF
+_DISC = _SQUARE[:, (_SQUARE**2).sum(axis=0) <= _HALF**2 + 1]
+_A_LAYER = _DISC.shape[1]
+_NARROW, _WIDE = np.tile(_DISC[0], _LAYERS).astype(float), np.tile(_DISC[1], _LAYERS).astype(float)
+_AHEAD = np.repeat(np.linspace(0.0, 1.0, _LAYERS), _A_LAYER)
 
-def _neighbour_table() -> NDArray[np.uint16]:
-    """List each sample's 26 neighbours. The sample itself stands in for those that are missing."""
-    shape = (_LAYERS, _SIDE, _SIDE)
-    places = np.indices(shape).reshape(3, -1, 1)
-    near = places + np.indices((3, 3, 3)).reshape(3, 1, -1) - 1
-    # The corners are left out: a touching vessel would show there first.
-    present = (
-        (near[0] >= 0)
-        & (near[0] < _LAYERS)
-        & (((near[1:] - _HALF) ** 2).sum(axis=0) <= _HALF**2 + 1)
-    )
-    return np.asarray(
-        np.ravel_multi_index(tuple(np.where(present, near, places)), shape), np.uint16
-    )
-
-
-_NEIGHBOURS = _neighbour_table()
+# A set of a layer's samples is the bits of one number. A spare bit parts each row from the next.
+_ROW_BITS = 2 * _HALF + 2
+_BITS = np.int64(1) << ((_DISC[0] + _HALF) * _ROW_BITS + _DISC[1] + _HALF)
+_MIDDLE_BIT = 1 << (_HALF * _ROW_BITS + _HALF)
+_Layers = tuple[int, int, int, int, int]
 
 
 @inner_kernel
@@ -78,35 +72,67 @@ def _centre_of_mass(
     narrow = times(narrow, (section.radius_mm * (1.0 - section.ovality) + margin_mm) / _HALF)
     level = section.background + 0.45 * (section.peak - section.background)
 
-    count = _SIDE * _SIDE * _LAYERS
-    met, queue = field.labels[:count], field.labels[count:]
-    met[:] = 0
-    queue[0] = _HALF * _SIDE + _HALF
-    met[queue[0]] = 1
-    head, tail = 0, 1
-    moment, mass = (0.0, 0.0, 0.0), 0.0
-    while head < tail:
-        sample = int(queue[head])
-        head += 1
-        a, b, layer = sample % _SIDE, sample // _SIDE % _SIDE, sample // (_SIDE * _SIDE)
-        offset = moved(times(wide, float(a - _HALF)), narrow, float(b - _HALF))
-        offset = moved(offset, direction, horizon_mm * layer / (_LAYERS - 1))
-        grey = free_grey(field, moved(section.centre_mm, offset, 1.0))
-        if grey > level:
-            # Capped, so that a brighter vessel alongside weighs no more than this one.
-            weight = _weight(rules, min((grey - level) / (section.peak - level), 1.0))
-            moment, mass = moved(moment, offset, weight), mass + weight
-        elif head > 1:
-            continue
-        for slot in range(_NEIGHBOURS.shape[1]):  # Without a branch, which would be mispredicted.
-            neighbour = _NEIGHBOURS[sample, slot]
-            queue[tail] = neighbour
-            tail += 1 - met[neighbour]
-            met[neighbour] = 1
+    to_ijk, ahead = field.grid.to_ijk, times(direction, horizon_mm)
+    centre = transformed(to_ijk, section.centre_mm)
+    edges = turned(to_ijk, wide), turned(to_ijk, narrow), turned(to_ijk, ahead)
+    for n in range(len(_AHEAD)):
+        on_face = moved(moved(centre, edges[0], _WIDE[n]), edges[1], _NARROW[n])
+        set_place(field, n, moved(on_face, edges[2], _AHEAD[n]))
+    free_greys(field, len(_AHEAD))
+    greys = field.values[GREYS:]
+    component = _component(greys, level)
+    sums, mass = (0.0, 0.0, 0.0), 0.0
+    for layer in range(_LAYERS):
+        members = component[layer]
+        for sample in range(_A_LAYER):
+            n = layer * _A_LAYER + sample
+            if members & _BITS[sample] and greys[n] > level:
+                # Capped, so that a brighter vessel alongside weighs no more than this one.
+                weight = _weight(rules, min((greys[n] - level) / (section.peak - level), 1.0))
+                sums, mass = moved(sums, (_WIDE[n], _NARROW[n], _AHEAD[n]), weight), mass + weight
+    moment = moved(moved(times(wide, sums[0]), narrow, sums[1]), ahead, sums[2])
     return moved(section.centre_mm, moment, 1.0 / mass) if mass > 0.0 else section.centre_mm
 
 
 @inner_kernel
+def _component(greys: Floats, level: float) -> _Layers:
+    """Grow the middle of face F through the bright samples, with 26 neighbours each."""
+    bright = (
+        _bright_bits(greys, 0, level) | _MIDDLE_BIT,
+        _bright_bits(greys, 1, level),
+        _bright_bits(greys, 2, level),
+        _bright_bits(greys, 3, level),
+        _bright_bits(greys, 4, level),
+    )
+    met = (_MIDDLE_BIT, 0, 0, 0, 0)
+    while True:
+        a, b, c, d, e = met
+        met = (
+            _widened(a | b) & bright[0],
+            _widened(a | b | c) & bright[1],
+            _widened(b | c | d) & bright[2],
+            _widened(c | d | e) & bright[3],
+            _widened(d | e) & bright[4],
+        )
+        if met == (a, b, c, d, e):
+            return met
+
+
+@inline_kernel
+def _bright_bits(greys: Floats, layer: int, level: float) -> int:
+    bits = 0
+    for sample in range(_A_LAYER):
+        bits |= _BITS[sample] * (greys[layer * _A_LAYER + sample] > level)
+    return bits
+
+
+@inline_kernel
+def _widened(bits: int) -> int:
+    bits |= bits << 1 | bits >> 1
+    return bits | bits << _ROW_BITS | bits >> _ROW_BITS
+
+
+@inline_kernel
 def _weight(rules: Rules, brightness: float) -> float:
     """Weigh a sample whose brightness runs from 0 at the wall to 1 on the axis."""
     if rules.weighting == BINARY:

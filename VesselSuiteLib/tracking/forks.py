@@ -38,10 +38,14 @@ EXIT_TRACKED_ROW = 4  # The tracked point at the centre of the box.
 
 EXIT_COLUMNS = 5
 
-_UNMET, _MET, _ON_SURFACE = range(3)
+_ON_SURFACE = 1  # The label of a sample that is in no exit yet.
 _ROW = 32  # Samples are numbered as in a cube this wide, whatever the box's own size.
 _MAX_HALF = _ROW // 2 - 1
 _MAX_EXITS_A_BOX = 12
+# Beyond the queue in `Field.labels`: for each row of samples, a bit for each that is not met yet.
+# One blank row or layer lies on every side, so that neighbours need no bounds.
+_LAYER = _ROW + 1
+_UNMET = 2 * MAX_BOX_SAMPLES - _LAYER * _LAYER
 
 
 class _Box(NamedTuple):
@@ -82,16 +86,19 @@ def _exits_of_box(
     labels, greys = field.labels[:MAX_BOX_SAMPLES], field.values
     queue = field.labels[MAX_BOX_SAMPLES:]
 
-    labels[: side * _ROW * _ROW] = _UNMET
+    labels[: side * _ROW * _ROW] = 0
+    field.labels[_UNMET:] = 0
+    for c in range(side):
+        field.labels[_row_of(0, c) : _row_of(side, c)] = (1 << side) - 1
     queue[0] = (half * _ROW + half) * _ROW + half
-    labels[queue[0]] = _MET
+    field.labels[_row_of(half, half)] ^= 1 << half
     head, tail, exposed = 0, 1, 0
     while head < tail:
         sample = int(queue[head])
         head += 1
         greys[sample] = free_grey(field, _position_mm(box, sample))
         if not greys[sample] <= level:  # Bright, or inside a tracked lumen.
-            tail = _queue_neighbours(field, sample, side, _UNMET, math.inf, tail)
+            tail = _queue_unmet(field, sample, tail)
             if _on_surface(sample, side) and not math.isnan(greys[sample]):
                 labels[sample] = _ON_SURFACE
                 queue[exposed] = sample  # The front of the queue is free by now.
@@ -105,7 +112,7 @@ def _exits_of_box(
         if top < 0:
             return count
         # Going only downhill from the top parts two branches whose components touch.
-        queue[exposed], labels[top] = top, _MET
+        queue[exposed], labels[top] = top, 0
         head, tail = exposed, exposed + 1
         moment, mass = (0.0, 0.0, 0.0), 0.0
         while head < tail:
@@ -114,7 +121,7 @@ def _exits_of_box(
             weight = max(greys[sample] - tissue - 0.7 * (greys[top] - tissue), 0.0)
             moment, mass = moved(moment, _position_mm(box, sample), weight), mass + weight
             ceiling = greys[sample] + tracked[tracked_row, NOISE]
-            tail = _queue_neighbours(field, sample, side, _ON_SURFACE, ceiling, tail)
+            tail = _queue_downhill(field, sample, side, ceiling, tail)
         centre_mm = times(moment, 1.0 / mass)
         if not free_grey(field, centre_mm) > level:  # A bent component's centre lies outside it.
             centre_mm = _position_mm(box, top)
@@ -129,17 +136,36 @@ def _place_of(sample: int) -> tuple[int, int, int]:
 
 
 @inline_kernel
-def _queue_neighbours(
-    field: Field, sample: int, side: int, label: int, ceiling: float, tail: int
-) -> int:
-    """Queue those of the 26 neighbours that carry `label` and are no brighter than `ceiling`."""
+def _row_of(b: int, c: int) -> int:
+    return _UNMET + (c + 1) * _LAYER + b + 1
+
+
+@inline_kernel
+def _queue_unmet(field: Field, sample: int, tail: int) -> int:
+    """Queue those of the 26 neighbours that have not been met."""
+    a, b, c = _place_of(sample)
+    labels, window = field.labels.flat, 7 << a >> 1
+    for next_c in range(c - 1, c + 2):
+        for next_b in range(b - 1, b + 2):
+            unmet = labels[_row_of(next_b, next_c)]
+            labels[_row_of(next_b, next_c)] = unmet & ~window
+            three = unmet << 1 >> a
+            for shift in range(3):  # Without a branch, which would be mispredicted.
+                labels[MAX_BOX_SAMPLES + tail] = (next_c * _ROW + next_b) * _ROW + a - 1 + shift
+                tail += three >> shift & 1
+    return tail
+
+
+@inline_kernel
+def _queue_downhill(field: Field, sample: int, side: int, ceiling: float, tail: int) -> int:
+    """Queue those of the 26 neighbours that are on the surface and no brighter than `ceiling`."""
     a, b, c = _place_of(sample)
     for next_c in range(max(c - 1, 0), min(c + 2, side)):
         for next_b in range(max(b - 1, 0), min(b + 2, side)):
             for next_a in range(max(a - 1, 0), min(a + 2, side)):
                 neighbour = np.uint64((next_c * _ROW + next_b) * _ROW + next_a)
-                if field.labels[neighbour] == label and not field.values[neighbour] > ceiling:
-                    field.labels[neighbour] = _MET
+                if field.labels[neighbour] == _ON_SURFACE and not field.values[neighbour] > ceiling:
+                    field.labels[neighbour] = 0
                     field.labels[MAX_BOX_SAMPLES + tail] = neighbour
                     tail += 1
     return tail
