@@ -1,6 +1,7 @@
 """The image at rising scales, on coarser grids as the blur allows."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor, Future
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +56,33 @@ def blurred(
     SciPy's filter uses one core and float64, and takes several times as long.
     """
     steps = np.ones(3, np.int64) if strides is None else strides.astype(np.int64)
+    source, taps, result = _prepared(grey, sigmas_voxels, steps)
+    work = np.arange(len(result) + 1) * result[0].size // 1000
+    run_in_shares(
+        _blur_slices, np.maximum(work, np.arange(len(work))), source, *taps, steps, result
+    )
+    return result
+
+
+def blurred_meanwhile(
+    executor: Executor, grey: Grey, sigmas_voxels: NDArray[np.float64]
+) -> Future[Grey]:
+    """Do as `blurred` does on one thread of an executor, which leaves the caller its core."""
+    steps = np.ones(3, np.int64)
+    source, (taps_i, taps_j, taps_k), result = _prepared(grey, sigmas_voxels, steps)
+
+    def blur(after: int) -> Grey:
+        _blur_slices(source, taps_i, taps_j, taps_k, steps, result, 0, after)
+        return result
+
+    blur(0)  # Any compiling happens on this thread, where it is announced.
+    return executor.submit(blur, len(result))
+
+
+def _prepared(
+    grey: Grey, sigmas_voxels: NDArray[np.float64], steps: NDArray[np.int64]
+) -> tuple[Grey, list[Grey], Grey]:
+    """Return the image as the kernel takes it, the taps along each axis, and room for the result."""
     sizes = np.array(grey.shape[::-1])
     taps = []
     for sigma, stride, size in zip(sigmas_voxels, steps, sizes, strict=True):
@@ -66,11 +94,7 @@ def blurred(
     result = np.empty(tuple(-(-sizes // steps))[::-1], np.float32)
     source = np.ascontiguousarray(grey).view()
     source.flags.writeable = False
-    work = np.arange(len(result) + 1) * result[0].size // 1000
-    run_in_shares(
-        _blur_slices, np.maximum(work, np.arange(len(work))), source, *taps, steps, result
-    )
-    return result
+    return source, taps, result
 
 
 @kernel

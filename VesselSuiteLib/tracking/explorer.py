@@ -1,5 +1,6 @@
 """Grow a network trace by trace, through the strongest exit first, and the faint twigs last."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,7 +35,7 @@ from VesselSuiteLib.tracking.trace import (
     is_vessel,
     trace_from,
 )
-from VesselSuiteLib.tracking.twig_search import TwigSearch
+from VesselSuiteLib.tracking.twig_search import TwigSearch, begin_blur
 from VesselSuiteLib.tracking.twigs import clear_start_point
 
 _MAX_ROWS_A_TRACE = 40_000
@@ -116,13 +117,14 @@ class Explorer:
 
     def explore(self, progress: Progress) -> None:
         """Follow every exit of every trace, and then every ridge that meets one."""
-        self.follow_exits(progress)
+        with ThreadPoolExecutor(1, "vesselsuite-blur") as executor:
+            begun = begin_blur(executor, self.field, self._usual_rows())
+            self.follow_exits(progress)
         if self.reached_limit:
             return
-        after = self.traces[-1].after
-        usual_rows = self.field.tracked[1 : after : after // _USUAL_ROWS + 1].copy()
+        usual_rows = self._usual_rows()
         search = TwigSearch(
-            self.field, usual_rows, self._rules.least_noise, self._parameters.sensitivity
+            self.field, usual_rows, self._rules.least_noise, self._parameters.sensitivity, begun
         )
         self._least_noise = _DETOUR_NOISES * float(np.median(usual_rows[:, NOISE]))
         self._learn_blood(0.0, 0.0)
@@ -140,6 +142,10 @@ class Explorer:
             self._exits = self._exits[used:]
             if start_point is not None and self._add_trace(start_point):
                 self._search_new_traces()
+
+    def _usual_rows(self) -> Floats:
+        after = self.traces[-1].after
+        return self.field.tracked[1 : after : after // _USUAL_ROWS + 1].copy()
 
     def _follow_twigs(self, search: TwigSearch, trace: Trace, progress: Progress) -> None:
         spots = self._ahead_of_one_way_seeds(
