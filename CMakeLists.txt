@@ -302,6 +302,7 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/refinement/start.py
     VesselSuiteLib/refinement/stations.py
     VesselSuiteLib/refinement/stepping.py
+    VesselSuiteLib/refinement/union.py
     VesselSuiteLib/refinement/weighing.py
     VesselSuiteLib/report/__init__.py
     VesselSuiteLib/report/atlas_distributions.py

@@ -82,7 +82,7 @@ def blurred_meanwhile(
 def _prepared(
     grey: Grey, sigmas_voxels: NDArray[np.float64], steps: NDArray[np.int64]
 ) -> tuple[Grey, list[Grey], Grey]:
-    """Return the image as the kernel takes it, the taps along each axis, and room for the result."""
+    """Return the image as the kernel takes it, the taps of each axis, and room for the result."""
     sizes = np.array(grey.shape[::-1])
     taps = []
     for sigma, stride, size in zip(sigmas_voxels, steps, sizes, strict=True):

@@ -19,13 +19,11 @@ from VesselSuiteLib._numba.vectors import (
     dot,
     minus,
     moved,
-    norm,
     row,
     times,
 )
-from VesselSuiteLib.refinement.neighbours import FIRST, LAST, MOST_NEIGHBOURS, NEAREST
+from VesselSuiteLib.refinement.neighbours import NEAREST
 from VesselSuiteLib.refinement.profile import (
-    AFTER_DISCS,
     BATCH,
     BY_SIZE,
     BY_SMEAR,
@@ -33,10 +31,9 @@ from VesselSuiteLib.refinement.profile import (
     BY_Y,
     FILLED,
     SIZE,
+    Optics,
     X,
     Y,
-    Optics,
-    disc,
     smeared_discs,
 )
 from VesselSuiteLib.refinement.stations import (
@@ -52,6 +49,16 @@ from VesselSuiteLib.refinement.stations import (
     Stations,
     vector_at,
 )
+from VesselSuiteLib.refinement.union import (
+    AFTER_UNION,
+    ALONG,
+    CONTRAST,
+    DOUBT,
+    EXPOSED,
+    RADIUS,
+    SIGNAL,
+    unite,
+)
 
 # A station's evidence is the sum over its voxels of the outer product of one row: the model's
 # slopes by these seven unknowns, then the residual.
@@ -60,13 +67,10 @@ LOCAL = 5  # Those belong to the station,
 BY_EVEN_BLUR, BY_VOXEL_BLUR = 5, 6  # and these to the scan.
 RESIDUAL = 7
 
-_RADIUS, _CONTRAST = 0, 1  # Columns of `sizes`, which are no logarithms.
-
-# Further runs of a batch of voxels; see `profile.BATCH`.
-_ALONG, _GREY, _SIGNAL, _EXPOSED, _DOUBT, _WEIGHT, _TERMS = range(
-    AFTER_DISCS, AFTER_DISCS + 7 * BATCH, BATCH
-)
+# Further runs of a batch; see `profile.BATCH`.
+_GREY, _WEIGHT, _TERMS = range(AFTER_UNION, AFTER_UNION + 3 * BATCH, BATCH)
 _BATCH_LENGTH = _TERMS + (RESIDUAL + 1) * BATCH
+_PARALLEL = 1e-12
 _LANES = 8  # A batch is padded to a multiple of this, so that no voxel is left to be done alone.
 
 RIM_SIGMAS = 2.2
@@ -74,7 +78,6 @@ RIM_SIGMAS = 2.2
 _SPARE_VOXELS = 0.7  # Further still, so that a thin vessel has some background too.
 # A residual counts half at three times the usual one, or at this share of the vessel's height.
 _OUTLIER_MISFITS, _OUTLIER_SHARE = 9.0, 0.15
-_UNION_DOUBT = 0.3  # The share of a neighbour's signal by which the union may be out.
 
 
 class Scan(NamedTuple):
@@ -121,12 +124,15 @@ def gather_evidence(
     table, bounds = stations
     sizes = np.exp(table[:, LOG_RADIUS : LOG_CONTRAST + 1])
     batch = np.zeros(_BATCH_LENGTH)
+    spans = np.empty((scan.grid.size[1] * scan.grid.size[2] + 1, 4), np.int32)
     for branch in range(first_branch, after_branch):
         first, last = bounds[branch], bounds[branch + 1] - 1
         for station in range(first, last + 1):
             behind, ahead = max(station - 1, first), min(station + 1, last)
             sums = evidence[station]
-            _gather(scan, optics, table, sizes, neighbours, station, behind, ahead, batch, sums)
+            _gather(
+                scan, optics, table, sizes, neighbours, station, behind, ahead, spans, batch, sums
+            )
 
 
 @inner_kernel
@@ -155,12 +161,59 @@ def _spread(optics: Optics, a: Vector, b: Vector) -> float:
     return dot(a, (dot(row(shape, 0), b), dot(row(shape, 1), b), dot(row(shape, 2), b)))
 
 
+@inner_kernel
+def _spans_between(
+    grid: Grid,
+    table: Floats,
+    station: int,
+    behind: int,
+    ahead: int,
+    reach_mm: float,
+    spans: NDArray[np.int32],
+) -> int:
+    """List the rows of voxels that are nearer to a station than to the two next to it.
+
+    Writes the first i, the one after the last, j and k of each, and returns their number.
+    """
+    centre_mm, tangent = row(table, station), vector_at(table, station, TANGENT)
+    back, front = minus(centre_mm, row(table, behind)), minus(row(table, ahead), centre_mm)
+    back_height, front_height = 0.5 * dot(back, back), 0.5 * dot(front, front)
+    back, front = tangent if behind == station else back, tangent if ahead == station else front
+    back_plane, is_back_low = _crossing(grid, centre_mm, back, back_height)
+    front_plane, is_front_low = _crossing(grid, centre_mm, times(front, -1.0), front_height)
+    i0, i1, j0, j1, k0, k1 = voxels_around(grid, centre_mm, reach_mm)
+    count = np.uint64(0)
+    for k in range(k0, k1):
+        for j in range(j0, j1):
+            place = 1.0, float(j), float(k)
+            low, high = _narrow(float(i0), i1 - 1.0, dot(back_plane, place), is_back_low)
+            low, high = _narrow(low, high, dot(front_plane, place), is_front_low)
+            low, high = np.ceil(low), np.floor(high)
+            spans[count, 0], spans[count, 1] = min(low, i1), max(high + 1.0, 0.0)
+            spans[count, 2], spans[count, 3] = j, k
+            count += np.uint64(low <= high)  # Without a branch, which would be mispredicted.
+    return np.int64(count)
+
+
+@inner_kernel
+def _crossing(grid: Grid, centre_mm: Vector, inward: Vector, height: float) -> tuple[Vector, bool]:
+    """Give the i at which rows cross a plane, as factors of 1, j and k, and if the inside is above.
+
+    Inside, ``height + dot(inward, offset)`` is positive, for the offset from `centre_mm`.
+    """
+    to_ras = grid.to_ras
+    by_i = dot(inward, (to_ras[0, 0], to_ras[1, 0], to_ras[2, 0]))
+    by_j = dot(inward, (to_ras[0, 1], to_ras[1, 1], to_ras[2, 1]))
+    by_k = dot(inward, (to_ras[0, 2], to_ras[1, 2], to_ras[2, 2]))
+    height += dot(inward, minus(voxel_centre_mm(grid, 0, 0, 0), centre_mm))
+    if abs(by_i) < _PARALLEL:  # Rows lie wholly inside or outside; one in the plane is outside.
+        by_i, height = _PARALLEL**2, height - _PARALLEL
+    return times((height, by_j, by_k), -1.0 / by_i), by_i > 0.0
+
+
 @inline_kernel
-def _narrow(low: float, high: float, height: float, slope: float) -> tuple[float, float]:
-    """Keep the part of an interval of i where ``height + slope * i`` is positive."""
-    if abs(slope) < 1e-12:
-        return (low, high) if height > 0.0 else (1.0, 0.0)
-    return (max(low, -height / slope), high) if slope > 0.0 else (low, min(high, -height / slope))
+def _narrow(low: float, high: float, bound: float, is_low: bool) -> tuple[float, float]:
+    return (max(low, bound), high) if is_low else (low, min(high, bound))
 
 
 @inner_kernel
@@ -173,17 +226,18 @@ def _gather(
     station: int,
     behind: int,
     ahead: int,
+    spans: NDArray[np.int32],
     batch: Floats,
     sums: Floats,
 ) -> None:
     """Sum over the voxels that are nearer to this station than to the two next to it."""
     grid = scan.grid
     centre_mm, tangent = row(table, station), vector_at(table, station, TANGENT)
-    radius_mm = sizes[station, _RADIUS]
-    widening_mm = sizes[ahead, _RADIUS] - sizes[behind, _RADIUS]
+    radius_mm = sizes[station, RADIUS]
+    widening_mm = sizes[ahead, RADIUS] - sizes[behind, RADIUS]
     taper = widening_mm / ((ahead - behind) * table[station, STEP])
     blur = _blur_in_plane(optics, table, station, radius_mm)
-    tube = _Tube(station, radius_mm, taper, sizes[station, _CONTRAST], blur)
+    tube = _Tube(station, radius_mm, taper, sizes[station, CONTRAST], blur)
     per_mm, inner_mm = 1.0 / blur.even_mm, radius_mm + _SPARE_VOXELS * grid.voxel_mm
     reach_mm = inner_mm + RIM_SIGMAS * blur.even_mm * math.hypot(1.0, blur.smear)
     short_reach = inner_mm * per_mm + RIM_SIGMAS
@@ -192,39 +246,36 @@ def _gather(
     bend = vector_at(table, station, BEND)
     bend_x, bend_y = 0.5 * dot(bend, x_axis), 0.5 * dot(bend, y_axis)
 
-    back, front = minus(centre_mm, row(table, behind)), minus(row(table, ahead), centre_mm)
-    back_height, front_height = 0.5 * dot(back, back), 0.5 * dot(front, front)
-    back, front = tangent if behind == station else back, tangent if ahead == station else front
-    along_i = grid.to_ras[0, 0], grid.to_ras[1, 0], grid.to_ras[2, 0]
-    onward = dot(along_i, x_axis), dot(along_i, y_axis), dot(along_i, tangent)
-    i0, i1, j0, j1, k0, k1 = voxels_around(grid, centre_mm, reach_mm)
+    # Takes a voxel's indices to x, y and the distance along the tangent.
+    origin = _projected(minus(voxel_centre_mm(grid, 0, 0, 0), centre_mm), x_axis, y_axis, tangent)
+    edges = grid.to_ras.T
+    by_i = _projected(row(edges, 0), x_axis, y_axis, tangent)
+    by_j = _projected(row(edges, 1), x_axis, y_axis, tangent)
+    by_k = _projected(row(edges, 2), x_axis, y_axis, tangent)
     sums[:] = 0.0
-    count = 0
-    for k in range(k0, k1):
-        for j in range(j0, j1):
-            start = minus(voxel_centre_mm(grid, 0, j, k), centre_mm)
-            low, high = float(i0), i1 - 1.0
-            low, high = _narrow(low, high, back_height + dot(start, back), dot(along_i, back))
-            low, high = _narrow(low, high, front_height - dot(start, front), -dot(along_i, front))
-            if low > high:
-                continue
-            start = dot(start, x_axis), dot(start, y_axis), dot(start, tangent)
-            for i in range(math.ceil(low), math.floor(high) + 1):
-                x, y, along_mm = moved(start, onward, float(i))
-                x, y = x - bend_x * along_mm**2, y - bend_y * along_mm**2
-                batch[np.uint64(X + count)], batch[np.uint64(Y + count)] = x, y
-                batch[np.uint64(_ALONG + count)] = along_mm
-                batch[np.uint64(_GREY + count)] = scan.grey[
-                    np.uint64(k), np.uint64(j), np.uint64(i)
-                ]
-                count += x * x * squash + y * y <= short_reach * short_reach
-                if count == BATCH:
-                    _add_batch(scan, optics, table, sizes, neighbours, tube, batch, count, sums)
-                    count = 0
+    count, runs, grey = 0, batch.flat, scan.grey.flat
+    for span in range(_spans_between(grid, table, station, behind, ahead, reach_mm, spans)):
+        j, k = spans[span, 2], spans[span, 3]
+        start = moved(moved(origin, by_j, float(j)), by_k, float(k))
+        first_voxel = (k * grid.size[1] + j) * grid.size[0]
+        for i in range(spans[span, 0], spans[span, 1]):
+            x, y, along_mm = moved(start, by_i, float(i))
+            x, y = x - bend_x * along_mm**2, y - bend_y * along_mm**2
+            runs[X + count], runs[Y + count], runs[ALONG + count] = x, y, along_mm
+            runs[_GREY + count] = grey[first_voxel + i]
+            count += x * x * squash + y * y <= short_reach * short_reach
+            if count == BATCH:
+                _add_batch(scan, optics, table, sizes, neighbours, tube, batch, count, sums)
+                count = 0
     _add_batch(scan, optics, table, sizes, neighbours, tube, batch, count, sums)
     for a in range(RESIDUAL + 1):
         for b in range(a):
             sums[a, b] = sums[b, a]
+
+
+@inline_kernel
+def _projected(vector: Vector, first: Vector, second: Vector, third: Vector) -> Vector:
+    return dot(vector, first), dot(vector, second), dot(vector, third)
 
 
 @inner_kernel
@@ -242,16 +293,18 @@ def _add_batch(
     """Model the first `count` voxels of a batch, and add them to the upper half of `sums`."""
     padded = -(-count // _LANES) * _LANES
     for n in range(count, padded):
-        batch[X + n] = batch[Y + n] = batch[_ALONG + n] = batch[_GREY + n] = 0.0
+        batch[X + n] = batch[Y + n] = batch[ALONG + n] = batch[_GREY + n] = 0.0
     for n in range(padded):
-        radius_mm = max(tube.radius_mm + tube.taper * batch[_ALONG + n], 0.5 * tube.radius_mm)
+        radius_mm = max(tube.radius_mm + tube.taper * batch[ALONG + n], 0.5 * tube.radius_mm)
         batch[SIZE + n] = radius_mm / tube.blur.even_mm
     smeared_discs(optics, tube.blur.smear, batch, padded)
     for n in range(padded):
-        batch[_SIGNAL + n] = tube.contrast * batch[FILLED + n]
-        batch[_EXPOSED + n], batch[_DOUBT + n] = 1.0, 0.0
+        batch[SIGNAL + n] = tube.contrast * batch[FILLED + n]
+        batch[EXPOSED + n], batch[DOUBT + n] = 1.0, 0.0
     if neighbours[tube.station, 0, NEAREST] >= 0:
-        _add_neighbours(optics, table, sizes, neighbours, tube, batch, count)
+        long_axis, short_axis, even_mm = tube.blur[:3]
+        axes_mm = times(long_axis, even_mm), times(short_axis, even_mm)
+        unite(optics, table, sizes, neighbours, tube.station, axes_mm, batch, padded)
     _write_terms(scan, optics, table, tube, batch, padded)
     for n in range(count, padded):
         batch[_WEIGHT + n] = 0.0
@@ -285,11 +338,11 @@ def _write_terms(
     soft_share = optics.soft * (radius_mm * per_mm) ** 2
     normal, binormal = vector_at(table, station, NORMAL), vector_at(table, station, BINORMAL)
     for n in range(count):
-        residual = (batch[_GREY + n] - background) * scan.scale - batch[_SIGNAL + n]
-        doubt = 1.0 + batch[_DOUBT + n] ** 2 / misfit
+        residual = (batch[_GREY + n] - background) * scan.scale - batch[SIGNAL + n]
+        doubt = 1.0 + batch[DOUBT + n] ** 2 / misfit
         batch[_WEIGHT + n] = outlier / ((outlier + residual**2) * doubt)
 
-        gain = batch[_EXPOSED + n] * contrast
+        gain = batch[EXPOSED + n] * contrast
         by_x, by_y, by_smear = batch[BY_X + n], batch[BY_Y + n], batch[BY_SMEAR + n]
         by_log_size = batch[SIZE + n] * batch[BY_SIZE + n]
         downhill = moved(times(blur.long_axis, by_x), blur.short_axis, by_y)
@@ -306,84 +359,3 @@ def _write_terms(
         batch[_TERMS + BY_EVEN_BLUR * BATCH + n] = by_even
         batch[_TERMS + BY_VOXEL_BLUR * BATCH + n] = by_voxel
         batch[_TERMS + RESIDUAL * BATCH + n] = residual
-
-
-@inner_kernel
-def _add_neighbours(
-    optics: Optics,
-    table: Floats,
-    sizes: Floats,
-    neighbours: Integers,
-    tube: _Tube,
-    batch: Floats,
-    count: int,
-) -> None:
-    station, blur = tube.station, tube.blur
-    centre_mm, tangent = row(table, station), vector_at(table, station, TANGENT)
-    bend = vector_at(table, station, BEND)
-    x_mm, y_mm = times(blur.long_axis, blur.even_mm), times(blur.short_axis, blur.even_mm)
-    for n in range(count):
-        across, along_mm = moved(times(x_mm, batch[X + n]), y_mm, batch[Y + n]), batch[_ALONG + n]
-        on_axis_mm = moved(moved(centre_mm, tangent, along_mm), bend, 0.5 * along_mm**2)
-        at_mm = moved(on_axis_mm, across, 1.0)
-        batch[_SIGNAL + n], batch[_EXPOSED + n], batch[_DOUBT + n] = _with_neighbours(
-            optics, table, sizes, neighbours, station, at_mm, across, batch[FILLED + n]
-        )
-
-
-@inline_kernel
-def _with_neighbours(
-    optics: Optics,
-    table: Floats,
-    sizes: Floats,
-    neighbours: Integers,
-    station: int,
-    at_mm: Vector,
-    across: Vector,
-    filled: float,
-) -> tuple[float, float, float]:
-    """Unite a station's lumen with its brightest neighbour at a voxel.
-
-    Returns the signal, how much of a change in the station's own lumen would show, and how far
-    the signal may be out. Walls that face the same way hide each other, and those that face each
-    other add up; in between, the blurred union of two half spaces goes by their angle.
-    """
-    other = other_filled = 0.0
-    outward, capped = across, False
-    for slot in range(MOST_NEIGHBOURS):
-        near = neighbours[station, slot, NEAREST]
-        if near < 0:
-            break
-        first, last = neighbours[station, slot, FIRST], neighbours[station, slot, LAST]
-        along_mm = dot(minus(at_mm, row(table, near)), vector_at(table, near, TANGENT))
-        near = min(max(near + math.floor(along_mm / table[near, STEP] + 0.5), first), last)
-        offset, tangent = minus(at_mm, row(table, near)), vector_at(table, near, TANGENT)
-        along_mm = dot(offset, tangent)
-        beyond = (near == first and along_mm < 0.0) or (near == last and along_mm > 0.0)
-        offset = offset if beyond else moved(offset, tangent, -along_mm)
-        squared_mm2 = dot(offset, offset) + 1e-12
-        variance_mm2 = optics.per_voxel * _spread(optics, offset, offset) / squared_mm2
-        variance_mm2 += optics.even_mm2 + optics.soft * sizes[near, _RADIUS] ** 2 + 1e-6
-        per_mm = 1.0 / math.sqrt(variance_mm2)
-        share = disc(optics.table, math.sqrt(squared_mm2) * per_mm, sizes[near, _RADIUS] * per_mm)[
-            0
-        ]
-        if share * sizes[near, _CONTRAST] > other:
-            other, other_filled, outward, capped = (
-                share * sizes[near, _CONTRAST],
-                share,
-                offset,
-                beyond,
-            )
-    own = sizes[station, _CONTRAST] * filled
-    if other < 1e-3:
-        return own, 1.0, 0.0
-    cosine = dot(across, outward) / (norm(across) * norm(outward) + 1e-12)
-    # Within a tenth of 2 acos(cosine) / pi. A branch's round end lies inside what follows it.
-    facing = 0.0 if capped else math.sqrt(max(1.0 - cosine, 0.0)) * (1.05 - 0.25 * cosine)
-    if own >= other:
-        added = min(facing * (1.0 - filled), 1.0)
-        doubt = _UNION_DOUBT * other * (added + 1.0 - filled)
-        return own + added * other, max(1.0 - facing * other_filled, 0.0), doubt
-    added = min(facing * (1.0 - other_filled), 1.0)
-    return other + added * own, added, _UNION_DOUBT * (other * (1.0 - other_filled) + added * own)
