@@ -137,8 +137,11 @@ def free_grey(field: Field, point_mm: Vector) -> float:
     ijk = transformed(field.grid.to_ijk, point_mm)
     if is_interior(field.grid, ijk):
         i, j, k = int(ijk[0] + 0.5), int(ijk[1] + 0.5), int(ijk[2] + 0.5)
-        if field.owner[np.uint64(k), np.uint64(j), np.uint64(i)] == 0:
+        tracked_row = field.owner[np.uint64(k), np.uint64(j), np.uint64(i)]
+        if tracked_row == 0:
             return interior_trilinear(field.grey, ijk)
+        if clearance_from(field.tracked, tracked_row, point_mm) < 0.0:
+            return math.nan
     return _free_grey_anywhere(field, ijk)
 
 
@@ -152,40 +155,68 @@ def set_place(field: Field, index: int, ijk: Vector) -> None:
 @inner_kernel
 def free_greys(field: Field, count: int) -> None:
     """Do as `free_grey` does at the first `count` places, into `Field.values` from `GREYS` on."""
-    values, grey, owner = field.values, field.grey.flat, field.owner.flat
-    width, plane = field.grid.size[0], field.grid.size[0] * field.grid.size[1]
-    last_i, last_j, last_k = minus(field.grid.size, (1.001, 1.001, 1.001))
+    _locate(field, count)
+    values, owner = field.values, field.owner.flat
+    for n in range(count):
+        ijk = values[_I + n], values[_J + n], values[_K + n]
+        if values[_CORNER + n] < 0.0:
+            values[GREYS + n] = _free_grey_anywhere(field, ijk)
+            continue
+        grey, tracked_row = _located_grey(field, field.grey, n), owner[int(values[_NEAREST + n])]
+        if tracked_row:
+            grey = _less_rim(field, tracked_row, _clearance_at(field, tracked_row, ijk), grey)
+        values[GREYS + n] = grey
+
+
+@inner_kernel
+def unowned_greys(field: Field, image: NDArray[np.float32], count: int) -> None:
+    """Sample another image on the same grid, as `free_greys` does. NaN where `owner_at` is not 0.
+
+    Outside the image, its faces carry on.
+    """
+    _locate(field, count)
+    values, owner = field.values, field.owner.flat
+    for n in range(count):
+        if values[_CORNER + n] < 0.0:
+            ijk = values[_I + n], values[_J + n], values[_K + n]
+            grey, tracked_row = trilinear(image, ijk), field.owner[nearest_voxel(field.grid, ijk)]
+        else:
+            grey, tracked_row = _located_grey(field, image, n), owner[int(values[_NEAREST + n])]
+        values[GREYS + n] = grey + (math.nan if tracked_row else 0.0)
+
+
+@inner_kernel
+def _locate(field: Field, count: int) -> None:
+    """Find each place's cell and nearest voxel as flat indices. The cell is -1 near a face."""
+    values, (width, height, _) = field.values, field.grid.size
+    last_i, last_j, last_k = minus(field.grid.size, (1.001, 1.001, 1.001))  # As `is_interior`.
     for n in range(count):
         i, j, k = values[_I + n], values[_J + n], values[_K + n]
-        corner = np.floor(i) + np.floor(j) * width + np.floor(k) * plane
+        corner = np.floor(i) + width * (np.floor(j) + height * np.floor(k))
+        nearest = np.floor(i + 0.5) + width * (np.floor(j + 0.5) + height * np.floor(k + 0.5))
         is_within = (
             (i >= 0.0) & (j >= 0.0) & (k >= 0.0) & (i < last_i) & (j < last_j) & (k < last_k)
         )
-        values[_CORNER + n] = corner if is_within else -1.0
-        values[_NEAREST + n] = (
-            np.floor(i + 0.5) + np.floor(j + 0.5) * width + np.floor(k + 0.5) * plane
-        )
+        values[_CORNER + n], values[_NEAREST + n] = corner if is_within else -1.0, nearest
         values[_PAST_I + n], values[_PAST_J + n] = i - np.floor(i), j - np.floor(j)
         values[_PAST_K + n] = k - np.floor(k)
-    for n in range(count):
-        at = int(values[_CORNER + n])
-        if at < 0:
-            ijk = values[_I + n], values[_J + n], values[_K + n]
-            values[GREYS + n] = _free_grey_anywhere(field, ijk)
-            continue
-        x, y = np.float32(values[_PAST_I + n]), np.float32(values[_PAST_J + n])
-        a = grey[at] + x * (grey[at + 1] - grey[at])
-        b = grey[at + width] + x * (grey[at + width + 1] - grey[at + width])
-        at += plane
-        c = grey[at] + x * (grey[at + 1] - grey[at])
-        d = grey[at + width] + x * (grey[at + width + 1] - grey[at + width])
-        near, far = a + y * (b - a), c + y * (d - c)
-        sample = np.float64(near + np.float32(values[_PAST_K + n]) * (far - near))
-        tracked_row = owner[int(values[_NEAREST + n])]
-        if tracked_row:
-            ijk = values[_I + n], values[_J + n], values[_K + n]
-            sample = _less_rim(field, tracked_row, ijk, sample)
-        values[GREYS + n] = sample
+
+
+@inline_kernel
+def _located_grey(field: Field, image: NDArray[np.float32], n: int) -> float:
+    values, grey, width = field.values.flat, image.flat, field.grid.size[0]
+    at, x, y = (
+        int(values[_CORNER + n]),
+        np.float32(values[_PAST_I + n]),
+        np.float32(values[_PAST_J + n]),
+    )
+    a = grey[at] + x * (grey[at + 1] - grey[at])
+    b = grey[at + width] + x * (grey[at + width + 1] - grey[at + width])
+    at += width * field.grid.size[1]
+    c = grey[at] + x * (grey[at + 1] - grey[at])
+    d = grey[at + width] + x * (grey[at + width + 1] - grey[at + width])
+    near, far = a + y * (b - a), c + y * (d - c)
+    return np.float64(near + np.float32(values[_PAST_K + n]) * (far - near))
 
 
 @inner_kernel
@@ -193,17 +224,24 @@ def _free_grey_anywhere(field: Field, ijk: Vector) -> float:
     if not is_inside(field.grid, ijk):
         return math.nan
     tracked_row = int(field.owner[nearest_voxel(field.grid, ijk)])
-    grey = trilinear(field.grey, ijk)
-    return _less_rim(field, tracked_row, ijk, grey) if tracked_row else grey
+    if tracked_row == 0:
+        return trilinear(field.grey, ijk)
+    clearance_mm = _clearance_at(field, tracked_row, ijk)
+    if clearance_mm < 0.0:
+        return math.nan
+    return _less_rim(field, tracked_row, clearance_mm, trilinear(field.grey, ijk))
 
 
 @inline_kernel
-def _less_rim(field: Field, tracked_row: int, ijk: Vector, grey: float) -> float:
-    clearance_mm = clearance_from(field.tracked, tracked_row, transformed(field.grid.to_ras, ijk))
-    if clearance_mm < 0.0:
-        return math.nan
+def _clearance_at(field: Field, tracked_row: int, ijk: Vector) -> float:
+    return clearance_from(field.tracked, tracked_row, transformed(field.grid.to_ras, ijk))
+
+
+@inline_kernel
+def _less_rim(field: Field, tracked_row: int, clearance_mm: float, grey: float) -> float:
     rim = rim_of(field.tracked, tracked_row, clearance_mm)
-    return float(max(grey - rim, min(grey, field.tracked[tracked_row, BACKGROUND])))
+    free = max(grey - rim, min(grey, field.tracked[tracked_row, BACKGROUND]))
+    return math.nan if clearance_mm < 0.0 else float(free)
 
 
 @inner_kernel
@@ -230,26 +268,31 @@ def mark_tracked(field: Field, first: int, after: int) -> None:
         _mark_ball(field, tracked_row, centre_mm, reach_mm)
 
 
+@inline_kernel
+def _span_in_ball(
+    grid: Grid, j: int, k: int, centre_mm: Vector, reach_mm: float
+) -> tuple[int, int]:
+    """Return the first i of a row of voxels that lies in a ball, and the one after the last."""
+    along_i = grid.to_ras[0, 0], grid.to_ras[1, 0], grid.to_ras[2, 0]
+    per_mm2, offset = 1.0 / dot(along_i, along_i), minus(centre_mm, voxel_centre_mm(grid, 0, j, k))
+    middle = dot(offset, along_i) * per_mm2
+    miss = moved(offset, along_i, -middle)
+    squared = (reach_mm**2 - dot(miss, miss)) * per_mm2
+    if not squared >= 0.0:
+        return 0, 0
+    return math.ceil(middle - math.sqrt(squared)), math.floor(middle + math.sqrt(squared)) + 1
+
+
 @inner_kernel
 def _mark_ball(field: Field, tracked_row: int, centre_mm: Vector, reach_mm: float) -> None:
     tracked, grid, owner = field.tracked, field.grid, field.owner
     along_i = grid.to_ras[0, 0], grid.to_ras[1, 0], grid.to_ras[2, 0]
-    per_mm2 = 1.0 / dot(along_i, along_i)
     i0, i1, j0, j1, k0, k1 = voxels_around(grid, centre_mm, reach_mm)
     for k in range(k0, k1):
         for j in range(j0, j1):
-            # The chord that the ball cuts from this row of voxels.
             start_mm = voxel_centre_mm(grid, 0, j, k)
-            offset = minus(centre_mm, start_mm)
-            middle = dot(offset, along_i) * per_mm2
-            miss = moved(offset, along_i, -middle)
-            squared = (reach_mm**2 - dot(miss, miss)) * per_mm2
-            if not squared >= 0.0:
-                continue
-            half = math.sqrt(squared)
-            for i in range(
-                max(math.ceil(middle - half), i0), min(math.floor(middle + half) + 1, i1)
-            ):
+            first, after = _span_in_ball(grid, j, k, centre_mm, reach_mm)
+            for i in range(max(first, i0), min(after, i1)):
                 voxel, at_mm = (
                     (np.uint64(k), np.uint64(j), np.uint64(i)),
                     moved(start_mm, along_i, float(i)),

@@ -46,6 +46,12 @@ _MAX_EXITS_A_BOX = 12
 # One blank row or layer lies on every side, so that neighbours need no bounds.
 _LAYER = _ROW + 1
 _UNMET = 2 * MAX_BOX_SAMPLES - _LAYER * _LAYER
+# From a sample to the neighbour that each of 27 bits stands for, by the bit's remainder.
+_MODULUS = 29  # No two of the bits leave the same one.
+_STEP_OF_BIT = np.zeros(_MODULUS, np.int64)
+_STEP_OF_BIT[2 ** np.arange(27) % _MODULUS] = [_ROW**2, _ROW, 1] @ (
+    np.indices((3, 3, 3)).reshape(3, -1) - 1
+)
 
 
 class _Box(NamedTuple):
@@ -144,15 +150,15 @@ def _row_of(b: int, c: int) -> int:
 def _queue_unmet(field: Field, sample: int, tail: int) -> int:
     """Queue those of the 26 neighbours that have not been met."""
     a, b, c = _place_of(sample)
-    labels, window = field.labels.flat, 7 << a >> 1
-    for next_c in range(c - 1, c + 2):
-        for next_b in range(b - 1, b + 2):
-            unmet = labels[_row_of(next_b, next_c)]
-            labels[_row_of(next_b, next_c)] = unmet & ~window
-            three = unmet << 1 >> a
-            for shift in range(3):  # Without a branch, which would be mispredicted.
-                labels[MAX_BOX_SAMPLES + tail] = (next_c * _ROW + next_b) * _ROW + a - 1 + shift
-                tail += three >> shift & 1
+    labels, window, found = field.labels.flat, 7 << a >> 1, 0
+    for line in range(9):
+        at = _row_of(b - 1 + line % 3, c - 1 + line // 3)
+        found |= (labels[at] << 1 >> a & 7) << 3 * line
+        labels[at] &= ~window
+    while found:
+        lowest = found & -found
+        labels[MAX_BOX_SAMPLES + tail] = sample + _STEP_OF_BIT[lowest % _MODULUS]
+        found, tail = found ^ lowest, tail + 1
     return tail
 
 

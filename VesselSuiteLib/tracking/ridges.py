@@ -11,7 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from VesselSuiteLib._numba.kernels import inner_kernel, kernel
-from VesselSuiteLib._numba.sampling import depth_in_image_mm, even_directions, grey_at, quantile
+from VesselSuiteLib._numba.sampling import (
+    depth_in_image_mm,
+    even_directions,
+    grey_at,
+    quantile,
+    transformed,
+)
 from VesselSuiteLib._numba.vectors import (
     Floats,
     Vector,
@@ -27,7 +33,14 @@ from VesselSuiteLib._numba.vectors import (
 )
 from VesselSuiteLib.image.derivatives import applied, derivatives_at, tube_frame
 from VesselSuiteLib.image.scale_space import Grey
-from VesselSuiteLib.lumen.field import RADIUS, Field, nearest_tracked, owner_at
+from VesselSuiteLib.lumen.field import (
+    GREYS,
+    RADIUS,
+    Field,
+    nearest_tracked,
+    set_place,
+    unowned_greys,
+)
 
 # Columns of a table of ridge points. The first three are the position in mm.
 HEIGHT = 3  # Above the median of the ring around it.
@@ -165,18 +178,19 @@ def _bright_tissue(
     sulcus then adds little, as nothing dark can pass for a vessel, while streaky fat counts fully.
     """
     grid, most = field.grid, len(_AROUND)
-    means, steps, count = field.values[:most], field.values[most:], 0
     for index in range(most):
         reach_mm = radius_mm + _SHELLS_VOXELS[index % 2] * grid.voxel_mm
         at_mm = moved(point_mm, row(_AROUND, index), reach_mm)
         # 29 shares no factor with the count, so each direction is used once, in another order.
         half = times(row(_AROUND, index * 29 % most), 0.5 * _PAIR_VOXELS * grid.voxel_mm)
-        one_mm, other_mm = moved(at_mm, half, 1.0), moved(at_mm, half, -1.0)
-        if owner_at(field, one_mm) or owner_at(field, other_mm):
-            continue  # The slope of a vessel's rim is no texture.
-        one, other = grey_at(blurred, grid, one_mm), grey_at(blurred, grid, other_mm)
+        set_place(field, index, transformed(grid.to_ijk, moved(at_mm, half, 1.0)))
+        set_place(field, most + index, transformed(grid.to_ijk, moved(at_mm, half, -1.0)))
+    unowned_greys(field, blurred, 2 * most)  # The slope of a vessel's rim is no texture.
+    means, steps, count = field.values[:most], field.values[most:], 0
+    for index in range(most):
+        one, other = field.values[GREYS + index], field.values[GREYS + most + index]
         means[count], steps[count] = 0.5 * (one + other), abs(one - other)
-        count += 1
+        count += not math.isnan(one + other)
     if count < _LEAST_PAIRS:
         return -math.inf, 0.0  # Tracked vessels are all around.
     middle, bright = quantile(means, count, 0.5), 0

@@ -9,7 +9,7 @@ from VesselSuiteLib._numba.kernels import kernel
 from VesselSuiteLib._numba.sampling import even_directions, grey_at
 from VesselSuiteLib._numba.vectors import Floats, Vector, as_vector, distance, moved, row
 from VesselSuiteLib.core.lines import POSITION
-from VesselSuiteLib.core.resampling import depths_mm, values_at
+from VesselSuiteLib.core.resampling import depths_mm
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.image.scan_levels import NOISE_FLOOR
 from VesselSuiteLib.lumen.contrast import is_tube, tube_cnr
@@ -28,6 +28,7 @@ _SHELL_RADII_MM = np.array([0.0, 0.7, 1.4, 2.1, 2.8, 3.6, 4.5, 5.5, 7.0, 9.0, 12
 _TRIES_A_SHELL = 4
 _AORTA_MM = 8.0
 _BALL = even_directions(32)
+_INNER_RADII, _OUTER_RADII = 0.7, 2.0  # Of two shells: in the lumen, and clear of its blurred wall.
 _CUBE = np.indices((3, 3, 3)).reshape(3, -1).T - 1
 _WIDE_ROWS = 21  # More than a fork widens. A share would depend on how far the trace has run.
 _BEST_ROWS = 12
@@ -70,7 +71,7 @@ def start_point_in_voxel(
 def clearest_start_point(
     volume: Volume, field: Field, rules: Rules, points: Floats
 ) -> StartPoint | None:
-    """Start from the voxel at which the wide part of a trace stands out most.
+    """Start from the voxel at which the wide part of a trace has most contrast.
 
     Where lumens meet, a trace turns on where it began. The image alone picks this voxel, so
     clicks anywhere in one vessel give the same traces.
@@ -78,20 +79,33 @@ def clearest_start_point(
     radius_mm = float(np.median(np.sort(points[:, RADIUS])[-_WIDE_ROWS:]))
     scale_mm = _scale_mm(radius_mm, volume.voxel_mm)
 
-    def stand_out(centres_mm: Floats) -> Floats:
-        offsets_mm = scale_mm * np.array([0.7 * _BALL, 2.0 * _BALL])[:, :, None]
-        inner, outer = values_at(volume, centres_mm + offsets_mm).astype(float).mean(axis=1)
-        is_clear = depths_mm(volume, centres_mm) > 2.0 * scale_mm
-        return np.where(is_clear, inner - outer, -np.inf)
+    def contrasts_at(centres_mm: Floats) -> Floats:
+        is_clear = depths_mm(volume, centres_mm) > _OUTER_RADII * scale_mm
+        contrasts = _shell_contrasts(field, np.ascontiguousarray(centres_mm), scale_mm)
+        return np.where(is_clear, contrasts, -np.inf)
 
     on_axis_mm = points[points[:, RADIUS] > 0.7 * radius_mm, POSITION]
-    best_mm = on_axis_mm[np.argsort(-stand_out(on_axis_mm))[:_BEST_ROWS]]
+    best_mm = on_axis_mm[np.argsort(-contrasts_at(on_axis_mm))[:_BEST_ROWS]]
     ijk = np.unique((np.rint(volume.to_ijk(best_mm))[:, None] + _CUBE).reshape(-1, 3), axis=0)
     centres_mm = volume.to_ras(ijk)
-    merits = stand_out(centres_mm)
+    merits = contrasts_at(centres_mm)
     if not merits.max() > 0.0:
         return None
     return start_point_in_voxel(volume, field, rules, centres_mm[merits.argmax()], radius_mm)
+
+
+@kernel
+def _shell_contrasts(field: Field, centres_mm: Floats, radius_mm: float) -> Floats:
+    """Return the mean grey value on the inner shell around each point, less that on the outer."""
+    contrasts = np.zeros(len(centres_mm))
+    for index in range(len(centres_mm)):
+        for ray in range(len(_BALL)):
+            centre_mm, outward = row(centres_mm, index), row(_BALL, ray)
+            inner_mm = moved(centre_mm, outward, _INNER_RADII * radius_mm)
+            outer_mm = moved(centre_mm, outward, _OUTER_RADII * radius_mm)
+            contrasts[index] += grey_at(field.grey, field.grid, inner_mm) / len(_BALL)
+            contrasts[index] -= grey_at(field.grey, field.grid, outer_mm) / len(_BALL)
+    return contrasts
 
 
 def _scale_mm(radius_mm: float, voxel_mm: float) -> float:

@@ -36,9 +36,11 @@ def is_solid(
     is_short = all(arc_lengths_mm(trace[:, POSITION])[-1] < least_mm for trace in traces)
     if is_short and not is_limited and EndReason.IMAGE_EDGE not in reasons:
         return True
-    chords_mm = np.vstack([np.gradient(edge.line[:, POSITION], axis=0) for edge in piece])
-    step = -(-len(rows) // _MOST_STATIONS)
-    return _open_share(volume, rows[::step], chords_mm[::step]) > _MOST_OPEN_SHARE
+    afters = np.cumsum([len(edge.line) for edge in piece])
+    chosen = np.arange(0, len(rows), -(-len(rows) // _MOST_STATIONS))
+    behind, ahead = chosen - ~np.isin(chosen, [0, *afters]), chosen + ~np.isin(chosen + 1, afters)
+    chords_mm = rows[ahead, POSITION] - rows[behind, POSITION]
+    return _open_share(volume, rows[chosen], chords_mm) > _MOST_OPEN_SHARE
 
 
 def is_amid_bright(volume: Volume, point_mm: Sequence[float]) -> bool:

@@ -243,7 +243,9 @@ def _check_for_solids(
     pieces = graph.pieces()
     places_mm = [np.vstack([edge.line[:, POSITION] for edge in piece]) for piece in pieces]
     middles_mm = [trace[len(trace) // 2, POSITION] for trace in traces]
-    apart_mm = np.array([KDTree(points_mm).query(middles_mm)[0] for points_mm in places_mm])
+    apart_mm = np.zeros((1, len(traces)))
+    if len(pieces) != 1:
+        apart_mm = np.array([KDTree(points_mm).query(middles_mm)[0] for points_mm in places_mm])
     for piece, points_mm, own_mm in zip(pieces, places_mm, apart_mm, strict=True):
         own = list(compress(traces, own_mm == apart_mm.min(axis=0)))
         if is_solid(volume, graph, piece, own, is_limited):
