@@ -1,39 +1,21 @@
 """The refinement alone, from lines that are wrong on purpose; and the mask of its result."""
 
-import dataclasses
-
 import numpy as np
 import pytest
 from scipy import ndimage
 
-from VesselSuiteLib import InputError, Network, RefinementParameters, Volume, lumen_mask, refine
+from Testing.refinement.forks import roughened, uneven_fork
+from VesselSuiteLib import InputError, RefinementParameters, Volume, refine
 from VesselSuiteLib._numba.kernels import kernel
 from VesselSuiteLib.phantoms import catalog
-from VesselSuiteLib.phantoms.phantom import make_phantom
 from VesselSuiteLib.phantoms.scoring import score
-from VesselSuiteLib.phantoms.shapes import line, network_of, oblique, tube
+from VesselSuiteLib.phantoms.shapes import line, network_of, tube
 from VesselSuiteLib.refinement.profile import disc, make_optics
-
-
-def roughened(network, shift_mm=(0.3, -0.25, 0.2), radius_factor=1.3):
-    rng = np.random.default_rng(0)
-    nodes = [dataclasses.replace(n, position_mm=n.position_mm + shift_mm) for n in network.nodes]
-    branches = []
-    for branch in network.branches:
-        kept = np.linspace(0, len(branch.radii_mm) - 1, int(branch.length_mm) + 2).astype(int)
-        points_mm = branch.points_mm[kept] + shift_mm + rng.normal(0, 0.1, (len(kept), 3))
-        radii_mm = np.full(len(kept), branch.radii_mm.mean() * radius_factor)
-        branches.append(
-            dataclasses.replace(branch, points_mm=points_mm, radii_mm=radii_mm, flags=[])
-        )
-    return Network(nodes, branches)
 
 
 @pytest.fixture(scope="module")
 def fork():
-    arms = [((-14, 0, 0), 1.8), ((12, 5, 0), 1.4), ((8, -10, 3), 0.7)]
-    truth = network_of([tube(oblique(line(tip, (0, 0, 0))), radius) for tip, radius in arms])
-    return make_phantom("uneven fork", truth, "scanner")
+    return uneven_fork()
 
 
 @pytest.fixture(scope="module")
@@ -108,30 +90,3 @@ def test_the_profile_is_that_of_a_blurred_disc(radius):
     assert [disc_value(table, away, radius) for away in axis[300:]] == pytest.approx(
         blurred, abs=0.01
     )
-
-
-def test_the_mask_is_the_lumen_on_the_images_grid(fork, refined_fork):
-    mask, grey = lumen_mask(refined_fork, fork.volume), fork.volume.grey
-    bright = grey > (np.median(grey) + np.quantile(grey, 0.9995)) / 2
-    assert np.array_equal(mask.ijk_to_ras, fork.volume.ijk_to_ras)
-    assert 2 * (bright & (mask.array == 1)).sum() / (bright.sum() + mask.array.sum()) > 0.9
-
-
-@pytest.mark.parametrize("shear", [0.0, 0.4])
-def test_the_mask_holds_the_voxels_within_the_radius_on_any_grid(shear):
-    matrix = np.array([[0, -0.5, shear, 9], [0.4, 0, 0, 0], [0, 0, 0.9, -1], [0, 0, 0, 1]])
-    volume = Volume(np.zeros((14, 20, 24)), matrix)
-    axis = np.array([2, 1, 2]) / 3
-    network = network_of([tube(line(-30 * axis, 50 * axis), 2.3)])
-    centres_mm = volume.to_ras(np.indices(volume.array.shape).reshape(3, -1).T[:, ::-1])
-    distances_mm = np.linalg.norm(np.cross(centres_mm, axis), axis=1)
-    clear = np.abs(distances_mm - 2.3) > 0.001
-    mask = lumen_mask(network, volume).array.ravel()
-    assert mask.any() and np.array_equal(mask[clear], distances_mm[clear] < 2.3)
-
-
-def test_a_line_thinner_than_a_voxel_is_one_piece_in_the_mask():
-    network = network_of([tube(line((-3, 2.4, 3), (25, 14, 9)), 0.1)])
-    mask = lumen_mask(network, Volume(np.zeros((20, 20, 20)), np.eye(4))).array
-    assert ndimage.label(mask, np.ones((3, 3, 3)))[1] == 1
-    assert mask.any(axis=(0, 1)).all()
