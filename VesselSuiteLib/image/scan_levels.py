@@ -32,8 +32,8 @@ contrast-to-noise ratio. With the floor, the brightest blood has a ratio of at m
 """
 
 # Gaussian noise: sigma over the median, and over the 20th percentile, of |a - b|.
-_SIGMAS_A_MEDIAN_STEP, _SIGMAS_A_LOW_STEP = 1.048, 2.8
-_STEP_VOXELS = 2.0  # Between the samples of a pair. Scanners interpolate, so neighbours are alike.
+SIGMAS_A_MEDIAN_STEP, _SIGMAS_A_LOW_STEP = 1.048, 2.8
+PAIR_VOXELS = 2.0  # Between the samples of a pair. Scanners interpolate, so neighbours are alike.
 _RANGE_SHARES = np.array([0.02, 0.97], np.float32)  # Beyond them lie padding, vessels and metal.
 _SPLIT_ROUNDS = 8  # Of the iteration in `split_levels`.
 _DARK_QUANTILE = 0.3  # Below the median, as the dark class also holds bone and the rim of the body.
@@ -45,8 +45,11 @@ _BRIGHTEST_AIR = 0.3  # As a share of the bright class's height above the darkes
 _AIR_SHARE = 0.4  # Air ends this far from the dark class to the bright one.
 _QUIET_SHARE = 0.86  # A bound on the local noise must lie a little below the whole scan's.
 
-_AROUND = even_directions(64)
-_LOCAL_QUANTILE = 0.65  # Above the median, or brain between dark bone and fluid passes for vessel.
+AROUND = even_directions(64)
+# From each sample to its partner. 29 shares no factor with the count, so each direction is used
+# once, in another order.
+PAIRED = AROUND[np.arange(len(AROUND)) * 29 % len(AROUND)]
+LOCAL_QUANTILE = 0.65  # Above the median, or brain between dark bone and fluid passes for vessel.
 _CROPPED_SHARE, _CROPPED_QUANTILE = 0.7, 0.2  # With so many samples outside, the rest is vessel.
 
 
@@ -126,7 +129,7 @@ def measure_levels(volume: Volume) -> ScanLevels:
     """Estimate the levels and the noise of a scan from pairs of samples on an even lattice."""
     grey = volume.grey
     places = np.array(np.meshgrid(*(_LATTICE * (size - 1) for size in grey.shape), indexing="ij"))
-    offsets = _STEP_VOXELS * volume.voxel_mm / volume.spacing_mm[::-1] / np.sqrt(3.0)
+    offsets = PAIR_VOXELS * volume.voxel_mm / volume.spacing_mm[::-1] / np.sqrt(3.0)
     one, other = (_sample(grey, places, side * offsets, order=1) for side in (-0.5, 0.5))
     values, steps = (one + other) / 2, np.abs(one - other)
 
@@ -184,23 +187,22 @@ def local_tissue(
     The vessel has `radius_mm` at `point_mm`. The first 128 values of `scratch` are overwritten.
     The noise includes the tissue's texture, and has no floor.
     """
-    count = len(_AROUND)
+    count = len(AROUND)
     values, steps = scratch[:count], scratch[count:]
     outside = 0
     for index in range(count):
         # The innermost shell clears the blurred wall, and the outermost is 2.5 times as wide.
         reach_mm = (2.5 * radius_mm + 4.0 * grid.voxel_mm) * (1.0 + 0.5 * (index % 4))
-        at_mm = moved(point_mm, row(_AROUND, index), reach_mm)
-        # 29 shares no factor with the count, so each direction is used once, in another order.
-        beside_mm = moved(at_mm, row(_AROUND, index * 29 % count), _STEP_VOXELS * grid.voxel_mm)
+        at_mm = moved(point_mm, row(AROUND, index), reach_mm)
+        beside_mm = moved(at_mm, row(PAIRED, index), PAIR_VOXELS * grid.voxel_mm)
         values[index] = grey_at(grey, grid, at_mm)
         steps[index] = abs(values[index] - grey_at(grey, grid, beside_mm))
         outside += not is_inside(grid, transformed(grid.to_ijk, at_mm))
     if outside > _CROPPED_SHARE * count:
         level = quantile(values, count, _CROPPED_QUANTILE)
         return level, _SIGMAS_A_LOW_STEP * quantile(steps, count, _CROPPED_QUANTILE)
-    level = quantile(values, count, _LOCAL_QUANTILE)
-    return level, _SIGMAS_A_MEDIAN_STEP * quantile(steps, count, 0.5)
+    level = quantile(values, count, LOCAL_QUANTILE)
+    return level, SIGMAS_A_MEDIAN_STEP * quantile(steps, count, 0.5)
 
 
 def _sample(grey: Grey, places: Floats, offset: Floats, order: int) -> Floats:
@@ -215,7 +217,7 @@ def _noise(steps: Floats) -> float:
     # The median is interpolated between ties, or a scan of integers would round it.
     sizes, counts = np.unique(steps, return_counts=True)
     median = np.interp(len(steps) / 2, np.cumsum(counts) - counts / 2, sizes)
-    return _SIGMAS_A_MEDIAN_STEP * float(median)
+    return SIGMAS_A_MEDIAN_STEP * float(median)
 
 
 def _air_threshold(lattice: Floats) -> float:

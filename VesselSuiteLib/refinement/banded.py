@@ -8,6 +8,8 @@ import numpy as np
 from VesselSuiteLib._numba.kernels import inline_kernel, inner_kernel
 from VesselSuiteLib._numba.vectors import Floats
 
+DIAGONAL = 0
+
 WIDTH = 16
 """Entries in a row. Arrays have as many spare rows of zeros, so that no loop needs a bound."""
 

@@ -8,7 +8,7 @@ from VesselSuiteLib._numba.kernels import inner_kernel, kernel
 from VesselSuiteLib._numba.vectors import Floats, Integers, distance, dot, minus, row, unit
 from VesselSuiteLib.refinement.stations import LOG_RADIUS, STEP, Stations
 
-MOST_NEIGHBOURS = 3
+MOST_NEIGHBOURS = 3  # The other arms of a junction of four.
 NEAREST, FIRST, LAST = range(3)  # Of an entry: a station, and the first and last of its branch.
 
 _BENT_BACK = 1.7  # A branch is its own neighbour where the way along it is this many chords long.

@@ -12,7 +12,14 @@ import numpy as np
 
 from VesselSuiteLib._numba.kernels import inner_kernel, kernel
 from VesselSuiteLib._numba.vectors import Floats, dot, moved, row
-from VesselSuiteLib.refinement.banded import SIDES, WIDTH, factorise, invert_within_band, solve
+from VesselSuiteLib.refinement.banded import (
+    DIAGONAL,
+    SIDES,
+    WIDTH,
+    factorise,
+    invert_within_band,
+    solve,
+)
 from VesselSuiteLib.refinement.evidence import (
     BY_CONTRAST,
     BY_RADIUS,
@@ -33,9 +40,10 @@ from VesselSuiteLib.refinement.stations import (
     vector_at,
 )
 
+# By group: course, radius, contrast and background. The first is loose, and learning tightens it.
 FIRST_WANDER = np.array([3e-3, 3e-3, 3e-3, 1e-3])
 _LEAST_WANDER = np.array([1e-6, 1e-6, 1e-6, 1e-7])
-_GROUPS = 4
+_GROUPS, _COURSE = 4, 0
 END_SHIFTS = 4  # Two at each end of a branch.
 
 # By unknown: which derivative wanders, and which column of WANDER says how freely.
@@ -45,6 +53,15 @@ _DIFFERENCES = np.array([[1.0, 0, 0, 0], [-1, 1, 0, 0], [1, -2, 1, 0], [-1, 3, -
 
 _SHORTEST_WAVE = 0.75  # No bend is shorter than this many radii a radian,
 _LUMPY_MISFIT = 0.04  # where the voxels stray this far from the model.
+_DAMPING = 0.1  # For each radius of length: little beside any evidence.
+_STRAIGHTENING = 10.0  # Likewise, on the curvature.
+_STIFFEST = 1e11  # Beyond this the factors lose the evidence to rounding.
+# A station's wander is learnt from so many stations to either side, more for a third difference,
+_COURSE_REACH, _LEVEL_REACH = 5, 3
+_LOCAL_PRIOR, _USUAL_PRIOR = 1.5, 0.5  # and the usual wander counts as so many degrees of freedom.
+
+_ENERGY, _FREEDOM = range(2)  # Of `Solution.roughness`.
+_MEAN_OFF, _MEAN_SQUARE, _CONTRAST_FREEDOM = range(3)  # Of `Solution.contrasts`.
 
 
 class Blood(NamedTuple):
@@ -111,11 +128,10 @@ def solve_branches(
         for station in range(count):
             unknown = station * LOCAL + BY_CONTRAST
             off = line[station, LOG_CONTRAST] + steps[unknown] - blood.mean
-            solution.contrasts[branch, 0] += off / count
-            solution.contrasts[branch, 1] += off * off / count
-            solution.contrasts[branch, 2] += (
-                1.0 - inverse[unknown, WIDTH] / blood.variance
-            ) / count
+            solution.contrasts[branch, _MEAN_OFF] += off / count
+            solution.contrasts[branch, _MEAN_SQUARE] += off * off / count
+            freedom = 1.0 - inverse[unknown, WIDTH] / blood.variance
+            solution.contrasts[branch, _CONTRAST_FREEDOM] += freedom / count
             for part in range(LOCAL):
                 solution.steps[first + station, part] = steps[station * LOCAL + part]
                 for shift in range(END_SHIFTS):
@@ -134,13 +150,13 @@ def _add_evidence(
             pull[base + a] = evidence[station, a, RESIDUAL]
             for b in range(a, LOCAL):
                 band[base + a, b - a] = evidence[station, a, b]
-        band[base + BY_CONTRAST, 0] += pooling
+        band[base + BY_CONTRAST, DIAGONAL] += pooling
         pull[base + BY_CONTRAST] += pooling * (blood.mean - line[station, LOG_CONTRAST])
         # Where the voxels say nothing, everything stays about as it is.
         scale_mm = max(math.exp(line[station, LOG_RADIUS]), voxel_mm)
         for a in range(LOCAL):
-            damping = 0.1 * line[station, STEP] / scale_mm
-            band[base + a, 0] += damping / scale_mm**2 if a <= SHIFT_BINORMAL else damping
+            damping = _DAMPING * line[station, STEP] / scale_mm
+            band[base + a, DIAGONAL] += damping / scale_mm**2 if a <= SHIFT_BINORMAL else damping
 
 
 @inner_kernel
@@ -186,15 +202,20 @@ def _add_smoothness(
             weight = step_mm ** (1 - 2 * order) / line[station, WANDER + _GROUP[unknown]]
             if unknown <= SHIFT_BINORMAL:
                 # A real lumen is not quite round, and its lumps are not bends.
-                certainty = 0.5 * (evidence[station + 1, 0, 0] + evidence[station + 1, 1, 1])
+                certainty = 0.5 * (
+                    evidence[station + 1, SHIFT_NORMAL, SHIFT_NORMAL]
+                    + evidence[station + 1, SHIFT_BINORMAL, SHIFT_BINORMAL]
+                )
                 lumpy = min(math.sqrt(line[station, MISFIT]) / _LUMPY_MISFIT, 1.0)
                 wave_mm = _SHORTEST_WAVE * (0.3 + 0.7 * lumpy) * scale_mm
                 weight = max(weight, certainty * (wave_mm / step_mm) ** 6)
-            stiffness[station, unknown] = min(weight, 1e11)
+            stiffness[station, unknown] = min(weight, _STIFFEST)
             _penalise(line, station, unknown, order, stiffness[station, unknown], band, pull)
         if station + 2 < len(line):  # With no evidence, a line straightens out.
             for unknown in (SHIFT_NORMAL, SHIFT_BINORMAL):
-                _penalise(line, station, unknown, 2, 10.0 * scale_mm / step_mm**3, band, pull)
+                _penalise(
+                    line, station, unknown, 2, _STRAIGHTENING * scale_mm / step_mm**3, band, pull
+                )
 
 
 @inner_kernel
@@ -212,8 +233,10 @@ def _measure_roughness(
                     covariance = inverse[index, WIDTH + (m - k) * LOCAL]
                     variance += _DIFFERENCES[order, k] * _DIFFERENCES[order, m] * covariance
             group = _GROUP[unknown]
-            roughness[station, group, 0] += change**2 * line[0, STEP] ** (1 - 2 * order)
-            roughness[station, group, 1] += max(1.0 - stiffness[station, unknown] * variance, 0.0)
+            roughness[station, group, _ENERGY] += change**2 * line[0, STEP] ** (1 - 2 * order)
+            roughness[station, group, _FREEDOM] += max(
+                1.0 - stiffness[station, unknown] * variance, 0.0
+            )
 
 
 @kernel
@@ -225,17 +248,18 @@ def learn_wander(stations: Stations, roughness: Floats, usual: Floats) -> None:
         for station in range(len(table)):
             # Stretches that are already loosened count for less, or one stenosis would loosen all.
             weight = min(usual[group] / table[station, WANDER + group], 1.0)
-            energy += weight * roughness[station, group, 0]
-            freedom += roughness[station, group, 1]
-        usual[group] = max((energy + 0.5 * usual[group]) / (freedom + 0.5), _LEAST_WANDER[group])
-        reach = 5 if group == 0 else 3
+            energy += weight * roughness[station, group, _ENERGY]
+            freedom += roughness[station, group, _FREEDOM]
+        learnt = (energy + _USUAL_PRIOR * usual[group]) / (freedom + _USUAL_PRIOR)
+        usual[group] = max(learnt, _LEAST_WANDER[group])
+        reach = _COURSE_REACH if group == _COURSE else _LEVEL_REACH
         for branch in range(len(bounds) - 1):
             first, after = bounds[branch], bounds[branch + 1]
             for station in range(first, after):
-                energy, freedom = 1.5 * usual[group], 1.5
+                energy, freedom = _LOCAL_PRIOR * usual[group], _LOCAL_PRIOR
                 for near in range(max(station - reach, first), min(station + reach + 1, after)):
-                    energy += roughness[near, group, 0]
-                    freedom += roughness[near, group, 1]
+                    energy += roughness[near, group, _ENERGY]
+                    freedom += roughness[near, group, _FREEDOM]
                 table[station, WANDER + group] = energy / freedom
 
 

@@ -31,15 +31,16 @@ MISFIT = 6  # Mean squared difference between the voxels and the model.
 WANDER = 7  # Four columns: how freely course, radius, contrast and background vary here.
 BRIDGED = 11
 ANCHOR = 12  # Four columns: the position and log radius of the rough line.
+ANCHOR_LOG_RADIUS = ANCHOR + LOG_RADIUS
 CARRIED = 16  # The columns before this one survive resampling; the rest are derived.
 TANGENT, NORMAL, BINORMAL, BEND = 16, 19, 22, 25  # Three columns each.
 STEP = 28
 COLUMNS = 29
 
-LEAST_RADIUS_VOXELS = 0.25
+LEAST_RADIUS_VOXELS = 0.25  # Anything thinner looks the same, only dimmer.
 
-_FEWEST = 5
-_MOST_PASSES = 200
+_FEWEST = 5  # On a branch: the smoothing takes third differences.
+_MOST_PASSES = 200  # Of rounding corners. A line that doubles back would never be done.
 _SHARPEST_BEND_RADII = 0.7  # No tube bends much more tightly than its own radius.
 _SHARPEST_TURN_RAD = 0.7  # From one station to the next.
 

@@ -17,10 +17,18 @@ from VesselSuiteLib._numba.vectors import (
     set_row,
     times,
 )
-from VesselSuiteLib.refinement.evidence import BY_BACKGROUND, BY_CONTRAST, BY_RADIUS, LOCAL
-from VesselSuiteLib.refinement.smoothing import Solution
+from VesselSuiteLib.refinement.evidence import (
+    BY_BACKGROUND,
+    BY_CONTRAST,
+    BY_RADIUS,
+    LOCAL,
+    SHIFT_BINORMAL,
+    SHIFT_NORMAL,
+)
+from VesselSuiteLib.refinement.smoothing import END_SHIFTS, Solution
 from VesselSuiteLib.refinement.stations import (
     ANCHOR,
+    ANCHOR_LOG_RADIUS,
     BACKGROUND,
     BINORMAL,
     COLUMNS,
@@ -46,7 +54,7 @@ def take_steps(
         first, last = bounds[branch], bounds[branch + 1] - 1
         for station in range(first, last + 1):
             for unknown in range(LOCAL):
-                for shift in range(4):
+                for shift in range(END_SHIFTS):
                     response = solution.end_responses[station, shift, unknown]
                     solution.steps[station, unknown] += response * forces[branch, shift]
             _step(table, station, solution.steps[station], grid)
@@ -76,9 +84,9 @@ def take_steps(
 @inner_kernel
 def _leashed_shift(table: Floats, station: int, step: Floats, grid: Grid) -> Vector:
     """Return a station's shift, cut short so that it stays near the rough line and in the image."""
-    shift_mm = times(vector_at(table, station, NORMAL), step[0])
-    shift_mm = moved(shift_mm, vector_at(table, station, BINORMAL), step[1])
-    leash_mm = math.exp(table[station, ANCHOR + 3]) + grid.voxel_mm
+    shift_mm = times(vector_at(table, station, NORMAL), step[SHIFT_NORMAL])
+    shift_mm = moved(shift_mm, vector_at(table, station, BINORMAL), step[SHIFT_BINORMAL])
+    leash_mm = math.exp(table[station, ANCHOR_LOG_RADIUS]) + grid.voxel_mm
     drift_mm = minus(row(table, station), vector_at(table, station, ANCHOR))
     drift_mm = moved(drift_mm, shift_mm, 1.0)
     shift_mm = moved(shift_mm, drift_mm, min(leash_mm / (norm(drift_mm) + 1e-12) - 1.0, 0.0))
@@ -92,7 +100,7 @@ def _step(table: Floats, station: int, step: Floats, grid: Grid) -> None:
     )
     share = min(0.5 / (max(abs(step[BY_RADIUS]), 0.5 * abs(step[BY_CONTRAST])) + 1e-12), 1.0)
     log_radius = table[station, LOG_RADIUS] + share * step[BY_RADIUS]
-    log_radius = min(log_radius, table[station, ANCHOR + 3] + math.log(2.0))
+    log_radius = min(log_radius, table[station, ANCHOR_LOG_RADIUS] + math.log(2.0))
     table[station, LOG_RADIUS] = max(log_radius, math.log(LEAST_RADIUS_VOXELS * grid.voxel_mm))
     log_contrast = table[station, LOG_CONTRAST] + share * step[BY_CONTRAST]
     table[station, LOG_CONTRAST] = min(max(log_contrast, -4.0), 2.5)

@@ -40,8 +40,8 @@ from VesselSuiteLib.tracking.twigs import clear_start_point
 
 _MAX_ROWS_A_TRACE = 40_000
 _EXITS_A_CALL = 200  # Few enough to report progress often.
-_TRACES_A_CHECK = 1000
-_FAINT = 7.0
+_TRACES_A_CHECK = 1000  # For a sponge. Each check reads all the traces.
+_FAINT_CNR = 7.0  # What a stretch needs at the default sensitivity, where the blood is bright.
 _USUAL_ROWS = 200  # Enough for the median noise to within a few percent.
 _DETOUR_NOISES = 1.2  # What only a twig leads to must be a little clearer: it may lie in the scalp.
 
@@ -89,8 +89,8 @@ class Explorer:
 
     @property
     def is_faint(self) -> bool:
-        """Whether even the best trace is no more convincing than a streak of fat can be."""
-        return self._blood_cnr < _FAINT
+        """Whether a streak of fat can reach the contrast-to-noise ratio of the best trace."""
+        return self._blood_cnr < _FAINT_CNR
 
     @property
     def lines(self) -> list[Floats]:

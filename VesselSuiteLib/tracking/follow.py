@@ -138,8 +138,9 @@ def _run(
     tissue, noise = points[last, TISSUE], points[last, NOISE]
     usual_contrast = points[last, CONTRAST]
     sure, run_mm, unsure_mm, turn_rad = last, 0.0, 0.0, 0.0
-    # Convincing steps earn credit and doubtful ones spend it, so that a short doubtful stretch is
-    # crossed, and a long one (fat, marrow, a vessel lost in noise) is given up from its start.
+    # Steps above the least mean contrast-to-noise ratio earn credit and those below spend it, so
+    # that a short doubtful stretch is crossed, and a long one (fat, marrow, a vessel lost in
+    # noise) is given up from its start.
     trusted, credit_mm = last, 0.0
     while run_mm < budget_mm and last < len(points) - _SPARE_ROWS:
         previous = section

@@ -13,7 +13,6 @@ import numpy as np
 from VesselSuiteLib._numba.kernels import inner_kernel, kernel
 from VesselSuiteLib._numba.sampling import (
     depth_in_image_mm,
-    even_directions,
     grey_at,
     quantile,
     transformed,
@@ -33,6 +32,13 @@ from VesselSuiteLib._numba.vectors import (
 )
 from VesselSuiteLib.image.derivatives import applied, derivatives_at, tube_frame
 from VesselSuiteLib.image.scale_space import Grey
+from VesselSuiteLib.image.scan_levels import (
+    AROUND,
+    LOCAL_QUANTILE,
+    PAIR_VOXELS,
+    PAIRED,
+    SIGMAS_A_MEDIAN_STEP,
+)
 from VesselSuiteLib.lumen.field import (
     GREYS,
     RADIUS,
@@ -66,12 +72,8 @@ _DARK_SHARE = 0.25  # Of the usual height. Below it only the halo of another ves
 _WIDER_SHARE = 3.0  # Of the usual height. What is brighter is the wall of a wider vessel.
 _ROUND_RATIO = 0.3  # The gentle curvature over the steep one. A sheet has less.
 
-_AROUND = even_directions(64)
 _SHELLS_VOXELS = np.array([3.5, 5.5])  # Outside the wall.
-_PAIR_VOXELS = 2.0
-_LEAST_PAIRS = 8
-_TISSUE_QUANTILE = 0.65  # As in `local_tissue`.
-_SIGMAS_A_MEDIAN_STEP = 1.048
+_LEAST_PAIRS = 8  # Fewer give no usable median.
 _SURE_TEXTURE = 0.5  # One estimate scatters widely, so only a clear excess over the usual counts.
 _STEPS_A_SURVEY = 5  # Between two estimates of the tissue,
 _SURVEY_WEIGHT = 0.25  # and how much the newer counts.
@@ -174,15 +176,15 @@ def _bright_tissue(
 ) -> tuple[float, float]:
     """Estimate the level and the texture of the tissue, from pairs of samples close around.
 
+    Unlike `local_tissue` it stays as close as a twig is, and so must leave tracked vessels out.
     Only the brighter half of the pairs counts for the texture. The edge of the skull or of a
     sulcus then adds little, as nothing dark can pass for a vessel, while streaky fat counts fully.
     """
-    grid, most = field.grid, len(_AROUND)
+    grid, most = field.grid, len(AROUND)
     for index in range(most):
         reach_mm = radius_mm + _SHELLS_VOXELS[index % 2] * grid.voxel_mm
-        at_mm = moved(point_mm, row(_AROUND, index), reach_mm)
-        # 29 shares no factor with the count, so each direction is used once, in another order.
-        half = times(row(_AROUND, index * 29 % most), 0.5 * _PAIR_VOXELS * grid.voxel_mm)
+        at_mm = moved(point_mm, row(AROUND, index), reach_mm)
+        half = times(row(PAIRED, index), 0.5 * PAIR_VOXELS * grid.voxel_mm)
         set_place(field, index, transformed(grid.to_ijk, moved(at_mm, half, 1.0)))
         set_place(field, most + index, transformed(grid.to_ijk, moved(at_mm, half, -1.0)))
     unowned_greys(field, blurred, 2 * most)  # The slope of a vessel's rim is no texture.
@@ -197,8 +199,8 @@ def _bright_tissue(
     for index in range(count):
         steps[bright] = steps[index]
         bright += means[index] >= middle
-    texture = _SIGMAS_A_MEDIAN_STEP * quantile(steps, max(bright, 1), 0.5)
-    return quantile(means, count, _TISSUE_QUANTILE), texture
+    texture = SIGMAS_A_MEDIAN_STEP * quantile(steps, max(bright, 1), 0.5)
+    return quantile(means, count, LOCAL_QUANTILE), texture
 
 
 @kernel

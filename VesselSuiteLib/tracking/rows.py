@@ -81,7 +81,13 @@ def row_behind(points: Floats, last: int, voxel_mm: float) -> int:
 
 
 @inner_kernel
+def chord_to(points: Floats, tip: int, back: int) -> Vector:
+    """Return the vector from row `back` to row `tip`."""
+    return minus(row(points, tip), row(points, back))
+
+
+@inner_kernel
 def heading_at(points: Floats, last: int, voxel_mm: float, fallback: Vector) -> Vector:
     """Return the direction in which a trace arrives at row `last`, if it is long enough to tell."""
-    chord = minus(row(points, last), row(points, row_behind(points, last, voxel_mm)))
+    chord = chord_to(points, last, row_behind(points, last, voxel_mm))
     return unit(chord) if norm(chord) > max(points[last, RADIUS], 1.75 * voxel_mm) else fallback

@@ -24,14 +24,15 @@ SNAP_MM = 3.0
 """A seed may lie this far outside the wall; twice the radius for a wide vessel, up to 5 mm."""
 
 _SHELL = even_directions(120)
+# Closer than a twig is wide at first, and out to the axis of a wide vessel.
 _SHELL_RADII_MM = np.array([0.0, 0.7, 1.4, 2.1, 2.8, 3.6, 4.5, 5.5, 7.0, 9.0, 12.0])
-_TRIES_A_SHELL = 4
-_AORTA_MM = 8.0
+_TRIES_A_SHELL = 4  # A vessel pierces a shell twice, and a second vessel may be near.
+_AORTA_MM = 8.0  # The radius around which the tissue is read while the vessel is unknown.
 _BALL = even_directions(32)
 _INNER_RADII, _OUTER_RADII = 0.7, 2.0  # Of two shells: in the lumen, and clear of its blurred wall.
 _CUBE = np.indices((3, 3, 3)).reshape(3, -1).T - 1
 _WIDE_ROWS = 21  # More than a fork widens. A share would depend on how far the trace has run.
-_BEST_ROWS = 12
+_BEST_ROWS = 12  # Of a trace: the voxels around these are compared.
 
 
 class Snap(NamedTuple):

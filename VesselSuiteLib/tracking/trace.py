@@ -143,7 +143,7 @@ def _start_point_at(
 
 @kernel
 def is_vessel(field: Field, rules: Rules, points: Floats, outcome: Outcome) -> bool:
-    """Judge a whole trace: it must be a convincing tube, apart from others, for long enough."""
+    """Judge a whole trace: it must be a tube of enough CNR, apart from others, for long enough."""
     voxel_mm = field.grid.voxel_mm
     apart_mm = evidence_mm = width_mm = 0.0
     for index in range(1, outcome.rows):

@@ -39,7 +39,7 @@ from VesselSuiteLib.tracking.rules import make_rules
 from VesselSuiteLib.tracking.seeding import Snap, clearest_start_point, snaps_for
 from VesselSuiteLib.tracking.solids import is_amid_bright, is_solid
 
-_TRIES_A_SEED = 4
+_TRIES_A_SEED = 4  # The likeliest vessel at a seed can prove to be a lump.
 _MOVE_SHARE = 0.05  # Of the length limit: how far from a seed its trace may begin.
 _PARTIAL_EVERY_S = 0.5
 

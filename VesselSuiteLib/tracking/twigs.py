@@ -15,7 +15,6 @@ from VesselSuiteLib._numba.vectors import (
     Floats,
     Vector,
     distance,
-    minus,
     moved,
     normal_axes,
     row,
@@ -54,7 +53,7 @@ from VesselSuiteLib.tracking.ridges import (
     walk,
     write_crest,
 )
-from VesselSuiteLib.tracking.rows import record
+from VesselSuiteLib.tracking.rows import chord_to, record
 from VesselSuiteLib.tracking.rules import Rules, floored_noise
 from VesselSuiteLib.tracking.trace import Outcome, StartPoint, reverse_rows
 
@@ -65,24 +64,24 @@ _AXIS = 6  # Three columns.
 SPOT_COLUMNS = 9
 
 _BALL_SPACING = 0.6  # Between the balls that are searched, in their radii.
-_MOST_SPOTS_A_ROW = 8
+_MOST_SPOTS_A_ROW = 8  # Bounds the table, and the time spent in a sponge.
 _SPOT_SHARE = 0.7  # Of the least CNR. The whole ridge is judged, so one point must not rule it out.
 _BLOB_VOXELS = 2.0  # This far from its top, a blob of blurred noise has lost most of its height.
-_SAME_RIDGE_VOXELS = 1.5
+_SAME_RIDGE_VOXELS = 1.5  # A spot this near to a walk would give the same walk again.
 
 # Fat and marrow have streaks as bright as a thin vessel, but short ones. So a ridge at twice the
 # least CNR must be 12 voxels long, and none is shorter than 6.
 _LEAST_EVIDENCE_VOXELS, _MOST_SURPLUS = 12.0, 2.0
 _TOUCH_VOXELS = 0.5  # Between two walls.
 _AIM_CONE = 0.5  # The tangent of the widest angle at which an end faces a vessel.
-_HEADING_ROWS = 4
-_EDGE_VOXELS = 1.5
+_HEADING_ROWS = 4  # A ridge has even steps, so a count does for `rows.row_behind`, at both ends.
+_EDGE_VOXELS = 1.5  # A tip this near to a face of the image ended because of it.
 _BOX_MARGIN = 1.5  # With this many times the CNR that it needs, the box is sure of a vessel.
 
 _HALF_WIDTH_SIGMAS, _SOFTNESS_SIGMAS = 1.18, 0.49  # Where a bell falls to a half; on to a quarter.
 _THINNEST_VOXELS, _WIDEST_VOXELS = 0.7, 1.7  # The bell's sigma.
 _POOLED_ROWS = 3  # To either side, for the width.
-_ROWS_A_SURVEY = 8
+_ROWS_A_SURVEY = 8  # The tissue changes slowly, and reading it costs more than a step.
 
 
 @kernel
@@ -277,7 +276,7 @@ def _walk_from_clearest(
     best, _ = _clearest_row(ridge[:rows], CNR)
     if best == 0 or 2 * rows > len(ridge):
         return rows, entered
-    axis, spare = unit(minus(row(ridge, best + 1), row(ridge, best - 1))), ridge[rows:]
+    axis, spare = unit(chord_to(ridge, best + 1, best - 1)), ridge[rows:]
     count, ends = _walk_both_ways(field, blurred, rules, row(ridge, best), axis, spot, spare)
     if not max(ends):
         return rows, entered
@@ -320,7 +319,7 @@ def _record_ridge(
         sigma_mm = math.sqrt(max(height / curvature - blur_mm2 - 0.5 * voxel_mm**2, 0.0))
         sigma_mm = min(max(sigma_mm, _THINNEST_VOXELS * voxel_mm), _WIDEST_VOXELS * voxel_mm)
         centre_mm = row(ridge, index)
-        axis = unit(minus(row(ridge, min(index + 1, rows - 1)), row(ridge, max(index - 1, 0))))
+        axis = unit(chord_to(ridge, min(index + 1, rows - 1), max(index - 1, 0)))
         if index % _ROWS_A_SURVEY == 0:
             tissue, noise = surroundings(field, centre_mm, sigma_mm)
         background = grey_at(blurred, field.grid, centre_mm) - ridge[index, HEIGHT]
@@ -336,12 +335,6 @@ def _record_ridge(
 
 
 @inner_kernel
-def _heading_out(points: Floats, rows: int, end: int) -> Vector:
-    tip, back = end * (rows - 1), min(_HEADING_ROWS, rows - 1)
-    return unit(minus(row(points, tip), row(points, tip - back if end else back)))
-
-
-@inner_kernel
 def _meets_tracked(field: Field, rules: Rules, points: Floats, rows: int) -> bool:
     """Tell whether a trace touches a tracked vessel, or one of its ends faces one across a gap."""
     voxel_mm = field.grid.voxel_mm
@@ -350,7 +343,8 @@ def _meets_tracked(field: Field, rules: Rules, points: Floats, rows: int) -> boo
         if points[index, MERGED] or apart_mm < _TOUCH_VOXELS * voxel_mm:
             return True
     for end in range(2):
-        tip_mm, heading = row(points, end * (rows - 1)), _heading_out(points, rows, end)
+        tip, back = end * (rows - 1), min(_HEADING_ROWS, rows - 1)
+        tip_mm, heading = row(points, tip), unit(chord_to(points, tip, abs(tip - back)))
         for step in range(1, int(rules.max_gap_mm / voxel_mm) + 1):
             ahead_mm = step * voxel_mm
             if nearest_tracked(field, moved(tip_mm, heading, ahead_mm))[1] < _AIM_CONE * ahead_mm:
