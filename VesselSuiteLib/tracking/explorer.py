@@ -1,6 +1,7 @@
 """Grow a network trace by trace, through the strongest exit first, and the faint twigs last."""
 
-from concurrent.futures import ThreadPoolExecutor
+import itertools
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +22,7 @@ from VesselSuiteLib.lumen.field import (
     mark_tracked,
     tracked_at,
 )
-from VesselSuiteLib.progress import Progress
+from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.topology.sponges import lines_are_sponge, sponge_error
 from VesselSuiteLib.tracking.follow import FADED, JOINED_ITSELF, JOINED_TRACKED, LEAK, LIMIT
 from VesselSuiteLib.tracking.forks import EXIT_COLUMNS, EXIT_FLUX, find_exits
@@ -117,18 +118,19 @@ class Explorer:
 
     def explore(self, progress: Progress) -> None:
         """Follow every exit of every trace, and then every ridge that meets one."""
-        with ThreadPoolExecutor(1, "vesselsuite-blur") as executor:
+        with ThreadPoolExecutor(1, "vesselsuite-explorer") as executor:
             begun = begin_blur(executor, self.field, self._usual_rows())
             self.follow_exits(progress)
-        if self.reached_limit:
-            return
-        usual_rows = self._usual_rows()
-        search = TwigSearch(
-            self.field, usual_rows, self._rules.least_noise, self._parameters.sensitivity, begun
-        )
-        self._least_noise = _DETOUR_NOISES * float(np.median(usual_rows[:, NOISE]))
-        self._learn_blood(0.0, 0.0)
-        for trace in self.traces:  # The list grows meanwhile.
+            if self.reached_limit:
+                return
+            usual_rows = self._usual_rows()
+            search = TwigSearch(
+                self.field, usual_rows, self._rules.least_noise, self._parameters.sensitivity, begun
+            )
+            self._least_noise = _DETOUR_NOISES * float(np.median(usual_rows[:, NOISE]))
+            self._learn_blood(0.0, 0.0)
+            first = self._first_with_twig(executor, search, progress)
+        for trace in itertools.islice(self.traces, first, None):  # The list grows meanwhile.
             progress("Following vessels", None)
             self._follow_twigs(search, trace, progress)
 
@@ -146,6 +148,42 @@ class Explorer:
     def _usual_rows(self) -> Floats:
         after = self.traces[-1].after
         return self.field.tracked[1 : after : after // _USUAL_ROWS + 1].copy()
+
+    def _first_with_twig(self, executor: Executor, search: TwigSearch, progress: Progress) -> int:
+        """Return the number of the first trace that has a twig, or else how many there are.
+
+        Until a twig is kept the searches only read the field, so two threads can take the traces
+        in turn. Each finishes the one that it took, so the answer is that of a single thread.
+        """
+        numbers, ends = itertools.count(), [len(self.traces)]
+
+        def has_twig(
+            search: TwigSearch, field: Field, points: Floats, first: int, after: int
+        ) -> bool:
+            spots = self._ahead_of_one_way_seeds(search.spots_beside(field, first, after))
+            return search.first_twig(field, self._rules, spots, False, points)[1].rows > 0
+
+        def take_turns(
+            search: TwigSearch, field: Field, points: Floats, progress: Progress
+        ) -> None:
+            while (number := next(numbers)) < min(ends):
+                progress("Following vessels", None)
+                trace = self.traces[number]
+                if has_twig(search, field, points, trace.first, trace.after):
+                    ends.append(number)
+
+        # Any compiling happens on this thread, where it is announced.
+        has_twig(search, self.field, self._points, 0, 0)
+        own_field = self.field._replace(values=np.empty_like(self.field.values))
+        other = executor.submit(
+            take_turns, search.twin(), own_field, np.empty_like(self._points), no_progress
+        )
+        try:
+            take_turns(search, self.field, self._points, progress)
+            other.result()
+            return min(ends)
+        finally:
+            ends.append(0)  # If the user has cancelled, the other thread stops too.
 
     def _follow_twigs(self, search: TwigSearch, trace: Trace, progress: Progress) -> None:
         spots = self._ahead_of_one_way_seeds(

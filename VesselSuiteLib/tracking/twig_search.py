@@ -1,5 +1,6 @@
 """The blurred image that thin vessels are sought in, and what is asked of them there."""
 
+import copy
 from concurrent.futures import Executor, Future
 
 import numpy as np
@@ -68,6 +69,12 @@ class TwigSearch:
             max(_CNR_NEEDED / sensitivity, _LEAST_CNR),
         )
         self._ridge = np.empty((_MOST_ROWS, RIDGE_COLUMNS))
+
+    def twin(self) -> "TwigSearch":
+        """Return the same search with room of its own, for another thread."""
+        twin = copy.copy(self)
+        twin._ridge = np.empty_like(self._ridge)
+        return twin
 
     def spots_beside(self, field: Field, first: int, after: int) -> Floats:
         """List places to walk from near rows `first` to `after`, the clearest first."""
