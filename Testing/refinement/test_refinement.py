@@ -90,3 +90,13 @@ def test_the_profile_is_that_of_a_blurred_disc(radius):
     assert [disc_value(table, away, radius) for away in axis[300:]] == pytest.approx(
         blurred, abs=0.01
     )
+
+
+def test_the_number_of_cores_changes_no_digit(fork, refined_fork, monkeypatch):
+    monkeypatch.setattr("VesselSuiteLib._numba.kernels._LEAST_SHARE", 1)
+    for cores in (1, 3):
+        monkeypatch.setattr("os.cpu_count", lambda cores=cores: cores)
+        again = refine(fork.volume, roughened(fork.truth))
+        for one, other in zip(again.branches, refined_fork.branches, strict=True):
+            assert np.array_equal(one.points_mm, other.points_mm)
+            assert np.array_equal(one.radii_mm, other.radii_mm)

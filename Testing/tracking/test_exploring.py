@@ -142,3 +142,14 @@ def test_notes_keep_the_users_numbers_and_order():
     *_, notes = _follow_seeds(scanned(TRUNK), named(seeds), TrackingParameters())
     assert [note[:6] for note in notes] == ["Seed 1", "Seed 2"]
     assert "(40." in notes[0] or "(39." in notes[0]
+
+
+@pytest.mark.parametrize("lumens", [(), (twig(),), (twig(20.0, 48.0, x_mm=40.0), twig(x_mm=8.0))])
+def test_the_second_thread_changes_no_line(lumens, monkeypatch):
+    side = (np.hypot(X_MM - 40.0, Z_MM - 14.8) < 0.9) & (Y_MM > 10.0) & (Y_MM < 22.0)
+    volume = scanned(TRUNK, side, *lumens)
+    shared = explored(volume, [IN_TRUNK])
+    monkeypatch.setattr("VesselSuiteLib.tracking.explorer.begin_blur", lambda *_: None)
+    monkeypatch.setattr("VesselSuiteLib.tracking.explorer.Explorer._first_with_twig", lambda *_: 0)
+    for one, other in zip(explored(volume, [IN_TRUNK]).branches, shared.branches, strict=True):
+        assert np.array_equal(one.points_mm, other.points_mm)
