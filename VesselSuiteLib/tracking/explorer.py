@@ -1,5 +1,7 @@
 """Grow a network trace by trace, through the strongest exit first, and the faint twigs last."""
 
+import itertools
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +22,7 @@ from VesselSuiteLib.lumen.field import (
     mark_tracked,
     tracked_at,
 )
-from VesselSuiteLib.progress import Progress
+from VesselSuiteLib.progress import Progress, no_progress
 from VesselSuiteLib.topology.sponges import lines_are_sponge, sponge_error
 from VesselSuiteLib.tracking.follow import FADED, JOINED_ITSELF, JOINED_TRACKED, LEAK, LIMIT
 from VesselSuiteLib.tracking.forks import EXIT_COLUMNS, EXIT_FLUX, find_exits
@@ -34,13 +36,13 @@ from VesselSuiteLib.tracking.trace import (
     is_vessel,
     trace_from,
 )
-from VesselSuiteLib.tracking.twig_search import TwigSearch
+from VesselSuiteLib.tracking.twig_search import TwigSearch, begin_blur
 from VesselSuiteLib.tracking.twigs import clear_start_point
 
 _MAX_ROWS_A_TRACE = 40_000
 _EXITS_A_CALL = 200  # Few enough to report progress often.
-_TRACES_A_CHECK = 1000
-_FAINT = 7.0
+_TRACES_A_CHECK = 1000  # For a sponge. Each check reads all the traces.
+_FAINT_CNR = 7.0  # What a stretch needs at the default sensitivity, where the blood is bright.
 _USUAL_ROWS = 200  # Enough for the median noise to within a few percent.
 _DETOUR_NOISES = 1.2  # What only a twig leads to must be a little clearer: it may lie in the scalp.
 
@@ -88,8 +90,8 @@ class Explorer:
 
     @property
     def is_faint(self) -> bool:
-        """Whether even the best trace is no more convincing than a streak of fat can be."""
-        return self._blood_cnr < _FAINT
+        """Whether a streak of fat can reach the contrast-to-noise ratio of the best trace."""
+        return self._blood_cnr < _FAINT_CNR
 
     @property
     def lines(self) -> list[Floats]:
@@ -116,17 +118,19 @@ class Explorer:
 
     def explore(self, progress: Progress) -> None:
         """Follow every exit of every trace, and then every ridge that meets one."""
-        self.follow_exits(progress)
-        if self.reached_limit:
-            return
-        after = self.traces[-1].after
-        usual_rows = self.field.tracked[1 : after : after // _USUAL_ROWS + 1].copy()
-        search = TwigSearch(
-            self.field, usual_rows, self._rules.least_noise, self._parameters.sensitivity
-        )
-        self._least_noise = _DETOUR_NOISES * float(np.median(usual_rows[:, NOISE]))
-        self._learn_blood(0.0, 0.0)
-        for trace in self.traces:  # The list grows meanwhile.
+        with ThreadPoolExecutor(1, "vesselsuite-explorer") as executor:
+            begun = begin_blur(executor, self.field, self._usual_rows())
+            self.follow_exits(progress)
+            if self.reached_limit:
+                return
+            usual_rows = self._usual_rows()
+            search = TwigSearch(
+                self.field, usual_rows, self._rules.least_noise, self._parameters.sensitivity, begun
+            )
+            self._least_noise = _DETOUR_NOISES * float(np.median(usual_rows[:, NOISE]))
+            self._learn_blood(0.0, 0.0)
+            first = self._first_with_twig(executor, search, progress)
+        for trace in itertools.islice(self.traces, first, None):  # The list grows meanwhile.
             progress("Following vessels", None)
             self._follow_twigs(search, trace, progress)
 
@@ -140,6 +144,46 @@ class Explorer:
             self._exits = self._exits[used:]
             if start_point is not None and self._add_trace(start_point):
                 self._search_new_traces()
+
+    def _usual_rows(self) -> Floats:
+        after = self.traces[-1].after
+        return self.field.tracked[1 : after : after // _USUAL_ROWS + 1].copy()
+
+    def _first_with_twig(self, executor: Executor, search: TwigSearch, progress: Progress) -> int:
+        """Return the number of the first trace that has a twig, or else how many there are.
+
+        Until a twig is kept the searches only read the field, so two threads can take the traces
+        in turn. Each finishes the one that it took, so the answer is that of a single thread.
+        """
+        numbers, ends = itertools.count(), [len(self.traces)]
+
+        def has_twig(
+            search: TwigSearch, field: Field, points: Floats, first: int, after: int
+        ) -> bool:
+            spots = self._ahead_of_one_way_seeds(search.spots_beside(field, first, after))
+            return search.first_twig(field, self._rules, spots, False, points)[1].rows > 0
+
+        def take_turns(
+            search: TwigSearch, field: Field, points: Floats, progress: Progress
+        ) -> None:
+            while (number := next(numbers)) < min(ends):
+                progress("Following vessels", None)
+                trace = self.traces[number]
+                if has_twig(search, field, points, trace.first, trace.after):
+                    ends.append(number)
+
+        # Any compiling happens on this thread, where it is announced.
+        has_twig(search, self.field, self._points, 0, 0)
+        own_field = self.field._replace(values=np.empty_like(self.field.values))
+        other = executor.submit(
+            take_turns, search.twin(), own_field, np.empty_like(self._points), no_progress
+        )
+        try:
+            take_turns(search, self.field, self._points, progress)
+            other.result()
+            return min(ends)
+        finally:
+            ends.append(0)  # If the user has cancelled, the other thread stops too.
 
     def _follow_twigs(self, search: TwigSearch, trace: Trace, progress: Progress) -> None:
         spots = self._ahead_of_one_way_seeds(

@@ -39,7 +39,7 @@ from VesselSuiteLib.tracking.rules import make_rules
 from VesselSuiteLib.tracking.seeding import Snap, clearest_start_point, snaps_for
 from VesselSuiteLib.tracking.solids import is_amid_bright, is_solid
 
-_TRIES_A_SEED = 4
+_TRIES_A_SEED = 4  # The likeliest vessel at a seed can prove to be a lump.
 _MOVE_SHARE = 0.05  # Of the length limit: how far from a seed its trace may begin.
 _PARTIAL_EVERY_S = 0.5
 
@@ -243,7 +243,9 @@ def _check_for_solids(
     pieces = graph.pieces()
     places_mm = [np.vstack([edge.line[:, POSITION] for edge in piece]) for piece in pieces]
     middles_mm = [trace[len(trace) // 2, POSITION] for trace in traces]
-    apart_mm = np.array([KDTree(points_mm).query(middles_mm)[0] for points_mm in places_mm])
+    apart_mm = np.zeros((1, len(traces)))
+    if len(pieces) != 1:
+        apart_mm = np.array([KDTree(points_mm).query(middles_mm)[0] for points_mm in places_mm])
     for piece, points_mm, own_mm in zip(pieces, places_mm, apart_mm, strict=True):
         own = list(compress(traces, own_mm == apart_mm.min(axis=0)))
         if is_solid(volume, graph, piece, own, is_limited):
