@@ -10,7 +10,7 @@ from VesselSuiteLib._numba.sampling import even_directions
 from VesselSuiteLib._numba.vectors import Floats, Integers
 from VesselSuiteLib.core.lines import POSITION
 from VesselSuiteLib.image.scale_space import Grey, blurred, blurred_meanwhile
-from VesselSuiteLib.lumen.field import RADIUS, Field
+from VesselSuiteLib.lumen.field import NOISE, RADIUS, Field
 from VesselSuiteLib.tracking.ridges import RIDGE_COLUMNS, RidgeRules, survey
 from VesselSuiteLib.tracking.rules import Rules
 from VesselSuiteLib.tracking.trace import Outcome
@@ -24,6 +24,9 @@ _SHARP_RATIO, _VARIANCE_A_RATIO = 0.55, 0.7
 _NOISE_SAMPLES, _GUESS_SAMPLES = 2000, 1000
 _NOISE_VOXELS = 8.0  # From a vessel's wall.
 _CNR_NEEDED = 4.0  # On average along a ridge, at the default sensitivity.
+# The blur leaves this share of plain noise. More is the tissue's texture, which has streaks of its
+# own, so a ridge must be clearer there, by up to this factor.
+_PLAIN_NOISE_LEFT, _MOST_FOR_TEXTURE = 0.28, 1.5
 _LEAST_CNR = 1.5  # Whatever the sensitivity: plain noise has long ridges below it.
 _DARKEST_TISSUE_NOISES = 2.0  # Below the usual level. What is darker is air, bone or fluid.
 _BLURRED_FLOOR = 0.5  # Of the least noise: the blur halves a thin vessel's contrast.
@@ -62,11 +65,13 @@ class TwigSearch:
         else:
             self._blurred = begun.result()
         level, noise = np.median(survey(field, self._blurred, usual_rows), axis=0).tolist()
+        left = noise / max(float(np.median(usual_rows[:, NOISE])), 1e-30)
+        needed = _CNR_NEEDED * min(max(left / _PLAIN_NOISE_LEFT, 1.0), _MOST_FOR_TEXTURE)
         self._rules = RidgeRules(
             _BLUR_VOXELS * field.grid.voxel_mm,
             level - _DARKEST_TISSUE_NOISES * noise,
             max(noise, _BLURRED_FLOOR * least_noise),
-            max(_CNR_NEEDED / sensitivity, _LEAST_CNR),
+            max(needed / sensitivity, _LEAST_CNR),
         )
         self._ridge = np.empty((_MOST_ROWS, RIDGE_COLUMNS))
 
