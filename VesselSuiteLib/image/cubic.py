@@ -6,7 +6,7 @@ import numpy as np
 
 from VesselSuiteLib._numba.kernels import inline_kernel, inner_kernel
 from VesselSuiteLib._numba.sampling import Grid, transformed
-from VesselSuiteLib._numba.vectors import Vector, moved, row, times
+from VesselSuiteLib._numba.vectors import Vector
 from VesselSuiteLib.image.scale_space import Grey
 
 
@@ -15,7 +15,12 @@ def _cubic_weights(t: float, is_smoothed: bool) -> tuple[float, float, float, fl
     s = 1.0 - t
     if is_smoothed:
         return s**3 / 6, 2 / 3 - t * t * (1.0 - t / 2), 2 / 3 - s * s * (1.0 - s / 2), t**3 / 6
-    return -t * s * s / 2, 1.0 + t * t * (1.5 * t - 2.5), 1.0 + s * s * (1.5 * s - 2.5), -s * t * t / 2
+    return (
+        -t * s * s / 2,
+        1.0 + t * t * (1.5 * t - 2.5),
+        1.0 + s * s * (1.5 * s - 2.5),
+        -s * t * t / 2,
+    )
 
 
 @inline_kernel

@@ -12,6 +12,7 @@ from VesselSuiteLib.topology.score import Costs
 from VesselSuiteLib.topology.unfed import circles, feed_matrix, rootless_trees
 from VesselSuiteLib.topology.weights import WEIGHTS as W
 
+_CLOSE = 1.5  # Nats. Pairs of ways this near to being taken are fitted at once, to save rounds.
 _MOST_ROUNDS = 4  # Of pricing what an answer overlooked. A circle that is left stays, as a loop.
 
 
@@ -31,14 +32,18 @@ def choose(costs: Costs) -> Wiring:
     programme = model.programme
     values = programme.relax()
     for _ in range(_MOST_ROUNDS):
-        if not model.price_pairs(programme.is_close(W.close)) | model.price_unfed(values > 0.5) | model.limit_halves(values):
+        if (
+            not model.price_pairs(programme.is_close(_CLOSE))
+            | model.price_unfed(values > 0.5)
+            | model.limit_halves(values)
+        ):
             break
         values = programme.relax()
-    chosen = programme.settle(values, model.directions)
+    chosen = programme.settle(values, model.one_way)
     for _ in range(_MOST_ROUNDS):
         if not model.price_pairs(chosen) | model.price_unfed(chosen):
             break
-        chosen = programme.settle(programme.relax(), model.directions)
+        chosen = programme.settle(programme.relax(), model.one_way)
     return model.wiring(chosen)
 
 
@@ -60,17 +65,20 @@ class _Model:
         self._main = variables(costs.main[feeds], is_choice=True)
         self._side = variables(costs.side[feeds], is_choice=True)
         self._feeds, self._feeding = np.r_[feeds, feeds], np.r_[self._main, self._side]
-        is_likely = costs.merging < costs.tip[costs.sources] + W.merge_beam
-        self._merges = np.flatnonzero(is_likely & (np.isin(np.arange(len(is_likely)), feeds) | (costs.merging < 0)))
+        is_likely = costs.merging < costs.tip[costs.sources] + W.beam
+        self._merges = np.flatnonzero(
+            is_likely & (np.isin(np.arange(len(is_likely)), feeds) | (costs.merging < 0))
+        )
         self._merging = variables(costs.merging[self._merges], is_choice=True)
-        self._one_way = variables(costs.entering, is_choice=True)
-        self.directions = self._one_way
+        self.one_way = variables(costs.entering, is_choice=True)
         self._two_ways = variables(costs.two_ways, is_choice=True)
         self._all_feeds = np.r_[self._feeds, self._merges]
         self._all_taken = np.r_[self._feeding, self._merging]
         self._tip, self._inlet = variables(costs.tip), variables(costs.inlet)
         self._absent = variables(costs.absent)
-        self._taken = variables(np.where(np.isin(np.arange(len(costs.sources)), self._all_feeds), 0.0, np.inf))
+        self._taken = variables(
+            np.where(np.isin(np.arange(len(costs.sources)), self._all_feeds), 0.0, np.inf)
+        )
         taken = (self._all_feeds, self._all_taken, 1.0), (None, self._taken, -1.0)
         self.programme.require(len(self._taken), "=", 0, *taken)
         once = np.arange(len(self._taken)) // 2, self._taken, 1.0
@@ -83,7 +91,7 @@ class _Model:
 
     def _feed_segments(self) -> None:
         """Give each segment a state, and each port where blood enters one source."""
-        costs, require, one_way = self._costs, self.programme.require, self._one_way
+        costs, require, one_way = self._costs, self.programme.require, self.one_way
         ports = np.arange(len(one_way))
         states = [(None, state, 1.0) for state in (self._two_ways, self._absent)]
         require(len(self._absent), "=", 1, (ports // 2, one_way, 1.0), *states)
@@ -93,8 +101,8 @@ class _Model:
 
     def _drain_segments(self, feeds: Integers) -> None:
         """Let each port where blood leaves have a main daughter, merge, or be a tip."""
-        costs, require, count = self._costs, self.programme.require, len(self._one_way)
-        leaving, mothers = self._one_way[np.arange(count) ^ 1], costs.sources[feeds]
+        costs, require, count = self._costs, self.programme.require, len(self.one_way)
+        leaving, mothers = self.one_way[np.arange(count) ^ 1], costs.sources[feeds]
         goes_on, only_merges = (self.programme.variables(np.zeros(count)) for _ in range(2))
         require(count, "=", 0, (mothers, self._main, 1.0), (None, goes_on, -1.0))
         states = [(None, state, 1.0) for state in (goes_on, only_merges, self._tip)]
@@ -103,7 +111,7 @@ class _Model:
         require(len(feeds), "≤", 0, *branches, (None, goes_on[mothers], -1.0))
         # What merges into a vessel needs that vessel to be fed by another, or to go on.
         merged = (costs.targets[self._merges], self._merging, 1.0), (None, self._inlet, 1.0)
-        require(count, "≤", 0, *merged, (None, self._one_way, -1.0), (None, goes_on, -1.0))
+        require(count, "≤", 0, *merged, (None, self.one_way, -1.0), (None, goes_on, -1.0))
         # A merge may be all that a vessel does, or a branch of it.
         merging = costs.sources[self._merges], self._merging
         require(count, "≤", 0, (None, only_merges, 1.0), (*merging, -1.0))
@@ -129,16 +137,25 @@ class _Model:
         Every answer does so anyway, as a port is in one main feed at most. The relaxation would
         not, and would get past every fork and loop for nothing.
         """
-        costs, count = self._costs, len(self._one_way)
-        joined = csr_array((np.ones(len(feeds)), (costs.sources[feeds], costs.targets[feeds])), (count, count))
+        costs, count = self._costs, len(self.one_way)
+        joined = csr_array(
+            (np.ones(len(feeds)), (costs.sources[feeds], costs.targets[feeds])), (count, count)
+        )
         labels = csgraph.connected_components(joined)[1]
         sizes, mains = np.bincount(labels), self._feeds[: len(self._main)]
-        groups = {np.flatnonzero(labels == n).tobytes(): n for n in np.flatnonzero((sizes % 2 > 0) & (sizes > 1))}
+        groups = {
+            np.flatnonzero(labels == n).tobytes(): n
+            for n in np.flatnonzero((sizes % 2 > 0) & (sizes > 1))
+        }
         odd = np.array([n for key, n in groups.items() if key not in self._odd_sets], np.int64)
         self._odd_sets.update(groups)
         one, other = labels[costs.sources[mains]], labels[costs.targets[mains]]
         inside = (one == other) & np.isin(one, odd)
-        taken = np.searchsorted(odd, one[inside]), self._main[inside], 1.0 / (sizes[one[inside]] // 2)
+        taken = (
+            np.searchsorted(odd, one[inside]),
+            self._main[inside],
+            1.0 / (sizes[one[inside]] // 2),
+        )
         self.programme.require(len(odd), "≤", 1, taken)
         return bool(len(odd))
 
@@ -155,18 +172,22 @@ class _Model:
     def price_pairs(self, is_likely: NDArray[np.bool_]) -> bool:
         """Charge each two likely ways that get in each other's way. Tells whether any was new."""
         costs, variables = self._costs, self.programme.variables
-        found = costs.pairs.of_feeds(np.unique(self._all_feeds[is_likely[self._all_taken]]).tolist())
+        found = costs.pairs.of_feeds(
+            np.unique(self._all_feeds[is_likely[self._all_taken]]).tolist()
+        )
         new = sorted(found.keys() - self._pairs)
         self._pairs.update(new)
         # The daughters of one port share their way, so two ports pay once, for their worst pair.
         pairs = np.array(new, np.int64).reshape(-1, 2)
         keys = [tuple(ports) for ports in np.sort(costs.sources[pairs]).tolist()]
         fresh = sorted({*keys} - self._crowding.keys())
-        self._crowding.update(zip(fresh, variables(np.full(len(fresh), W.pair_most)).tolist(), strict=True))
+        self._crowding.update(
+            zip(fresh, variables(np.ones(len(fresh)), most=W.crowding_most).tolist(), strict=True)
+        )
         crowding = np.array([self._crowding[key] for key in keys], np.int64)
-        shares = np.array([found[pair] for pair in new]) / W.pair_most
+        charges = np.array([found[pair] for pair in new])
         one, other = self._taken[pairs.T]
-        both = (None, one, 1.0), (None, other, 1.0), (None, crowding, -1.0 / shares)
+        both = (None, one, 1.0), (None, other, 1.0), (None, crowding, -1.0 / charges)
         self.programme.require(len(new), "≤", 1, *both)
         return bool(new)
 
@@ -204,12 +225,12 @@ class _Model:
 
     def wiring(self, chosen: NDArray[np.bool_]) -> Wiring:
         """Read a solution."""
-        ports = np.arange(len(self._one_way))
+        ports = np.arange(len(self.one_way))
         numbers = (
             self._feeds[chosen[self._feeding]],
             self._merges[chosen[self._merging]],
-            ports[chosen[self._one_way] | chosen[self._two_ways[ports // 2]]],
-            ports[chosen[self._one_way[ports ^ 1]]],
+            ports[chosen[self.one_way] | chosen[self._two_ways[ports // 2]]],
+            ports[chosen[self.one_way[ports ^ 1]]],
         )
         return Wiring(*(frozenset(these.tolist()) for these in numbers))
 

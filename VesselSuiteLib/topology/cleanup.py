@@ -27,7 +27,7 @@ def clean_up(graph: Graph, voxel_mm: float, prune_below_mm: float | None = None)
 
 
 def prune_skeleton(graph: Graph, voxel_mm: float, below_mm: float | None) -> None:
-    """Drop what thinning adds. Longer branches that the user does not want still help to decide."""
+    """Drop the spurs that thinning adds. Longer branches and all loops still help to decide."""
     graph.dissolve(*graph.edges_at)
     below_mm = None if below_mm is None or below_mm > 4.0 * voxel_mm else below_mm
     while _prune_spurs(graph, voxel_mm, below_mm):

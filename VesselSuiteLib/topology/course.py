@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from VesselSuiteLib._numba.kernels import run_in_shares
-from VesselSuiteLib._numba.sampling import grid_of
 from VesselSuiteLib.core.geometry import Floats, Integers, normalised
 from VesselSuiteLib.core.lines import POSITION
 from VesselSuiteLib.topology import elastica
@@ -15,6 +14,8 @@ from VesselSuiteLib.topology.weights import WEIGHTS as W
 
 _LEVEL_ROWS = 9  # Of a segment, from its port on, to read its brightness from.
 _LEAST_POINTS = 4
+_RING_RADII, _LEAST_RING_VOXELS = 0.75, 0.8  # Just inside the wall.
+_STEP_RADII, _LEAST_STEP_VOXELS = 0.4, 0.8
 
 
 class Courses(NamedTuple):
@@ -33,30 +34,28 @@ class Courses(NamedTuple):
 def fit_courses(layout: Layout, ways: list[Way]) -> Courses:
     """Lead a tube as thin as its thinner port along each way, as smoothly as the lumen allows."""
     ports, voxel_mm, evidence = layout.ports, layout.voxel_mm, layout.evidence
-    ends = np.array([(way.one, way.other) for way in ways], np.int64).reshape(-1, 2)
-    rings_mm = np.maximum(W.ring_radii * ports.radii_mm, 0.8 * voxel_mm)
+    ends = ends_of(ways)
+    rings_mm = np.maximum(_RING_RADII * ports.radii_mm, _LEAST_RING_VOXELS * voxel_mm)
     tissues = ports.tissues[ends].mean(axis=1) * (not evidence.is_thinned_mask)
     levels = _port_levels(layout, rings_mm)[ends]
     fluxes = (levels[..., 0] - tissues[:, None]) * ports.radii_mm[ends] ** 2
     thinner = ends[np.arange(len(ends)), fluxes.argmin(axis=1)]
     radii_mm, (axis, ring) = ports.radii_mm[thinner], levels.min(axis=1).T
-    tubes = np.column_stack(
-        [
-            ports.headings[ends].reshape(-1, 6),
-            rings_mm[thinner],
-            tissues,
-            np.maximum(axis, tissues + 1e-6 * np.abs(tissues) + 1e-30),
-            ring,
-            radii_mm,
-            1.5 * radii_mm + 3.0 * voxel_mm,
-            W.stiff * (radii_mm + voxel_mm),
-        ]
-    )
+    tubes = np.empty((len(ways), elastica.TUBE_COLUMNS))
+    tubes[:, : elastica.RADIUS] = ports.headings[ends].reshape(-1, elastica.RADIUS)
+    tubes[:, elastica.RADIUS], tubes[:, elastica.RING] = radii_mm, rings_mm[thinner]
+    tubes[:, elastica.AXIS_LEVEL], tubes[:, elastica.RING_LEVEL] = axis, ring
+    tubes[:, elastica.CONTRAST] = np.maximum(axis - tissues, 1e-30)
     paths_mm = [line_along(layout, way)[:, POSITION] for way in ways]
-    steps = [way.length_mm for way in ways] / np.maximum(0.8 * voxel_mm, 0.4 * radii_mm)
+    steps = [way.length_mm for way in ways] / np.maximum(
+        _LEAST_STEP_VOXELS * voxel_mm, _STEP_RADII * radii_mm
+    )
     bounds = np.r_[0, np.maximum(np.ceil(steps).astype(np.int64) + 1, _LEAST_POINTS).cumsum()]
     courses = Courses(
-        tubes, np.empty((bounds[-1], 4)), bounds, np.empty((len(ways), elastica.MEASURES))
+        tubes,
+        np.empty((bounds[-1], elastica.LACK + 1)),
+        bounds,
+        np.empty((len(ways), elastica.MEASURES)),
     )
     run_in_shares(
         elastica.fit_courses,
@@ -71,11 +70,12 @@ def fit_courses(layout: Layout, ways: list[Way]) -> Courses:
 
 def _port_levels(layout: Layout, rings_mm: Floats) -> Floats:
     """Give (ports, 2) the usual grey value on the axis behind each port, and on a ring there."""
-    lines = [edge.line[::way, POSITION] for edge in layout.segments for way in (1, -1)]
-    rows = np.arange(-1, _LEVEL_ROWS + 1)
-    points_mm = np.array(
-        [line[(rows * min((len(line) - 1) / _LEVEL_ROWS, 1)).round().astype(int).clip(0)] for line in lines]
-    ).reshape(-1, len(rows), 3)
+    sizes = np.array([len(edge.line) for edge in layout.segments])
+    tips = np.column_stack([sizes.cumsum() - sizes, sizes.cumsum() - 1]).reshape(-1, 1)
+    steps = np.outer(np.minimum((sizes - 1) / _LEVEL_ROWS, 1.0), (1, -1)).reshape(-1, 1)
+    rows = tips + np.rint(steps * np.arange(-1, _LEVEL_ROWS + 1).clip(0)).astype(int)
+    points_mm = np.concatenate([edge.line for edge in layout.segments])[rows, POSITION]
+    # In a segment of a row or two, neighbours are one point, and the port's heading stands in.
     axes = normalised(points_mm[:, 2:] - points_mm[:, :-2] - 1e-3 * layout.ports.headings[:, None])
     levels = elastica.read_sections(
         *layout.evidence.for_kernels,
@@ -89,7 +89,9 @@ def _port_levels(layout: Layout, rings_mm: Floats) -> Floats:
 def bending(measures: Floats) -> Floats:
     """Rate how much courses bend. The logarithm allows for vessels that wind throughout."""
     energy = measures[..., elastica.BENDING]
-    return np.asarray(np.log1p(energy / W.usual_bending) + W.folded * np.maximum(energy - W.most_bending, 0.0))
+    return np.asarray(
+        np.log1p(energy / W.usual_bending) + W.folded * np.maximum(energy - W.most_bending, 0.0)
+    )
 
 
 def darkness_costs(measures: Floats) -> Floats:
@@ -109,11 +111,10 @@ def way_costs(layout: Layout, ways: list[Way], courses: Courses) -> Floats:
         )
         for way in ways
     ]
-    lengths_mm = courses.measures[:, elastica.LENGTH]
-    darkness = darkness_costs(courses.measures)
+    darkness, ends = darkness_costs(courses.measures), ends_of(ways)
     if not layout.evidence.is_thinned_mask:
-        # Disturbed flow dims a trunk that the method still saw go on.
-        ranks = layout.ranks(layout.ports.calibres_mm)[ends_of(ways)].min(axis=1)
-        darkness *= 1.0 - W.void * np.clip(2.0 * ranks - 1.0, 0.0, 1.0) * np.equal(links, 0)
-    darkness *= np.where(layout.ports.is_free[ends_of(ways)].all(axis=1) & (courses.measures[:, elastica.BENDING] < W.usual_bending), W.gap_share, 1.0)
-    return np.asarray(darkness + W.way_mm * lengths_mm + links)
+        ranks = layout.ranks(layout.ports.calibres_mm)[ends].min(axis=1)
+        darkness *= np.interp(ranks * np.equal(links, 0), (0.5, 1.0), (1.0, W.void_share))
+    is_straight = courses.measures[:, elastica.BENDING] < W.usual_bending
+    darkness[layout.ports.is_free[ends].all(axis=1) & is_straight] *= W.gap_share
+    return np.asarray(darkness + W.way_mm * courses.measures[:, elastica.LENGTH] + links)

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from VesselSuiteLib.core.geometry import Floats, Integers
 from VesselSuiteLib.core.graph import Graph
 from VesselSuiteLib.core.joins import Join, Loops, Reading
-from VesselSuiteLib.core.lines import FLAGS, POSITION, all_evenly_spaced, evenly_spaced
+from VesselSuiteLib.core.lines import FLAGS, POSITION, all_evenly_spaced
 from VesselSuiteLib.core.network import PointFlag
 from VesselSuiteLib.topology.choice import choose
 from VesselSuiteLib.topology.cleanup import clean_up, open_loops
@@ -22,7 +22,7 @@ from VesselSuiteLib.topology.doubts import confidence_of, join_around, record_jo
 from VesselSuiteLib.topology.drawing import draw_meeting
 from VesselSuiteLib.topology.links import propose_links
 from VesselSuiteLib.topology.meetings import Layout, lay_out
-from VesselSuiteLib.topology.proposal import Proposal
+from VesselSuiteLib.topology.proposal import WEIGHT, Proposal
 from VesselSuiteLib.topology.rivals import find_meetings
 from VesselSuiteLib.topology.score import score
 from VesselSuiteLib.topology.sponges import lines_are_sponge
@@ -30,10 +30,9 @@ from VesselSuiteLib.topology.veins import part_veins
 from VesselSuiteLib.topology.ways import find_ways
 from VesselSuiteLib.topology.weights import WEIGHTS as W
 
-_MESH_LOOPS = (
-    150  # With more, and one for every `_MESH_SEGMENTS` segments, there is no tree to find.
-)
-_MESH_SEGMENTS = 8
+# With more loops, and one for every so many segments, there is no tree to find.
+_MESH_LOOPS, _MESH_SEGMENTS = 150, 8
+_STEP_RADII = 0.4  # Between the points of a rough line, but no less than a voxel.
 
 
 class Decision(NamedTuple):
@@ -68,18 +67,13 @@ def decide(proposal: Proposal, pruning: Pruning) -> Decision:
     if not rough.edges_at:
         return Decision(rough)
     rough.dissolve(*rough.edges_at)
-    for edge in rough.edges:
-        line = evenly_spaced(edge.line, max(evidence.voxel_mm, 0.4 * edge.mean_radius_mm))
-        line[:, FLAGS] = np.where(line[:, FLAGS] > 0.5 * PointFlag.BRIDGED, PointFlag.BRIDGED, 0)
-        rough.remove_edge(edge)
-        rough.add_edge(edge.start, edge.end, line if len(line) > 1 else edge.line)
+    _space_evenly(rough, evidence.voxel_mm)
     is_sponge = lines_are_sponge(edge.line for edge in rough.edges)
     if gaps and not is_sponge:
         add_threads(rough, evidence.volume)
     links = propose_links(rough, evidence.volume, gaps) if gaps else []
     layout = lay_out(rough, links, evidence)
-    loop_count = len(rough.edges) - len(rough.edges_at) + len(rough.pieces())
-    is_mesh = loop_count > max(_MESH_LOOPS, len(layout.segments) / _MESH_SEGMENTS)
+    is_mesh = _loop_count(layout) > max(_MESH_LOOPS, len(layout.segments) / _MESH_SEGMENTS)
     if pruning.loops != "all" and layout.segments and not is_sponge and not is_mesh:
         return _as_chosen(proposal, pruning, layout)
     decision = _as_seen(proposal, pruning, layout)
@@ -87,6 +81,24 @@ def decide(proposal: Proposal, pruning: Pruning) -> Decision:
         note = "The vessels form a mesh, so every join that the image shows was kept."
         return decision._replace(notes=(note, *decision.notes))
     return decision
+
+
+def _space_evenly(rough: Graph, voxel_mm: float) -> None:
+    edges = rough.edges
+    steps_mm = [max(voxel_mm, _STEP_RADII * edge.mean_radius_mm) for edge in edges]
+    rows, owners = all_evenly_spaced([edge.line for edge in edges], steps_mm)
+    rows[:, FLAGS] = np.where(rows[:, FLAGS] > 0.5 * PointFlag.BRIDGED, PointFlag.BRIDGED, 0)
+    for edge, line in zip(edges, np.split(rows, np.bincount(owners).cumsum()), strict=False):
+        rough.remove_edge(edge)
+        rough.add_edge(edge.start, edge.end, line if len(line) > 1 else edge.line[[0, -1]])
+
+
+def _loop_count(layout: Layout) -> int:
+    """Count the loops that were seen through segments. Those inside one meeting are noise."""
+    joined = DisjointSet(layout.graph.edges_at)
+    for edge in layout.between:
+        joined.merge(edge.start, edge.end)
+    return sum(not joined.merge(edge.start, edge.end) for edge in layout.segments)
 
 
 def _as_chosen(proposal: Proposal, pruning: Pruning, layout: Layout) -> Decision:
@@ -153,7 +165,7 @@ def _wanted(
     if proposal.anchors is not None and pieces:
         lines = [np.vstack([edge.line for edge in piece]) for piece in pieces]
         owners = _nearest(lines, proposal.anchors[:, POSITION])
-        weights[:] = np.bincount(owners, proposal.anchors[:, -1], len(pieces))
+        weights[:] = np.bincount(owners, proposal.anchors[:, WEIGHT], len(pieces))
     unwanted = [edge for n in np.flatnonzero(weights < 1.0) for edge in pieces[n]]
     graph = drawn.with_edges([edge for n in np.flatnonzero(weights >= 1.0) for edge in pieces[n]])
     if len(proposal.seeds_mm) and (length_mm := sum(edge.length_mm for edge in unwanted)) >= 1.0:

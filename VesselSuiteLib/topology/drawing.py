@@ -1,13 +1,11 @@
 """Draw a meeting's wiring: keep the rough lines where it agrees with them, and part the rest."""
 
 from collections import Counter
-from itertools import combinations, pairwise
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.spatial.distance import cdist
 
-from VesselSuiteLib._numba.sampling import grid_of
 from VesselSuiteLib.core.geometry import Floats
 from VesselSuiteLib.core.graph import Edge, Graph
 from VesselSuiteLib.core.lines import POSITION, RADIUS, Line
@@ -18,7 +16,6 @@ from VesselSuiteLib.topology.evidence import DARK_SHARE
 from VesselSuiteLib.topology.meetings import Layout
 from VesselSuiteLib.topology.rivals import Meeting
 from VesselSuiteLib.topology.score import Costs
-from VesselSuiteLib.topology.weights import WEIGHTS as W
 
 
 def draw_meeting(graph: Graph, layout: Layout, meeting: Meeting, wiring: Wiring) -> list[Edge]:
@@ -39,17 +36,23 @@ def draw_meeting(graph: Graph, layout: Layout, meeting: Meeting, wiring: Wiring)
         else:
             drawn = DisjointSet(own_nodes)
             edges = dict.fromkeys(edge for number in own for edge in ways[number].edges)
-            added += [graph.add_edge(e.start, e.end, e.line) for e in edges if drawn.merge(e.start, e.end)]
+            added += [
+                graph.add_edge(e.start, e.end, e.line) for e in edges if drawn.merge(e.start, e.end)
+            ]
     return added
 
 
-def _draw_courses(graph: Graph, layout: Layout, costs: Costs, courses: dict[int, Floats]) -> list[Edge]:
+def _draw_courses(
+    graph: Graph, layout: Layout, costs: Costs, courses: dict[int, Floats]
+) -> list[Edge]:
     """Draw the first course whole, and each further one from where it leaves those before it."""
     ports, own, waiting = layout.ports, Graph(), list(courses)
     nodes: dict[int, int] = {}  # Those of `own`, for each port.
     while waiting:
         # A course that shares a port with one that is drawn goes first.
-        number = next((n for n in waiting if {costs.ways[n].one, costs.ways[n].other} & {*nodes}), waiting[0])
+        number = next(
+            (n for n in waiting if {costs.ways[n].one, costs.ways[n].other} & {*nodes}), waiting[0]
+        )
         waiting.remove(number)
         ends, points = [costs.ways[number].one, costs.ways[number].other], courses[number]
         line = np.column_stack(
@@ -104,7 +107,9 @@ def _draw_tip(graph: Graph, layout: Layout, port: int, taken: set[int]) -> list[
     line = np.concatenate(parts)
     if tip in taken and not ports.is_free[port]:
         away_mm = np.linalg.norm(line[1:, POSITION] - line[-1, POSITION], axis=1)
-        line = line[np.r_[True, away_mm > layout.graph.radius_at_mm(tip) + ports.radii_mm[port] / 2]]
+        line = line[
+            np.r_[True, away_mm > layout.graph.radius_at_mm(tip) + ports.radii_mm[port] / 2]
+        ]
     if len(line) < 2:
         return []
     end = graph.new_node()

@@ -1,4 +1,9 @@
-"""The smoothest course that a tube can take through the lumen between two ports."""
+"""The smoothest course that a tube can take through the lumen between two ports.
+
+A course is a chain of evenly spaced points whose ends and end directions are held. It lessens its
+bending energy while a ring around each point is kept out of the dark. Brighter neighbours do not
+attract it, so it depends on the lumen's shape and hardly on the rough line that it starts from.
+"""
 
 import math
 
@@ -22,23 +27,33 @@ from VesselSuiteLib._numba.vectors import (
     times,
     unit,
 )
-from VesselSuiteLib.image.scale_space import Grey
 from VesselSuiteLib.image.cubic import cubic_at
+from VesselSuiteLib.image.scale_space import Grey
 
-# Columns of a table of tubes.
-START_HEADING, END_HEADING = 0, 3
-RING, TISSUE, AXIS_LEVEL, RING_LEVEL, RADIUS, SPAN, STIFF = range(6, 13)
-TUBE_COLUMNS = 13
+# Columns of a table of tubes. The first six are the headings of its two ports.
+RADIUS, RING = 6, 7  # mm: its own radius, and that of the ring.
+AXIS_LEVEL, RING_LEVEL, CONTRAST = 8, 9, 10  # What a port shows, in grey values.
+TUBE_COLUMNS = 11
 
-LACK = 3  # The column of a course after its position.
+LACK = 3  # The column of a course after its position: the share of the contrast that is missing.
 
 # Columns of what is measured of a course.
-BENDING, AXIS_LACK, RING_LACK, LENGTH = range(4)
+BENDING = 0  # The squared curvature summed along it, times the radius plus a voxel.
+AXIS_LACK, RING_LACK = 1, 2  # At the worst point.
+LENGTH = 3  # mm
 MEASURES = 4
 
-_COS = np.cos(np.arange(6) * np.pi / 3)
-_SIN = np.sin(np.arange(6) * np.pi / 3)
+_DIAGONAL, _BESIDE = 3, 4  # Columns of the equations of a step, after the force.
+_COS, _SIN = np.cos(np.arange(6) * np.pi / 3), np.sin(np.arange(6) * np.pi / 3)
 _ROUNDS = 14
+_SETTLED_VOXELS = 0.01
+_STIFFNESS = 0.03  # Of bending against darkness. Stiffer courses leave the lumen in tight bends.
+_SPARE_SHARE = 0.1  # A ring feels a wall this much before it is darker than at the port.
+_WALL_SLOPE = 0.5  # Share of the contrast that is lost in a voxel of wall.
+_WALL_DAMPING = 0.09  # About how fast that push grows, so that a step does not overshoot.
+_LONGEST_MOVE = 0.6  # In one step, in ring radii.
+_HOPELESS_LACK = 0.7  # A direct course this dark is not worth a fit.
+_LEAST_OVERLAP = 0.1
 
 
 @inner_kernel
@@ -47,7 +62,7 @@ def _tangent(points: Floats, index: int) -> Vector:
 
 
 @inner_kernel
-def read_section(
+def _read_section(
     grey: Grey, grid: Grid, is_mask: bool, centre_mm: Vector, axis: Vector, ring_mm: float
 ) -> tuple[float, float]:
     """Read the grey value on an axis, and the mean of the darkest two opposite points of a ring."""
@@ -64,10 +79,10 @@ def read_section(
 def read_sections(
     grey: Grey, grid: Grid, is_mask: bool, centres_mm: Floats, axes: Floats, rings_mm: Floats
 ) -> Floats:
-    """Give (N, 2) `read_section`."""
+    """Give (N, 2) the grey value on each axis, and on its ring as `_read_section` does."""
     levels = np.empty((len(centres_mm), 2))
     for index in range(len(levels)):
-        levels[index, 0], levels[index, 1] = read_section(
+        levels[index, 0], levels[index, 1] = _read_section(
             grey, grid, is_mask, row(centres_mm, index), row(axes, index), rings_mm[index]
         )
     return levels
@@ -98,9 +113,17 @@ def _bend(course: Floats, tube: Floats, index: int) -> Vector:
     last, here = len(course) - 1, row(course, index)
     before = unit(minus(here, row(course, index - 1))) if index else (tube[0], tube[1], tube[2])
     after = (
-        unit(minus(row(course, index + 1), here)) if index < last else (-tube[3], -tube[4], -tube[5])
+        unit(minus(row(course, index + 1), here))
+        if index < last
+        else (-tube[3], -tube[4], -tube[5])
     )
     return minus(after, before)
+
+
+@inner_kernel
+def _span_mm(tube: Floats, voxel_mm: float) -> float:
+    """Give the length that a port's heading is read over. A turn at an end is spread over it."""
+    return float(1.5 * tube[RADIUS] + 3.0 * voxel_mm)
 
 
 @inner_kernel
@@ -108,7 +131,10 @@ def _overlap(point_mm: Vector, other: Floats, walls_mm: float) -> tuple[float, V
     """Tell by what share of `walls_mm` a point is too near a course, and the way out."""
     least_mm, away = math.inf, (0.0, 0.0, 0.0)
     for index in range(len(other) - 1):
-        chord, offset = minus(row(other, index + 1), row(other, index)), minus(point_mm, row(other, index))
+        chord, offset = (
+            minus(row(other, index + 1), row(other, index)),
+            minus(point_mm, row(other, index)),
+        )
         share = min(max(dot(offset, chord) / max(dot(chord, chord), 1e-12), 0.0), 1.0)
         offset = moved(offset, chord, -share)
         if dot(offset, offset) < least_mm:
@@ -126,70 +152,84 @@ def _relax(
     other: Floats,
     walls_mm: float,
     work: Floats,
-) -> None:
-    """Take one step towards less bending, less darkness and less overlap with `other`."""
+) -> float:
+    """Step towards less bending, darkness and overlap with `other`. Returns the longest move."""
     count, voxel_mm = len(course), grid.voxel_mm
     for index in range(count):
         set_row(work, index, row(course, index))
     step_mm = _respace(work[:count], course)
-    contrast, stiffness = tube[AXIS_LEVEL] - tube[TISSUE], tube[STIFF] / step_mm**2
-    at_ends = step_mm / (step_mm + tube[SPAN])
+    contrast, stiffness = tube[CONTRAST], _STIFFNESS * (tube[RADIUS] + voxel_mm) / step_mm**2
+    at_ends = step_mm / (step_mm + _span_mm(tube, grid.voxel_mm))
     for index in range(1, count - 1):
         before = at_ends if index == 1 else 1.0
         after = at_ends if index == count - 2 else 1.0
-        force = moved(times(_bend(course, tube, index), 2.0), _bend(course, tube, index - 1), -before)
+        force = moved(
+            times(_bend(course, tube, index), 2.0), _bend(course, tube, index - 1), -before
+        )
         force = times(moved(force, _bend(course, tube, index + 1), -after), stiffness)
         here, axis = row(course, index), _tangent(course, index)
         u, v = normal_axes(axis)
         weight = step_mm / voxel_mm
-        for ray in range(6):
+        for ray in range(len(_COS)):
             out = moved(times(u, _COS[ray]), v, _SIN[ray])
             value = cubic_at(grey, grid, moved(here, out, tube[RING]), is_mask)
-            lack = min(max((tube[RING_LEVEL] - value) / contrast + 0.1, 0.0), 1.0)
-            force = moved(force, out, -weight * lack * 0.5 / (6.0 * voxel_mm))
-        damping = weight * 0.09 / voxel_mm**2
+            lack = min(max((tube[RING_LEVEL] - value) / contrast + _SPARE_SHARE, 0.0), 1.0)
+            force = moved(force, out, -weight * lack * _WALL_SLOPE / (len(_COS) * voxel_mm))
+        damping = weight * _WALL_DAMPING / voxel_mm**2
         if len(other):
             share, away = _overlap(here, other, walls_mm)
             force = moved(force, away, weight * share / walls_mm)
             damping += weight / walls_mm**2
         set_row(work, index, square_to(force, axis))
-        work[index, 3] = (4.0 + before + after) * stiffness / step_mm + damping
-        work[index, 4] = -4.0 * stiffness / step_mm
-    # A symmetric system with five diagonals.
-    outer = stiffness / step_mm
+        work[index, _DIAGONAL] = (4.0 + before + after) * stiffness / step_mm + damping
+        work[index, _BESIDE] = -4.0 * stiffness / step_mm
+    return _move(course, work, stiffness / step_mm, _LONGEST_MOVE * tube[RING])
+
+
+@inner_kernel
+def _move(course: Floats, work: Floats, outer: float, most_mm: float) -> float:
+    """Solve a step's symmetric equations, which have five diagonals, and take it."""
+    count, longest_mm = len(course), 0.0
     for index in range(1, count - 1):
-        first, second = work[index, 4] / work[index, 3], outer / work[index, 3]
-        work[index + 1, 3] -= first * work[index, 4]
-        work[index + 1, 4] -= first * outer
-        work[index + 2, 3] -= second * outer
+        first, second = (
+            work[index, _BESIDE] / work[index, _DIAGONAL],
+            outer / work[index, _DIAGONAL],
+        )
+        work[index + 1, _DIAGONAL] -= first * work[index, _BESIDE]
+        work[index + 1, _BESIDE] -= first * outer
+        work[index + 2, _DIAGONAL] -= second * outer
         set_row(work, index + 1, moved(row(work, index + 1), row(work, index), -first))
         set_row(work, index + 2, moved(row(work, index + 2), row(work, index), -second))
     near = far = (0.0, 0.0, 0.0)
     for index in range(count - 2, 0, -1):
-        total = moved(moved(row(work, index), near, -work[index, 4]), far, -outer)
-        near, far = times(total, 1.0 / work[index, 3]), near
-        share = min(1.0, 0.6 * tube[RING] / max(norm(near), 1e-12))
+        total = moved(moved(row(work, index), near, -work[index, _BESIDE]), far, -outer)
+        near, far = times(total, 1.0 / work[index, _DIAGONAL]), near
+        share = min(1.0, most_mm / max(norm(near), 1e-12))
         set_row(course, index, moved(row(course, index), near, share))
+        longest_mm = max(longest_mm, norm(near))
+    return longest_mm
 
 
 @inner_kernel
 def _measure(
     grey: Grey, grid: Grid, is_mask: bool, tube: Floats, course: Floats, measures: Floats
 ) -> None:
-    contrast, last = tube[AXIS_LEVEL] - tube[TISSUE], len(course) - 1
+    contrast, last = tube[CONTRAST], len(course) - 1
     length_mm = energy = darkest = narrowest = 0.0
     for index in range(last):
         length_mm += distance(row(course, index), row(course, index + 1))
     step_mm = max(length_mm / last, 1e-6)
     for index in range(len(course)):
-        axis, ring = read_section(
+        axis, ring = _read_section(
             grey, grid, is_mask, row(course, index), _tangent(course, index), tube[RING]
         )
         course[index, LACK] = (tube[AXIS_LEVEL] - axis) / contrast
         darkest = max(darkest, course[index, LACK])
         narrowest = max(narrowest, (tube[RING_LEVEL] - ring) / contrast)
         turn = _bend(course, tube, index)
-        energy += dot(turn, turn) / (step_mm if 0 < index < last else (step_mm + tube[SPAN]) / 2)
+        energy += dot(turn, turn) / (
+            step_mm if 0 < index < last else (step_mm + _span_mm(tube, grid.voxel_mm)) / 2
+        )
     measures[BENDING], measures[LENGTH] = energy * (tube[RADIUS] + grid.voxel_mm), length_mm
     measures[AXIS_LACK], measures[RING_LACK] = darkest, narrowest
 
@@ -211,14 +251,14 @@ def fit_courses(
     """Fill in the courses numbered `first` to `after`, starting from their rough paths."""
     for number in range(first, after):
         course = points[bounds[number] : bounds[number + 1]]
-        work = np.zeros((len(course) + 1, 5))
+        work = np.zeros((len(course) + 1, _BESIDE + 1))
         _respace(paths_mm[path_bounds[number] : path_bounds[number + 1]], course)
         _settle(grey, grid, is_mask, tubes[number], course, measures[number], work)
         # A rough path may stray into a neighbour, and cannot come back over the wall between.
         direct, direct_measures = course.copy(), measures[number].copy()
         if _draw_direct(tubes[number], direct) > 0.7 * tubes[number, RADIUS]:
             _measure(grey, grid, is_mask, tubes[number], direct, direct_measures)
-            if direct_measures[AXIS_LACK] < 0.7:
+            if direct_measures[AXIS_LACK] < _HOPELESS_LACK:
                 _settle(grey, grid, is_mask, tubes[number], direct, direct_measures, work)
                 if _badness(direct_measures) < _badness(measures[number]):
                     course[:], measures[number] = direct, direct_measures
@@ -226,15 +266,26 @@ def fit_courses(
 
 @inner_kernel
 def _settle(
-    grey: Grey, grid: Grid, is_mask: bool, tube: Floats, course: Floats, measures: Floats, work: Floats
+    grey: Grey,
+    grid: Grid,
+    is_mask: bool,
+    tube: Floats,
+    course: Floats,
+    measures: Floats,
+    work: Floats,
 ) -> None:
     for _ in range(_ROUNDS):
-        _relax(grey, grid, is_mask, tube, course, course[:0], 1.0, work)
+        if (
+            _relax(grey, grid, is_mask, tube, course, course[:0], 1.0, work)
+            < _SETTLED_VOXELS * grid.voxel_mm
+        ):
+            break
     _measure(grey, grid, is_mask, tube, course, measures)
 
 
 @inner_kernel
 def _badness(measures: Floats) -> float:
+    """Weigh bending against darkness about as the score does."""
     return math.log(0.5 + measures[BENDING]) + 3.0 * measures[AXIS_LACK] + 2.0 * measures[RING_LACK]
 
 
@@ -266,7 +317,7 @@ def push_apart(
     measures: Floats,
 ) -> float:
     """Push two courses out of each other, in place. Returns the overlap that is left."""
-    work = np.zeros((max(len(one), len(other)) + 1, 5))
+    work = np.zeros((max(len(one), len(other)) + 1, _BESIDE + 1))
     for _ in range(_ROUNDS // 2):
         _relax(grey, grid, is_mask, tubes[0], one, other, walls_mm, work)
         _relax(grey, grid, is_mask, tubes[1], other, one, walls_mm, work)
@@ -302,9 +353,19 @@ def fit_pairs(
     """Measure the pairs numbered `first` to `after`, once `push_apart` has parted copies."""
     for number in range(first, after):
         a, b = pairs[number, 0], pairs[number, 1]
-        one, other = points[bounds[a] : bounds[a + 1]].copy(), points[bounds[b] : bounds[b + 1]].copy()
+        one, other = (
+            points[bounds[a] : bounds[a + 1]].copy(),
+            points[bounds[b] : bounds[b + 1]].copy(),
+        )
         measures[number], overlaps[number] = alone[pairs[number]], 0.0
-        if _deepest_overlap(one, other, walls_mm[number]) > 0.1:
+        if _deepest_overlap(one, other, walls_mm[number]) > _LEAST_OVERLAP:
             overlaps[number] = push_apart(
-                grey, grid, is_mask, tubes[pairs[number]], one, other, walls_mm[number], measures[number]
+                grey,
+                grid,
+                is_mask,
+                tubes[pairs[number]],
+                one,
+                other,
+                walls_mm[number],
+                measures[number],
             )

@@ -1,6 +1,5 @@
 """What the image says along a line: how full the lumen is, and how wide."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -16,12 +16,15 @@ from VesselSuiteLib.core.network import PointFlag, arc_lengths_mm
 from VesselSuiteLib.core.volume import Volume
 from VesselSuiteLib.topology.evidence import DARK_SHARE, light_along, light_between
 from VesselSuiteLib.topology.graph_points import GraphPoints, graph_points
-from VesselSuiteLib.topology.weights import WEIGHTS as W
 
 _HEADLONG, _GLANCING = math.cos(math.radians(30.0)), math.cos(math.radians(65.0))
 _SIDES_AN_END = 3
 _TOUCHING_VOXELS = 1.5  # Between two walls.
-_TOUCHING_SHARE = 0.65  # Of the fainter one's contrast, between them.
+_BRIDGE_RADII, _WIDEST_VOXELS = (
+    3.0,
+    3.0,
+)  # Or so many radii of untraced lumen, of at most this radius.
+_TOUCHING_SHARE = 0.85  # Of the fainter one's contrast, between them.
 
 
 class GapRule(NamedTuple):
@@ -151,13 +154,18 @@ def _ends_at_sides(points: GraphPoints, ends: Ends, volume: Volume, rule: GapRul
 def _contacts(points: GraphPoints, volume: Volume) -> Integers:
     """Pair the lines whose walls touch: one of them may have been followed through a fork."""
     rows, voxel_mm = points.rows, volume.voxel_mm
-    pairs, gaps_mm = points.facing_walls(np.maximum(_TOUCHING_VOXELS * voxel_mm, W.contact_radii * np.minimum(rows[:, RADIUS], 3.0 * voxel_mm)))
+    pairs, gaps_mm = points.facing_walls(
+        np.maximum(
+            _TOUCHING_VOXELS * voxel_mm,
+            _BRIDGE_RADII * np.minimum(rows[:, RADIUS], _WIDEST_VOXELS * voxel_mm),
+        )
+    )
     is_open = points.clearances_mm(rows[pairs, POSITION].mean(axis=1)) > 0
     is_near = (gaps_mm < _TOUCHING_VOXELS * voxel_mm) | is_open
     pairs, gaps_mm = pairs[is_near], gaps_mm[is_near]
     light = light_between(volume, rows[pairs])
     order = np.argsort(gaps_mm / voxel_mm - 3.0 * np.minimum(light, 1.0), kind="stable")
-    pairs = pairs[order[light[order] > W.touching]]
+    pairs = pairs[order[light[order] > _TOUCHING_SHARE]]
     return np.asarray(pairs[first_of_each_place(points, pairs, voxel_mm)])
 
 

@@ -18,9 +18,9 @@ from VesselSuiteLib.core.geometry import Floats
 from VesselSuiteLib.core.graph import Edge, Graph
 from VesselSuiteLib.core.lines import RADIUS
 from VesselSuiteLib.core.network import EndReason
+from VesselSuiteLib.topology import stretches
 from VesselSuiteLib.topology.evidence import Evidence
 from VesselSuiteLib.topology.links import Link
-from VesselSuiteLib.topology import stretches
 
 _TRUNK_QUANTILE = 0.97  # Of the length.
 _RESOLVED_VOXELS = 5.0  # A radius this wide ranks as a trunk's, whatever else there is.
@@ -66,7 +66,9 @@ class Layout:
         """Follow the rough line from a port to its end, or to its next junction or port."""
         node, edges = self.ports.nodes[port], [self.segments[port // 2]]
         while True:
-            onward = [e for e in self.graph.edges_at[node] if e is not edges[-1] and e not in self.links]
+            onward = [
+                e for e in self.graph.edges_at[node] if e is not edges[-1] and e not in self.links
+            ]
             if len(onward) != 1 or onward[0] in self.segment_set:
                 return edges[1:]
             edges.append(onward[0])
@@ -76,6 +78,12 @@ class Layout:
     def segment_set(self) -> set[Edge]:
         """The segments."""
         return set(self.segments)
+
+    @cached_property
+    def between(self) -> list[Edge]:
+        """The edges that the method saw, and that lie in meetings."""
+        edges = self.graph.edges
+        return [edge for edge in edges if edge not in self.segment_set and edge not in self.links]
 
     def ranks(self, calibres_mm: Floats) -> Floats:
         """Rate calibres from 0 to 1, which is as wide as the trunks or else very well resolved."""
@@ -99,7 +107,9 @@ def lay_out(rough: Graph, links: Sequence[Link], evidence: Evidence) -> Layout:
     graph, node_at, segments = rough.with_edges([]), {}, []
     readings, notes = [np.zeros((0, stretches.READING_COLUMNS))], []
     for (edge, table), tissue in zip(tables.items(), tissues, strict=True):
-        plain = stretches.plain_stretches(rough, radii_mm, edge, table, tissue, arrivals[edge], evidence)
+        plain = stretches.plain_stretches(
+            rough, radii_mm, edge, table, tissue, arrivals[edge], evidence
+        )
         bounds = [row for ends in plain for row in ends]
         cuts = sorted({0, len(table) - 1, *arrivals[edge], *bounds})
         nodes = [edge.start, *(graph.new_node() for _ in cuts[2:]), edge.end]
@@ -110,15 +120,20 @@ def lay_out(rough: Graph, links: Sequence[Link], evidence: Evidence) -> Layout:
                 segments.append(part)
         if plain:
             step_mm = max(edge.length_mm / (len(table) - 1), 1e-6 * voxel_mm)
-            readings.append(stretches.read_ports(table, np.array(bounds, np.int64), step_mm, voxel_mm))
+            readings.append(
+                stretches.read_ports(table, np.array(bounds, np.int64), step_mm, voxel_mm)
+            )
             for tip in (edge.start, *[-1] * (len(bounds) - 2), edge.end):
                 at_edge = rough.end_reasons.get(tip) == EndReason.IMAGE_EDGE
                 notes.append((tissue, rough.degree(tip) == 1, at_edge))
     proposed = {
-        graph.add_edge(node_at[link.places[0]], node_at[link.places[1]], link.line) for link in links
+        graph.add_edge(node_at[link.places[0]], node_at[link.places[1]], link.line)
+        for link in links
     }
     lengths_mm = np.array([segment.length_mm for segment in segments])
-    ports, calibres_mm = _ports(segments, np.vstack(readings), np.reshape(notes, (-1, 3)), lengths_mm, evidence)
+    ports, calibres_mm = _ports(
+        segments, np.vstack(readings), np.reshape(notes, (-1, 3)), lengths_mm, evidence
+    )
     trunk_mm = _trunk_level(calibres_mm, lengths_mm)
     return Layout(graph, evidence, segments, ports, proposed, lengths_mm, calibres_mm, trunk_mm)
 

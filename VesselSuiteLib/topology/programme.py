@@ -1,4 +1,4 @@
-"""A programme of yes-or-no variables with linear costs and limits."""
+"""A programme of whole numbers, most of them 0 or 1, with linear costs and limits."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,6 @@ from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 from scipy.sparse import block_array, csc_array, csgraph
 
 from VesselSuiteLib.core.geometry import Floats, Integers
-from VesselSuiteLib.topology.weights import WEIGHTS as W
 
 Term = tuple[Integers | None, Integers, float | Floats]
 """The sum that each variable is in (None for one each, in order), the variables, their factors."""
@@ -27,6 +26,7 @@ class Programme:
 
     def __init__(self) -> None:
         self._costs: list[Floats] = []
+        self._most: list[float] = []
         self._is_choice: list[bool] = []
         self._terms: list[tuple[Integers, Integers, Floats]] = []
         self._limits: list[float] = []
@@ -35,9 +35,10 @@ class Programme:
         self._charges: list[int] = []
         self._reduced, self._settled = np.zeros(0), np.zeros(0)
 
-    def variables(self, costs: Floats, *, is_choice: bool = False) -> Integers:
-        """Add variables, and return their numbers. One that costs infinity is always 0."""
+    def variables(self, costs: Floats, *, is_choice: bool = False, most: float = 1.0) -> Integers:
+        """Add variables from 0 to `most`, and return their numbers. One that costs infinity is always 0."""
         self._costs.append(costs)
+        self._most += [most] * len(costs)
         self._is_choice += [is_choice] * len(costs)
         return np.arange(len(self._is_choice) - len(costs), len(self._is_choice))
 
@@ -62,7 +63,8 @@ class Programme:
         possible = np.flatnonzero(np.isfinite(costs))
         matrix = matrix[:, possible]
         sums = matrix[~is_equal], limits[~is_equal], matrix[is_equal], limits[is_equal]
-        result = linprog(costs[possible], *sums, (0, 1), "highs-ds", options={"presolve": False})
+        bounds = np.outer(np.array(self._most)[possible], (0.0, 1.0))
+        result = linprog(costs[possible], *sums, bounds, "highs-ds", options={"presolve": False})
         values, self._reduced = np.zeros(len(costs)), np.full(len(costs), np.inf)
         values[possible], self._reduced[possible] = result.x, result.lower.marginals
         return values
@@ -81,7 +83,9 @@ class Programme:
         costs, matrix, high, is_equal = self._assembled()
         chosen, is_choice = values.copy(), np.array(self._is_choice)
         is_fraction = is_choice & (np.abs(values - values.round()) > _WHOLE)
-        is_free = self.is_close(W.reduced) | ~is_choice
+        if not is_fraction.any():
+            return values > 0.5
+        is_free = self.is_close(_MOST_REDUCED_COST) | ~is_choice
         is_free &= np.isfinite(costs)
         is_free[links] = is_fraction[links]
         is_local = np.ones(len(high), bool)
@@ -106,8 +110,8 @@ class Programme:
             result = milp(
                 costs[own],
                 constraints=LinearConstraint(factors, low[rows], high[rows]),
-                integrality=is_choice[own],
-                bounds=Bounds(0.0, 1.0),
+                integrality=1,
+                bounds=Bounds(0.0, np.array(self._most)[own]),
                 options={
                     "mip_rel_gap": _NEAR_ENOUGH / max(costs[own] @ values[own], 1.0),
                     "node_limit": _MOST_NODES,

@@ -11,6 +11,8 @@ from VesselSuiteLib.core.lines import POSITION, Line
 from VesselSuiteLib.topology.evidence import Evidence
 from VesselSuiteLib.topology.links import GapRule
 
+WEIGHT = 3  # The column of an anchor after its position.
+
 
 class Proposal(NamedTuple):
     """A method's rough lines, and what may be done with them.

@@ -11,7 +11,6 @@ from scipy.cluster.hierarchy import DisjointSet
 from VesselSuiteLib.core.joins import Reading
 from VesselSuiteLib.topology.choice import Wiring
 from VesselSuiteLib.topology.score import Costs
-from VesselSuiteLib.topology.ways import Way
 from VesselSuiteLib.topology.weights import WEIGHTS as W
 
 
@@ -96,7 +95,11 @@ class Meeting:
         for merge in sorted(now.merges):
             yield replace(now, merges=now.merges - {merge})
         for (source, target), feed in self._feed_of.items():
-            if source not in now.leaving or feed in now.feeds or min(costs.side[feed], costs.merging[feed]) > 2 * W.beam:
+            if (
+                source not in now.leaving
+                or feed in now.feeds
+                or min(costs.side[feed], costs.merging[feed]) > 2 * W.beam
+            ):
                 continue
             merges = frozenset(one for one in now.merges if source != costs.sources[one] != target)
             if target in now.entering:

@@ -60,53 +60,28 @@ class Costs:
 def score(layout: Layout, seeded_segments: Integers) -> Costs:
     """Work out all costs. `seeded_segments` are those in which the user has put a seed."""
     ports, ways = layout.ports, find_ways(layout)
-    pairs = ends_of(ways)
-    sources, targets = pairs.ravel(), pairs[:, ::-1].ravel()
-    courses = fit_courses(layout, ways)
-    darkness, bends = way_costs(layout, ways, courses), bending(courses.measures)
-    side = W.side + W.side_turn * bends + darkness
-    # At a T neither daughter goes on, and one must count as the main.
-    plain = np.minimum(W.turn * bends + darkness, side + 1.0)
-    main, side, merging = np.repeat([plain, side, W.merge_turn * bends + darkness], 2, axis=1)
-    growth = np.log(ports.calibres_mm[targets] / ports.calibres_mm[sources])
-    growing = W.grow * _beyond(growth, W.grow_free) + W.swell * np.maximum(growth - 0.5, 0.0)
-    side += growing
-    main += growing + W.shrink * _beyond(-growth, W.shrink_free)
-
+    ends, courses = ends_of(ways), fit_courses(layout, ways)
+    sources, targets = ends.ravel(), ends[:, ::-1].ravel()
     is_seeded = np.isin(np.arange(len(ports.nodes)) // 2, seeded_segments)
+    darkness, bends = way_costs(layout, ways, courses), bending(courses.measures)
     supply = find_supply(layout, ways, darkness, is_seeded)
 
-    # A communicating artery is thin, but the vessels that it joins are not.
-    around_mm, likely = ports.calibres_mm.copy(), side < W.inlet
-    np.maximum.at(around_mm, targets[likely], ports.calibres_mm[sources[likely]])
-    confluence = confluence_cost(layout.ranks(around_mm))
-    # A vessel that was seen between two others may be much thinner than they are.
-    is_seen = np.array([layout.links.isdisjoint(way.edges) for way in ways], bool)
-    is_seen &= not layout.evidence.is_thinned_mask
-    leading = np.where(is_seen, W.seen_share, 1.0) * darkness
-    between_trunks = ways_between_trunks(layout, ways, leading, supply)
-    is_between = np.isin(np.arange(len(layout.segments)), pairs[between_trunks] // 2)
-    confluence[np.repeat(is_between, 2)] = W.loop_of_trunks
-    merging += np.maximum(confluence[targets], confluence[sources ^ 1])
-    merging += W.grow * _beyond(-growth, 2.0 * W.grow_free)
-    for way in between_trunks:
-        if (supply.outflows_mm[pairs[way]] > 0).all() and not ports.is_free[pairs[way]].any():
-            merging[2 * way : 2 * way + 2] = leading[way] - W.communicating
-
-    outflows_mm = supply.outflows_mm
-    from_foreign, to_foreign = supply.is_foreign[sources], supply.is_foreign[targets]
-    merging += W.foreign * (from_foreign != to_foreign)
-    main, side = np.array([main, side]) + is_seeded.any() * (W.foreign_out * (from_foreign > to_foreign) + W.foreign_in * (from_foreign < to_foreign))
-    # A twig cannot supply a tree.
-    demands_mm, offers_mm = np.maximum([-outflows_mm[targets], outflows_mm[sources]], 0.0)
-    shortfall = np.log((demands_mm + W.supplied_mm) / (offers_mm + W.supplied_mm))
-    main, side = np.array([main, side]) + W.short * np.maximum(shortfall - W.short_free, 0.0)
+    side = W.side + W.side_turn * bends + darkness
+    # At a T neither daughter goes on, and one must count as the main.
+    main = np.minimum(W.turn * bends + darkness, side + 1.0)
     # An end is against another vessel as far as some way leads on from it.
     nearest = np.full(len(ports.nodes), np.inf)
-    np.minimum.at(nearest, pairs, plain[:, None])
+    np.minimum.at(nearest, ends, main[:, None])
     at_contact = np.clip(2.0 - nearest / W.contact_way, 0.0, 1.0)
-    stubs = _STUB_VOXELS * (~ports.is_free).reshape(-1, 2).sum(axis=1)
-    unseen = W.unseen_voxel * (layout.lengths_mm / layout.voxel_mm + stubs)
+
+    growth = np.log(ports.calibres_mm[targets] / ports.calibres_mm[sources])
+    feeding = W.grow * _beyond(growth, W.grow_free) + W.swell * np.maximum(
+        growth - W.swell_free, 0.0
+    )
+    feeding += _supplying_costs(supply, sources, targets)
+    main = np.repeat(main, 2) + feeding + W.shrink * _beyond(-growth, W.shrink_free)
+    side = np.repeat(side, 2) + feeding
+    merging, two_ways = _loop_costs(layout, ways, darkness, bends, supply, side < W.inlet)
     return Costs(
         ways,
         courses,
@@ -119,11 +94,68 @@ def score(layout: Layout, seeded_segments: Integers) -> Costs:
         W.rootless * (1.0 - supply.inlets) * ~(supply.is_foreign | ports.at_image_edge),
         layout.lengths_mm,
         layout.calibres_mm,
-        confluence.reshape(-1, 2).max(axis=1),
-        np.where((is_seeded | ports.at_image_edge).reshape(-1, 2).any(axis=1) | ports.is_free.reshape(-1, 2).all(axis=1), np.inf, unseen),
+        two_ways,
+        _absence_costs(layout, is_seeded),
         find_coverage(layout, ways, courses),
         PairCosts(layout, ways, courses),
     )
+
+
+def _supplying_costs(supply: Supply, sources: Integers, targets: Integers) -> Floats:
+    """Cost each feed by its place in the whole: a twig cannot supply a tree, nor a vein an artery."""
+    demands_mm, offers_mm = np.maximum(
+        [-supply.outflows_mm[targets], supply.outflows_mm[sources]], 0.0
+    )
+    shortfall = np.log((demands_mm + W.supplied_mm) / (offers_mm + W.supplied_mm))
+    from_foreign, to_foreign = supply.is_foreign[sources], supply.is_foreign[targets]
+    foreign = W.foreign * (from_foreign > to_foreign) + W.foreign_fed * (from_foreign < to_foreign)
+    return np.asarray(W.short * np.maximum(shortfall - W.short_free, 0.0) + foreign)
+
+
+def _loop_costs(
+    layout: Layout,
+    ways: list[Way],
+    darkness: Floats,
+    bends: Floats,
+    supply: Supply,
+    is_likely: NDArray[np.bool_],
+) -> tuple[Floats, Floats]:
+    """Cost each feed as a merge, and each segment as fed at both ports."""
+    ports, ends = layout.ports, ends_of(ways)
+    sources, targets = ends.ravel(), ends[:, ::-1].ravel()
+    # A communicating artery is thin, but the vessels that it joins are not.
+    around_mm = ports.calibres_mm.copy()
+    np.maximum.at(around_mm, targets[is_likely], ports.calibres_mm[sources[is_likely]])
+    confluence = confluence_cost(layout.ranks(around_mm))
+    is_seen = [layout.links.isdisjoint(way.edges) for way in ways]
+    crossing = (
+        darkness
+        if layout.evidence.is_thinned_mask
+        else np.where(is_seen, W.seen_share, 1.0) * darkness
+    )
+    between_trunks = ways_between_trunks(layout, ways, crossing, supply)
+    confluence[np.isin(np.arange(len(confluence)) // 2, ends[between_trunks] // 2)] = (
+        W.loop_of_trunks
+    )
+
+    merging = np.repeat(W.merge_turn * bends + darkness, 2)
+    merging += np.maximum(confluence[targets], confluence[sources ^ 1])
+    shrinking = np.log(ports.calibres_mm[sources] / ports.calibres_mm[targets])
+    merging += W.grow * _beyond(shrinking, 2.0 * W.grow_free)
+    merging += W.foreign * (supply.is_foreign[sources] != supply.is_foreign[targets])
+    # Where two trunks' blood meets head on lies a segment too short to have ports, such as an Acom.
+    for way in between_trunks:
+        if (supply.outflows_mm[ends[way]] > 0).all() and not ports.is_free[ends[way]].any():
+            merging[2 * way : 2 * way + 2] = crossing[way] - W.communicating
+    return merging, confluence.reshape(-1, 2).max(axis=1)
+
+
+def _absence_costs(layout: Layout, is_seeded: NDArray[np.bool_]) -> Floats:
+    """Cost each segment as no vessel. One that meets no other, or has a seed, always is one."""
+    stubs = (~layout.ports.is_free).reshape(-1, 2).sum(axis=1)
+    is_sure = (is_seeded | layout.ports.at_image_edge).reshape(-1, 2).any(axis=1) | (stubs == 0)
+    unseen = W.unseen_voxel * (layout.lengths_mm / layout.voxel_mm + _STUB_VOXELS * stubs)
+    return np.where(is_sure, np.inf, unseen)
 
 
 def _beyond(log_ratios: Floats, free: float) -> Floats:

@@ -87,7 +87,9 @@ def plain_stretches(
             if len(arms_mm) > 2 and own_mm >= arms_mm[1]:
                 other_mm = min(other_mm, _TWIG_RADII * arms_mm[2])
             reach = 1 + int((other_mm + 0.5 * min(own_mm, other_mm) + 0.5 * voxel_mm) / step_mm)
-            rows[:reach] = np.maximum(rows[:reach], _state(arms_mm[min(len(arms_mm), 3) - 1], own_mm))
+            rows[:reach] = np.maximum(
+                rows[:reach], _state(arms_mm[min(len(arms_mm), 3) - 1], own_mm)
+            )
             walls_mm.append(arms_mm[0])
     span = round((1.5 * own_mm + 2.5 * voxel_mm) / step_mm)
     weak = dict.fromkeys(_weak_points(table, tissue, max(span, 1)), own_mm)
@@ -98,14 +100,24 @@ def plain_stretches(
     shortest, furthest = max(round(_SHORTEST * size), 1), round(_FURTHEST_BACK * size)
     floor = 0.0 if evidence.is_thinned_mask else tissue
     found = _plain_runs(*evidence.for_kernels, table, floor, states, shortest, furthest)
-    is_thread = edge.length_mm - sum(walls_mm) > _THREAD_VOXELS * voxel_mm and own_mm < min(walls_mm, default=0.0) and not table[:, FLAGS].any()
+    is_thread = (
+        edge.length_mm - sum(walls_mm) > _THREAD_VOXELS * voxel_mm
+        and own_mm < min(walls_mm, default=0.0)
+        and not table[:, FLAGS].any()
+    )
     if found or not (len(walls_mm) < 2 or is_thread):
         return found
     # A free end must have a port, or nothing would lead to it.
     first, after = max(pairwise(sorted({0, *arrivals, last})), key=lambda ends: ends[1] - ends[0])
     inset = (after - first) * 2 // 5
-    is_tip = [rough.degree(n) == 1 and tip not in arrivals for n, tip in ((edge.start, 0), (edge.end, last))]
-    first, after = first + inset * (first > 0 or not is_tip[0]), after - inset * (after < last or not is_tip[1])
+    is_tip = [
+        rough.degree(n) == 1 and tip not in arrivals
+        for n, tip in ((edge.start, 0), (edge.end, last))
+    ]
+    first, after = (
+        first + inset * (first > 0 or not is_tip[0]),
+        after - inset * (after < last or not is_tip[1]),
+    )
     return [(first, after)] if inset or all(is_tip) else []
 
 
@@ -174,7 +186,13 @@ def _plain_runs(
 
 @inner_kernel
 def _ovality(
-    grey: Grey, grid: Grid, is_mask: bool, table: Floats, point: int, tissue: float, walls_mm: Floats
+    grey: Grey,
+    grid: Grid,
+    is_mask: bool,
+    table: Floats,
+    point: int,
+    tissue: float,
+    walls_mm: Floats,
 ) -> float:
     """Give the distance to a row's farthest wall over the lumen's least radius."""
     here, radius_mm, voxel_mm = row(table, point), table[point, RADIUS], grid.voxel_mm
@@ -218,7 +236,9 @@ def read_ports(table: Floats, bounds: Integers, step_mm: float, voxel_mm: float)
         set_row(readings[:, HEADING:], port, _direction(row(table, back), row(table, at)))
         _levels(table, at, back, readings[port, NEAR_LEVELS:])
         _levels(table, at, far, readings[port, FAR_LEVELS:])
-        _levels(table, max(own[0] - span, first), min(own[1] + span, last), readings[port, OWN_LEVELS:])
+        _levels(
+            table, max(own[0] - span, first), min(own[1] + span, last), readings[port, OWN_LEVELS:]
+        )
     return readings
 
 

@@ -30,7 +30,7 @@ class Supply(NamedTuple):
     unsupplied: Floats  # From 0 to 1: how much too wide it is for the best way to it.
     inlets: Floats  # From 0 to 1: that, or else how plainly blood enters here.
     outflows_mm: Floats  # The length of vessel that is supplied out through it; negative inward.
-    is_foreign: NDArray[np.bool_]  # Of another tree than the widest vessel's, as veins are.
+    is_foreign: NDArray[np.bool_]  # Of another tree than the seeds', as veins are.
 
 
 def find_supply(
@@ -45,6 +45,7 @@ def find_supply(
     ports, segments = layout.ports, np.arange(len(is_seeded)) // 2
     is_cut_trunk = ports.at_image_edge & (layout.ranks(ports.calibres_mm) > TRUNK_RANK)
     unsupplied, is_widest = (values[segments] for values in _bottlenecks(layout, ways, darkness))
+    # Only seeds say which tree is meant.
     is_shown = is_seeded | (is_cut_trunk & is_seeded.any())
     is_remote = _remote(layout, ways, darkness, unsupplied > 0, is_shown)
     widths = (layout.calibres_mm / layout.trunk_mm) ** 4
@@ -100,7 +101,9 @@ def _remote(
         thin_mm = lengths_mm * (calibres_mm < THIN_SHARE * layout.calibres_mm[segment]) + detours_mm
         steps = csr_array((thin_mm, tuple(pairs.T)), shape=(count, count))
         away_mm = csgraph.dijkstra(steps, directed=False, indices=2 * segment)
-        is_remote[2 * segment : 2 * segment + 2] = LONGEST_THIN_MM < away_mm[is_shown].min() < np.inf
+        is_remote[2 * segment : 2 * segment + 2] = (
+            LONGEST_THIN_MM < away_mm[is_shown].min() < np.inf
+        )
     return is_remote
 
 

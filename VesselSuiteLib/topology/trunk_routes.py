@@ -14,7 +14,9 @@ _MOST_TRUNKS = 8
 _MM_A_NAT = 2.0
 
 
-def ways_between_trunks(layout: Layout, ways: list[Way], costs: Floats, supply: Supply) -> list[int]:
+def ways_between_trunks(
+    layout: Layout, ways: list[Way], costs: Floats, supply: Supply
+) -> list[int]:
     """List the ways on the shortest route across each border between two inlets' territories.
 
     A route that is thin for long leads through the periphery, and does not count. `costs` are the
@@ -44,6 +46,10 @@ def ways_between_trunks(layout: Layout, ways: list[Way], costs: Floats, supply: 
                 route.append(int(parents[route[-1]]))
             route.reverse()
         segments = np.unique(np.array(route) // 2)
-        if layout.lengths_mm[segments] @ (ranks[segments] < THIN_SHARE * ranks[sides[border] // 2].min()) < LONGEST_THIN_MM:
+        if (
+            layout.lengths_mm[segments]
+            @ (ranks[segments] < THIN_SHARE * ranks[sides[border] // 2].min())
+            < LONGEST_THIN_MM
+        ):
             found |= {number_of.get(frozenset(step), -1) for step in pairwise(route)}
     return sorted(found - {-1})

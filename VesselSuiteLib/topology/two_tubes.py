@@ -17,7 +17,6 @@ from VesselSuiteLib.topology.weights import WEIGHTS as W
 Pair = tuple[int, int]
 
 _WORK_A_PAIR = 40  # As points of a single course.
-_LEAST_COST = 0.3
 
 
 class PairCosts:
@@ -38,7 +37,7 @@ class PairCosts:
         return {
             both: self._known[a, b]
             for a, b in pairs
-            if self._known[a, b] > _LEAST_COST
+            if self._known[a, b]
             for both in product(feeds_of[a], feeds_of[b])
         }
 
@@ -47,7 +46,14 @@ class PairCosts:
         courses, tubes = {n: self._courses.of(n).copy() for n in numbers}, self._courses.tubes
         for a, b in self._meeting(numbers):
             measures = np.empty((2, elastica.MEASURES))
-            elastica.push_apart(*self._image, tubes[[a, b]], courses[a], courses[b], self._walls_mm(np.array([a, b])), measures)
+            elastica.push_apart(
+                *self._image,
+                tubes[[a, b]],
+                courses[a],
+                courses[b],
+                self._walls_mm(np.array([a, b])),
+                measures,
+            )
         return courses
 
     def _meeting(self, numbers: Iterable[int]) -> list[Pair]:
@@ -58,7 +64,9 @@ class PairCosts:
                 through[node].append(number)
         found = {pair for own in through.values() for pair in combinations(own, 2)}
         return sorted(
-            (a, b) for a, b in found if len({ways[a].one, ways[a].other, ways[b].one, ways[b].other}) == 4
+            (a, b)
+            for a, b in found
+            if len({ways[a].one, ways[a].other, ways[b].one, ways[b].other}) == 4
         )
 
     def _walls_mm(self, pairs: Integers) -> Floats:
@@ -79,6 +87,7 @@ class PairCosts:
         alone = self._courses.measures[pairs]
         lost = W.turn * (bending(measures) - bending(alone))
         lost += darkness_costs(measures) - darkness_costs(alone)
-        total = W.room * np.maximum(lost, 0.0).sum(axis=1)
+        total = np.maximum(lost, 0.0).sum(axis=1)
         total += W.overlap * np.maximum(overlaps - W.overlap_free, 0.0)
-        return np.asarray(W.pair_most * np.tanh(total / W.pair_most))
+        # In whole nats, which keeps the programme one of whole numbers.
+        return np.asarray(np.rint(W.crowding_most * np.tanh(total / W.crowding_most)))

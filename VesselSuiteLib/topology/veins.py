@@ -58,15 +58,17 @@ def part_veins(layout: Layout, costs: Costs, wiring: Wiring) -> tuple[Costs, Wir
 
 
 def _vein_odds(layout: Layout, routes: dict[int, list[int]]) -> Floats:
-    """Give each segment the log odds that it is a vein, from its calibre and its route's neck."""
+    """Give each segment the log odds that it is a vein, from its calibre and its route's narrows."""
     calibres_mm, lengths_mm = layout.calibres_mm, layout.lengths_mm
     excess = np.zeros(len(lengths_mm))
     for segment, route in routes.items():
-        if lengths_mm[route].sum() > W.neck_mm:
+        if lengths_mm[route].sum() > W.narrows_mm:
             thinnest = np.array(route)[np.argsort(calibres_mm[route], kind="stable")]
-            neck_mm = np.interp(W.neck_mm, np.cumsum(lengths_mm[thinnest]), calibres_mm[thinnest])
+            narrows_mm = np.interp(
+                W.narrows_mm, np.cumsum(lengths_mm[thinnest]), calibres_mm[thinnest]
+            )
             # An aneurysm is wider than its route too, but that route has not thinned.
-            thinned = np.log(calibres_mm[thinnest[-1]] / neck_mm) - W.neck_thinned
-            excess[segment] = min(np.log(calibres_mm[segment] / neck_mm), thinned)
+            thinned = np.log(calibres_mm[thinnest[-1]] / narrows_mm) - W.thinned
+            excess[segment] = min(np.log(calibres_mm[segment] / narrows_mm), thinned)
     odds_a_mm = W.vein_mm * np.maximum(excess - W.vein_free, 0.0) - W.artery_mm
     return np.asarray(lengths_mm * odds_a_mm)

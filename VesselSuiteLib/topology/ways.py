@@ -12,9 +12,10 @@ from VesselSuiteLib.core.geometry import Integers
 from VesselSuiteLib.core.graph import Edge
 from VesselSuiteLib.core.lines import Line
 from VesselSuiteLib.topology.meetings import Layout
-from VesselSuiteLib.topology.weights import WEIGHTS as W
 
-_MOST_WAYS = 14  # From one port.
+_NEAREST_PORTS, _MOST_PORTS = 7, 40  # From one port: all of the nearest, and the direct ones after.
+_DIRECT_SHARE = 0.6  # Of a way's length, between its ends.
+_MOST_LINKS = 2  # On one way.
 _LINK_DETOUR = 2.0  # A way takes a link only if that is much shorter than what was seen.
 
 
@@ -25,20 +26,16 @@ class Way:
     one: int
     other: int
     edges: tuple[Edge, ...]
+    length_mm: float  # Along the rough lines.
 
     @cached_property
     def nodes(self) -> frozenset[int]:
         """The nodes of its edges."""
         return frozenset(node for edge in self.edges for node in (edge.start, edge.end))
 
-    @cached_property
-    def length_mm(self) -> float:
-        """Its length along the rough lines."""
-        return sum(edge.length_mm for edge in self.edges)
-
 
 def find_ways(layout: Layout) -> list[Way]:
-    """List the shortest path from each port to the nearest others, and to those that it faces."""
+    """List the shortest path from each port to the nearest others, and to those that lie ahead."""
     edges_at, nodes = layout.graph.edges_at, layout.ports.nodes
     at_mm = layout.ports.positions_mm.tolist()
     port_at = {node: port for port, node in enumerate(nodes)}
@@ -46,7 +43,7 @@ def find_ways(layout: Layout) -> list[Way]:
     for port, start in enumerate(nodes):
         order, done, found = count(), set(), 0
         queue: list[tuple[float, int, int, tuple[Edge, ...]]] = [(0.0, 0, start, ())]
-        while queue and found < W.far_ways:
+        while queue and found < _MOST_PORTS:
             way_mm, _, node, path = heapq.heappop(queue)
             if node in done:
                 continue
@@ -54,10 +51,11 @@ def find_ways(layout: Layout) -> list[Way]:
             if (other := port_at.get(node, port)) != port:
                 found += 1
                 key = min(port, other), max(port, other)
-                is_direct = math.dist(at_mm[port], at_mm[other]) > W.facing * sum(e.length_mm for e in path)
-                if key not in ways and (found <= W.ways or is_direct):
-                    ways[key] = Way(port, other, path)
-            may_link = len(layout.links.intersection(path)) < W.links
+                length_mm = sum(edge.length_mm for edge in path)
+                is_direct = math.dist(at_mm[port], at_mm[other]) > _DIRECT_SHARE * length_mm
+                if key not in ways and (found <= _NEAREST_PORTS or is_direct):
+                    ways[key] = Way(port, other, path, length_mm)
+            may_link = len(layout.links.intersection(path)) < _MOST_LINKS
             for edge in edges_at[node]:
                 is_link, onward = edge in layout.links, edge.other(node)
                 if onward in done or edge in layout.segment_set or (is_link and not may_link):
@@ -80,5 +78,3 @@ def line_along(layout: Layout, way: Way) -> Line:
         parts.append(edge.leaving(node)[bool(parts) :])
         node = edge.other(node)
     return np.concatenate(parts)
-
-

@@ -28,31 +28,34 @@ class Weights:
     tip_wide: float = 5.0  # More, at rank 1,
     tip_at_contact: float = 3.0  # against another vessel,
     tip_wide_at_contact: float = 3.0  # and for both.
+    contact_way: float = 8.0  # A way this cheap is full contact, and one of twice the cost none.
 
     # Two vessels that both carry blood join.
     loop: float = 3.0
     loop_thin: float = 14.0  # More at rank 0, falling to nothing at `loop_rank`.
     loop_rank: float = 0.7
     loop_of_trunks: float = 1.0  # Instead, on the best way between two inlets.
-    bridge: float = 2.0  # More, if by a segment too short to have a course.
+    communicating: float = 3.0  # Gained where that way runs straight from one to the other.
+    seen_share: float = 0.2  # Of its darkness. What was seen there may be much thinner than both.
 
-    # Course.
-    stiff: float = 0.03
-    ring_radii: float = 0.75
-    usual_bending: float = 0.5
-    turn: float = 4.5
-    side: float = 2.0  # A side branch.
-    side_turn: float = 3.5
-    merge_turn: float = 3.0
-    merge_beam: float = 6.0
+    # Course, for each unit of `course.bending`.
+    turn: float = 4.5  # Of a main daughter,
+    side_turn: float = 3.5  # of a side branch,
+    merge_turn: float = 3.0  # and of a confluence.
+    side: float = 2.0  # For any side branch.
+    usual_bending: float = 0.5  # The median energy of true ways.
+    most_bending: float = 5.0  # Beyond this a tube would fold onto itself,
+    folded: float = 0.6  # and each unit counts in full.
 
     # Darkness on the way, as a share of the fainter port's contrast.
     dark_free: float = 0.1  # Noise explains this much.
-    dark: float = 14.0  # For each share beyond it,
+    dark: float = 14.0  # For each share beyond it on the axis,
     black: float = 3.0  # and for its cube.
-    pinch: float = 8.0
     pinch_free: float = 0.05
-    pinch_most: float = 0.6
+    pinch: float = 8.0  # For each share beyond that near the wall,
+    pinch_most: float = 0.6  # up to this one.
+    void_share: float = 0.3  # Of all that, in a trunk that disturbed flow may dim,
+    gap_share: float = 0.5  # and between two ends that face each other.
     way_mm: float = 0.1  # For each millimetre of a way,
     link: float = 0.5  # for a link from an end,
     contact: float = 2.0  # for one between two lines that the method saw go on,
@@ -62,8 +65,10 @@ class Weights:
     calibre_deviation: float = 0.25
     grow_free: float = 0.1
     grow: float = 4.5  # For each deviation by which a daughter is wider still,
+    swell_free: float = 0.5
+    swell: float = 10.0  # and for each unit beyond any stenosis;
     shrink_free: float = 0.25
-    shrink: float = 1.5  # or a main daughter thinner.
+    shrink: float = 1.5  # for each deviation by which a main daughter is thinner.
     along: float = 3.0  # For widening by a factor of e within a segment.
 
     # Direction from the inlets.
@@ -74,46 +79,27 @@ class Weights:
     rootless: float = 8.0  # For a tree with no likely inlet, for each factor of e in its length.
     short_free: float = 0.5  # Log of what a daughter supplies over what its mother does,
     short: float = 5.0  # and the cost for each unit beyond it.
-    home_chance: float = 0.3  # Of reaching the main tree first, below which a vessel is foreign.
-    foreign: float = 25.0  # To join the two.
 
-    # A vein is wider than the neck of its route: the calibre that this length of it is below.
-    neck_mm: float = 30.0
-    neck_thinned: float = 0.2  # Log of how much wider still the route must have been before.
-    vein_free: float = 0.3  # Log of the calibre over the neck's,
+    # Veins: a wide vessel that only a long thin way leads to is of another tree than the seeds'.
+    remote_mm_a_nat: float = 3.0  # Darkness lengthens that way.
+    home_chance: float = 0.3  # Of reaching the seeds' tree first, below which a vessel is foreign.
+    foreign: float = 25.0  # For it to feed that tree or close a loop with it,
+    foreign_fed: float = 10.0  # or to be fed by it.
+    # A vein is wider than its route's narrows: the calibre that this length of it is below.
+    narrows_mm: float = 30.0
+    thinned: float = 0.2  # Log of how much wider still the route must have been before.
+    vein_free: float = 0.3  # Log of the calibre over that of the narrows,
     vein_mm: float = 2.0  # and the odds for each unit beyond it, a millimetre.
     artery_mm: float = 0.03  # The odds against.
     vein: float = 14.0  # To part one.
 
     # Two tubes against one.
-    walls: float = 0.9
-    close: float = 1.5
-    pair_most: float = 10.0
-    ways: float = 7
-    far_ways: float = 40
-    facing: float = 0.6
-    links: float = 2
-    contact_radii: float = 3.0
-    void: float = 0.7
-    swell: float = 10.0
-    touching: float = 0.85
-    seen_share: float = 0.2
-    communicating: float = 3.0
-    room: float = 1.0
-    overlap_free: float = 0.1  # Share of their radii together at which two axes are still apart.
-    overlap: float = 14.0  # For each share nearer.
-    cover_voxels: float = 0.7
-    unseen_voxel: float = 2.0  # For each voxel of a line that was seen and is left out,
-    unseen_free_voxels: float = 1.0  # beyond the blur of two walls.
+    walls: float = 0.9  # Of two rough radii together: how near the axes of two vessels can come.
+    overlap_free: float = 0.1
+    overlap: float = 14.0  # For each share of that distance beyond it which they cannot keep.
+    crowding_most: float = 10.0  # For one pair, with what they lose by making room.
+    unseen_voxel: float = 2.0  # For each voxel of a line that was seen and is left out.
 
-    contact_way: float = 8.0
-    folded: float = 0.6
-    most_bending: float = 5.0
-    gap_share: float = 0.5
-    reduced: float = 3.5
-    foreign_out: float = 25.0
-    foreign_in: float = 10.0
-    remote_mm_a_nat: float = 3.0
     beam: float = 9.0  # What is this much worse than its rival is not tried.
     temperature: float = 2.0  # The terms overlap, so a margin in nats counts for half.
 
