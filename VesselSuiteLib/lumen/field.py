@@ -162,7 +162,8 @@ def free_greys(field: Field, count: int) -> None:
         if values[_CORNER + n] < 0.0:
             values[GREYS + n] = _free_grey_anywhere(field, ijk)
             continue
-        grey, tracked_row = _located_grey(field, field.grey, n), owner[int(values[_NEAREST + n])]
+        grey = _located_grey(field, field.grey, n)
+        tracked_row = int(owner[int(values[_NEAREST + n])])
         if tracked_row:
             grey = _less_rim(field, tracked_row, _clearance_at(field, tracked_row, ijk), grey)
         values[GREYS + n] = grey
@@ -293,13 +294,9 @@ def _mark_ball(field: Field, tracked_row: int, centre_mm: Vector, reach_mm: floa
             start_mm = voxel_centre_mm(grid, 0, j, k)
             first, after = _span_in_ball(grid, j, k, centre_mm, reach_mm)
             for i in range(max(first, i0), min(after, i1)):
-                voxel, at_mm = (
-                    (np.uint64(k), np.uint64(j), np.uint64(i)),
-                    moved(start_mm, along_i, float(i)),
-                )
-                rival = owner[voxel]
+                voxel = np.uint64(k), np.uint64(j), np.uint64(i)
+                at_mm, rival = moved(start_mm, along_i, float(i)), int(np.uint64(owner[voxel]))
+                own_mm = clearance_from(tracked, tracked_row, at_mm)
                 # Row 0 is blank. Measuring to it as well saves a branch that would be mispredicted.
-                is_nearer = clearance_from(tracked, tracked_row, at_mm) < clearance_from(
-                    tracked, np.uint64(rival), at_mm
-                )
-                owner[voxel] = tracked_row if is_nearer | (rival == 0) else rival
+                is_nearer = own_mm < clearance_from(tracked, rival, at_mm)
+                owner[voxel] = tracked_row if is_nearer | (rival == 0) else owner[voxel]

@@ -192,7 +192,7 @@ def _spans_between(
             spans[count, 0], spans[count, 1] = min(low, i1), max(high + 1.0, 0.0)
             spans[count, 2], spans[count, 3] = j, k
             count += np.uint64(low <= high)  # Without a branch, which would be mispredicted.
-    return np.int64(count)
+    return int(count)
 
 
 @inner_kernel

@@ -97,7 +97,7 @@ def _place_beside(
         batch[_AWAY + n] = np.floor(dot(minus(at_mm, nearest_mm), per_step) + 0.5)
     for n in range(count):
         near = min(max(nearest + int(batch[_AWAY + n]), first), last)
-        index = np.uint64(near)
+        index = int(np.uint64(near))  # Unsigned, so that numba does not test it for being negative.
         offset, axis = minus(_offset(batch, n), row(table, index)), vector_at(table, index, TANGENT)
         along_mm = dot(offset, axis)
         is_beside = 1.0 - (

@@ -153,7 +153,7 @@ def _queue_unmet(field: Field, sample: int, tail: int) -> int:
     labels, window, found = field.labels.flat, 7 << a >> 1, 0
     for line in range(9):
         at = _row_of(b - 1 + line % 3, c - 1 + line // 3)
-        found |= (labels[at] << 1 >> a & 7) << 3 * line
+        found |= (int(labels[at]) << 1 >> a & 7) << 3 * line
         labels[at] &= ~window
     while found:
         lowest = found & -found
