@@ -148,7 +148,8 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/core/volume.py
     VesselSuiteLib/errors.py
     VesselSuiteLib/image/__init__.py
-    VesselSuiteLib/image/derivatives.py
+    VesselSuiteLib/image/cubic.py
+  VesselSuiteLib/image/derivatives.py
     VesselSuiteLib/image/distance.py
     VesselSuiteLib/image/masks.py
     VesselSuiteLib/image/scale_space.py
@@ -341,16 +342,17 @@ slicerMacroBuildScriptedModule(
     VesselSuiteLib/topology/cleanup.py
     VesselSuiteLib/topology/communicating.py
     VesselSuiteLib/topology/course.py
-    VesselSuiteLib/topology/decision.py
+    VesselSuiteLib/topology/coverage.py
+  VesselSuiteLib/topology/decision.py
     VesselSuiteLib/topology/doubts.py
     VesselSuiteLib/topology/drawing.py
-    VesselSuiteLib/topology/evidence.py
+    VesselSuiteLib/topology/elastica.py
+  VesselSuiteLib/topology/evidence.py
     VesselSuiteLib/topology/graph_points.py
     VesselSuiteLib/topology/links.py
     VesselSuiteLib/topology/meetings.py
     VesselSuiteLib/topology/narrow_forks.py
-    VesselSuiteLib/topology/parting.py
-    VesselSuiteLib/topology/programme.py
+      VesselSuiteLib/topology/programme.py
     VesselSuiteLib/topology/proposal.py
     VesselSuiteLib/topology/rivals.py
     VesselSuiteLib/topology/route.py

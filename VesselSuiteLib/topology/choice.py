@@ -127,7 +127,7 @@ class _Model:
         self.programme.require(len(costs), "≤", -1, (places, users, -1.0), (None, left_out, -1.0))
 
     def limit_halves(self, values: Floats) -> bool:
-        """Forbid main daughters that are taken by halves round a ring. Tells whether any was new."""
+        """Forbid main feeds that are taken by halves round a ring. Tells whether any was new."""
         mains = values[self._main]
         return self._pair_off(self._feeds[: len(mains)][(mains > 0.01) & (mains < 0.99)])
 

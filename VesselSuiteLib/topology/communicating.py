@@ -27,6 +27,7 @@ def add_threads(graph: Graph, volume: Volume) -> None:
     points = graph_points(graph)
     rows, voxel_mm = points.rows, volume.voxel_mm
     is_wide = rows[:, RADIUS] > _LEAST_RADIUS_VOXELS * voxel_mm
+    is_wide[points.starts[:-1]] = is_wide[points.starts[1:] - 1] = False  # Ends get links.
     pairs, gaps_mm = points.facing_walls(np.where(is_wide, 8.0 * voxel_mm, -np.inf))
     pairs = pairs[is_wide[pairs].all(axis=1) & (gaps_mm > 0.5 * voxel_mm)]
     if not len(pairs):

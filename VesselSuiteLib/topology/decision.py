@@ -84,10 +84,14 @@ def decide(proposal: Proposal, pruning: Pruning) -> Decision:
 
 
 def _space_evenly(rough: Graph, voxel_mm: float) -> None:
+    """Put the points of all lines at like steps, lightly smoothed."""
     edges = rough.edges
     steps_mm = [max(voxel_mm, _STEP_RADII * edge.mean_radius_mm) for edge in edges]
     rows, owners = all_evenly_spaced([edge.line for edge in edges], steps_mm)
     rows[:, FLAGS] = np.where(rows[:, FLAGS] > 0.5 * PointFlag.BRIDGED, PointFlag.BRIDGED, 0)
+    # A skeleton's steps and a trace's jitter would be read as bends.
+    inner = np.flatnonzero(owners[:-2] == owners[2:]) + 1
+    rows[inner, POSITION] += np.diff(rows[:, POSITION], 2, axis=0)[inner - 1] / 4
     for edge, line in zip(edges, np.split(rows, np.bincount(owners).cumsum()), strict=False):
         rough.remove_edge(edge)
         rough.add_edge(edge.start, edge.end, line if len(line) > 1 else edge.line[[0, -1]])

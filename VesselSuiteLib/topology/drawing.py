@@ -55,10 +55,10 @@ def _draw_courses(
         )
         waiting.remove(number)
         ends, points = [costs.ways[number].one, costs.ways[number].other], courses[number]
-        line = np.column_stack(
+        line: Line = np.column_stack(
             [
                 points[:, POSITION],
-                np.linspace(*ports.radii_mm[ends], len(points)),
+                np.linspace(ports.radii_mm[ends[0]], ports.radii_mm[ends[1]], len(points)),
                 (points[:, elastica.LACK] > 1.0 - DARK_SHARE) * PointFlag.BRIDGED.value,
             ]
         )
@@ -73,7 +73,7 @@ def _draw_courses(
                 tips.append(nodes.setdefault(end, own.new_node()))
             line = line[::-1]
         if tips[0] != tips[1]:
-            own.add_edge(*tips, line)
+            own.add_edge(tips[0], tips[1], line)
     ids = {node: ports.nodes[port] for port, node in nodes.items()}
     ids |= {node: graph.new_node() for node in own.edges_at if node not in ids}
     return [graph.add_edge(ids[edge.start], ids[edge.end], edge.line) for edge in own.edges]
@@ -96,7 +96,7 @@ def _leaving(own: Graph, node: int, line: Line, voxel_mm: float) -> tuple[int, L
 
 def _draw_tip(graph: Graph, layout: Layout, port: int, taken: set[int]) -> list[Edge]:
     """Lead a segment on to its rough end, or to the wall of a vessel that has `taken` a node."""
-    ports, parts = layout.ports, []
+    ports, parts = layout.ports, list[Line]()
     start = tip = ports.nodes[port]
     for edge in layout.stub(port):
         parts.append(edge.leaving(tip)[bool(parts) :])

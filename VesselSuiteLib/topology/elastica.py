@@ -286,7 +286,8 @@ def _settle(
 @inner_kernel
 def _badness(measures: Floats) -> float:
     """Weigh bending against darkness about as the score does."""
-    return math.log(0.5 + measures[BENDING]) + 3.0 * measures[AXIS_LACK] + 2.0 * measures[RING_LACK]
+    lack = 3.0 * measures[AXIS_LACK] + 2.0 * measures[RING_LACK]
+    return float(math.log(0.5 + measures[BENDING]) + lack)
 
 
 @inner_kernel

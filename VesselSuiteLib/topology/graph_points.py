@@ -11,10 +11,12 @@ from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from VesselSuiteLib._numba.kernels import kernel
-from VesselSuiteLib._numba.vectors import Floats, Integers
+from VesselSuiteLib._numba.vectors import Floats, Integers, distance, row
 from VesselSuiteLib.core.graph import Edge, Graph
 from VesselSuiteLib.core.lines import POSITION, RADIUS, Line
 from VesselSuiteLib.core.network import arc_lengths_mm, runs
+
+_CROTCH = 3.0  # Two rows are of one fork if their way is less than this times their distance.
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,23 +67,17 @@ class GraphPoints:
 
         Returns the (N, 2) rows, and the gap between their walls in mm.
         """
-        rows, wanted = self.rows, np.flatnonzero(np.isfinite(gaps_mm))
-        pairs = self.near(wanted, 2.0 * rows[wanted, RADIUS] + gaps_mm[wanted])
-        wide, thin = pairs.T
-        radii_mm, arc_mm = rows[:, RADIUS], arc_lengths_mm(rows[:, POSITION])
-        # Most pairs are neighbours on one line, and need not be measured.
-        along_mm = np.abs(arc_mm[wide] - arc_mm[thin])
-        along_mm[self.owners[wide] != self.owners[thin]] = np.inf
-        walls_mm = radii_mm[wide] + radii_mm[thin]
-        likely = np.flatnonzero((radii_mm[wide] >= radii_mm[thin]) & (along_mm >= 3.0 * walls_mm))
-        pairs, along_mm, walls_mm = pairs[likely], along_mm[likely], walls_mm[likely]
-        wide, thin = pairs.T
-        apart_mm = np.linalg.norm(rows[wide, POSITION] - rows[thin, POSITION], axis=1)
-        around_mm = 3.0 * np.maximum(apart_mm, walls_mm)  # Any less is the crotch of a fork.
-        found = np.flatnonzero((along_mm >= around_mm) & (apart_mm - walls_mm < gaps_mm[wide]))
-        pairs = pairs[found]
-        apart = ~self.are_joined(pairs, around_mm[found])
-        return pairs[apart], (apart_mm - walls_mm)[found[apart]]
+        rows = self.rows
+        reach_mm = np.maximum(rows[:, RADIUS] + gaps_mm, rows[:, RADIUS])[:, None]
+        lows_mm = np.minimum.reduceat(rows[:, POSITION] - reach_mm, self.starts[:-1])
+        highs_mm = np.maximum.reduceat(rows[:, POSITION] + reach_mm, self.starts[:-1])
+        arc_mm = arc_lengths_mm(rows[:, POSITION])
+        found = _facing_rows(rows, arc_mm, self.starts, lows_mm, highs_mm, gaps_mm)
+        pairs = np.array(found, np.int64).reshape(-1, 2)
+        apart_mm = np.linalg.norm(np.subtract(*rows[pairs.T, POSITION]), axis=1)
+        walls_mm = rows[pairs, RADIUS].sum(axis=1)
+        apart = ~self.are_joined(pairs, _CROTCH * np.maximum(apart_mm, walls_mm))
+        return pairs[apart], (apart_mm - walls_mm)[apart]
 
 
 def graph_points(graph: Graph) -> GraphPoints:
@@ -116,6 +112,39 @@ def keep_points(graph: Graph, kept: NDArray[np.bool_]) -> None:
                 end = edge.end if last == len(chosen) - 1 else graph.new_node()
                 graph.add_edge(start, end, edge.line[first : last + 1])
     graph.dissolve(*graph.edges_at)
+
+
+@kernel
+def _facing_rows(
+    rows: Line, arc_mm: Floats, starts: Integers, lows_mm: Floats, highs_mm: Floats, gaps_mm: Floats
+) -> list[int]:
+    """List, one after the other, each wider and thinner row that `facing_walls` must look at."""
+    # A tree's search would return mostly neighbours on one line, ten times as many.
+    found, near = [0][:0], np.empty(len(lows_mm), np.int64)
+    for own in range(len(lows_mm)):
+        count = 0
+        for other in range(len(lows_mm)):
+            near[count], is_near = other, True
+            for axis in range(3):
+                is_near &= lows_mm[own, axis] <= highs_mm[other, axis]
+                is_near &= lows_mm[other, axis] <= highs_mm[own, axis]
+            count += is_near
+        for wide in range(starts[own], starts[own + 1]):
+            radius_mm = rows[wide, RADIUS]
+            for other in near[: count if gaps_mm[wide] > 0.0 else 0]:
+                next_mm = -1.0
+                for thin in range(starts[other], starts[other + 1]):
+                    if arc_mm[thin] < next_mm:
+                        continue
+                    apart_mm = distance(row(rows, wide), row(rows, thin))
+                    next_mm = arc_mm[thin] + apart_mm - 2.0 * radius_mm - gaps_mm[wide]
+                    walls_mm = radius_mm + rows[thin, RADIUS]
+                    if radius_mm < rows[thin, RADIUS] or apart_mm - walls_mm >= gaps_mm[wide]:
+                        continue
+                    along_mm = abs(arc_mm[wide] - arc_mm[thin])
+                    if other != own or along_mm >= _CROTCH * max(apart_mm, walls_mm):
+                        found.extend((wide, thin))
+    return found
 
 
 @kernel

@@ -104,7 +104,8 @@ def lay_out(rough: Graph, links: Sequence[Link], evidence: Evidence) -> Layout:
         for edge, row in link.places:
             arrivals[edge][row] = max(arrivals[edge].get(row, 0.0), link.line[:, RADIUS].max())
 
-    graph, node_at, segments = rough.with_edges([]), {}, []
+    graph, segments = rough.with_edges([]), []
+    node_at: dict[tuple[Edge, int], int] = {}
     readings, notes = [np.zeros((0, stretches.READING_COLUMNS))], []
     for (edge, table), tissue in zip(tables.items(), tissues, strict=True):
         plain = stretches.plain_stretches(

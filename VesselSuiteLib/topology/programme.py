@@ -36,7 +36,7 @@ class Programme:
         self._reduced, self._settled = np.zeros(0), np.zeros(0)
 
     def variables(self, costs: Floats, *, is_choice: bool = False, most: float = 1.0) -> Integers:
-        """Add variables from 0 to `most`, and return their numbers. One that costs infinity is always 0."""
+        """Add variables from 0 to `most`, and give their numbers. An infinite cost keeps one 0."""
         self._costs.append(costs)
         self._most += [most] * len(costs)
         self._is_choice += [is_choice] * len(costs)
@@ -51,7 +51,7 @@ class Programme:
         self._is_equal += [relation == "="] * count
 
     def charge_unless_any(self, cost: float, variables: Integers) -> None:
-        """Add a cost that is paid if none of some variables is taken, however far apart they lie."""
+        """Add a cost that is paid if none of some variables, however far apart, is taken."""
         self._far_reaching.append(len(self._limits))
         variables = np.r_[variables, self.variables(np.array([cost]))]
         self._charges.append(int(variables[-1]))
@@ -113,7 +113,7 @@ class Programme:
                 integrality=1,
                 bounds=Bounds(0.0, np.array(self._most)[own]),
                 options={
-                    "mip_rel_gap": _NEAR_ENOUGH / max(costs[own] @ values[own], 1.0),
+                    "mip_rel_gap": _NEAR_ENOUGH / max(float(costs[own] @ values[own]), 1.0),
                     "node_limit": _MOST_NODES,
                 },
             )

@@ -69,9 +69,9 @@ def score(layout: Layout, seeded_segments: Integers) -> Costs:
     side = W.side + W.side_turn * bends + darkness
     # At a T neither daughter goes on, and one must count as the main.
     main = np.minimum(W.turn * bends + darkness, side + 1.0)
-    # An end is against another vessel as far as some way leads on from it.
+    # An end is against another vessel as far as some way leads on from it, dim or not.
     nearest = np.full(len(ports.nodes), np.inf)
-    np.minimum.at(nearest, ends, main[:, None])
+    np.minimum.at(nearest, ends, (W.turn * bends + W.void_share * darkness)[:, None])
     at_contact = np.clip(2.0 - nearest / W.contact_way, 0.0, 1.0)
 
     growth = np.log(ports.calibres_mm[targets] / ports.calibres_mm[sources])
@@ -102,7 +102,7 @@ def score(layout: Layout, seeded_segments: Integers) -> Costs:
 
 
 def _supplying_costs(supply: Supply, sources: Integers, targets: Integers) -> Floats:
-    """Cost each feed by its place in the whole: a twig cannot supply a tree, nor a vein an artery."""
+    """Cost each feed by its place: a twig cannot supply a tree, nor a vein an artery."""
     demands_mm, offers_mm = np.maximum(
         [-supply.outflows_mm[targets], supply.outflows_mm[sources]], 0.0
     )

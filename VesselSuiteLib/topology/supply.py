@@ -44,7 +44,8 @@ def find_supply(
     """
     ports, segments = layout.ports, np.arange(len(is_seeded)) // 2
     is_cut_trunk = ports.at_image_edge & (layout.ranks(ports.calibres_mm) > TRUNK_RANK)
-    unsupplied, is_widest = (values[segments] for values in _bottlenecks(layout, ways, darkness))
+    unsupplied, is_widest = _bottlenecks(layout, ways, darkness)
+    unsupplied, is_widest = unsupplied[segments], is_widest[segments]
     # Only seeds say which tree is meant.
     is_shown = is_seeded | (is_cut_trunk & is_seeded.any())
     is_remote = _remote(layout, ways, darkness, unsupplied > 0, is_shown)

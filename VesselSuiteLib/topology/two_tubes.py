@@ -20,7 +20,7 @@ _WORK_A_PAIR = 40  # As points of a single course.
 
 
 class PairCosts:
-    """What two ways lose by making room for each other. Each pair is fitted when first asked for."""
+    """What two ways lose by making room for each other. A pair is fitted when first needed."""
 
     def __init__(self, layout: Layout, ways: list[Way], courses: Courses) -> None:
         self._image, self._ways, self._courses = layout.evidence.for_kernels, ways, courses
@@ -51,7 +51,7 @@ class PairCosts:
                 tubes[[a, b]],
                 courses[a],
                 courses[b],
-                self._walls_mm(np.array([a, b])),
+                float(self._walls_mm(np.array([a, b]))),
                 measures,
             )
         return courses
@@ -70,7 +70,7 @@ class PairCosts:
         )
 
     def _walls_mm(self, pairs: Integers) -> Floats:
-        return W.walls * self._courses.tubes[pairs, elastica.RADIUS].sum(axis=-1)
+        return np.asarray(W.walls * self._courses.tubes[pairs, elastica.RADIUS].sum(axis=-1))
 
     def _fit(self, pairs: Integers) -> Floats:
         measures, overlaps = np.empty((len(pairs), 2, elastica.MEASURES)), np.empty(len(pairs))

@@ -40,7 +40,9 @@ def rootless_trees(costs: Costs, feeds: Integers, inlets: list[int]) -> list[Roo
     matrix, trees = feed_matrix(costs, feeds), []
     for inlet in inlets:
         tree = csgraph.breadth_first_order(matrix, inlet // 2, return_predecessors=False)
-        cost = costs.rootless[inlet] * np.log(costs.lengths_mm[tree].sum() / W.supplied_mm)
+        cost = costs.rootless[inlet] * np.log(
+            max(costs.lengths_mm[tree].sum() / W.supplied_mm, 1.0)
+        )
         if cost > W.side:
             stems = tree[costs.calibres_mm[tree] > _STEM_SHARE * costs.calibres_mm[inlet // 2]]
             trees.append(RootlessTree(inlet, tree, stems, cost))

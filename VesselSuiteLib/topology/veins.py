@@ -58,7 +58,7 @@ def part_veins(layout: Layout, costs: Costs, wiring: Wiring) -> tuple[Costs, Wir
 
 
 def _vein_odds(layout: Layout, routes: dict[int, list[int]]) -> Floats:
-    """Give each segment the log odds that it is a vein, from its calibre and its route's narrows."""
+    """Give each segment the log odds that it is a vein, from its calibre and its route's."""
     calibres_mm, lengths_mm = layout.calibres_mm, layout.lengths_mm
     excess = np.zeros(len(lengths_mm))
     for segment, route in routes.items():

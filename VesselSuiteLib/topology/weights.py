@@ -45,7 +45,7 @@ class Weights:
     side: float = 2.0  # For any side branch.
     usual_bending: float = 0.5  # The median energy of true ways.
     most_bending: float = 5.0  # Beyond this a tube would fold onto itself,
-    folded: float = 0.6  # and each unit counts in full.
+    folded: float = 1.0  # and each unit counts in full.
 
     # Darkness on the way, as a share of the fainter port's contrast.
     dark_free: float = 0.1  # Noise explains this much.

@@ -61,4 +61,6 @@ def _open_share(volume: Volume, rows: Floats, chords_mm: Floats) -> float:
     axis, rays = values_at(volume, rows[:, POSITION]), values_at(volume, rays_mm, outside=np.nan)
     contrasts = axis - np.fmin.reduce(rays, axis=(1, 2))
     is_same = np.abs(rays - axis[:, None, None]) <= _SAME_SHARE * contrasts[:, None, None]
-    return float(np.mean(is_same.all(axis=1).sum(axis=1) >= _LEAST_OPEN_RAYS))
+    is_open = is_same.all(axis=1).sum(axis=1) >= _LEAST_OPEN_RAYS
+    # By volume, as the thin ridges along a body's edges would outnumber its own lines.
+    return float(np.average(is_open, weights=(rows[:, RADIUS] + volume.voxel_mm) ** 2))
