@@ -65,10 +65,8 @@ class _Model:
         self._main = variables(costs.main[feeds], is_choice=True)
         self._side = variables(costs.side[feeds], is_choice=True)
         self._feeds, self._feeding = np.r_[feeds, feeds], np.r_[self._main, self._side]
-        is_likely = costs.merging < costs.tip[costs.sources] + W.beam
-        self._merges = np.flatnonzero(
-            is_likely & (np.isin(np.arange(len(is_likely)), feeds) | (costs.merging < 0))
-        )
+        extra = costs.merging - costs.tip[costs.sources]
+        self._merges = np.union1d(feeds[extra[feeds] < W.beam], np.flatnonzero(extra < 0.0))
         self._merging = variables(costs.merging[self._merges], is_choice=True)
         self.one_way = variables(costs.entering, is_choice=True)
         self._two_ways = variables(costs.two_ways, is_choice=True)

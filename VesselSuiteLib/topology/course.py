@@ -6,7 +6,7 @@ import numpy as np
 
 from VesselSuiteLib._numba.kernels import run_in_shares
 from VesselSuiteLib.core.geometry import Floats, Integers, normalised
-from VesselSuiteLib.core.lines import POSITION
+from VesselSuiteLib.core.lines import FLAGS, POSITION
 from VesselSuiteLib.topology import elastica
 from VesselSuiteLib.topology.meetings import Layout
 from VesselSuiteLib.topology.ways import Way, ends_of, line_along
@@ -115,6 +115,10 @@ def way_costs(layout: Layout, ways: list[Way], courses: Courses) -> Floats:
     if not layout.evidence.is_thinned_mask:
         ranks = layout.ranks(layout.ports.calibres_mm)[ends].min(axis=1)
         darkness *= np.interp(ranks * np.equal(links, 0), (0.5, 1.0), (1.0, W.void_share))
-    is_straight = courses.measures[:, elastica.BENDING] < W.usual_bending
-    darkness[layout.ports.is_free[ends].all(axis=1) & is_straight] *= W.gap_share
+    is_straight = courses.measures[:, elastica.BENDING] < W.facing_bending
+    is_gap = layout.ports.is_free[ends].all(axis=1)
+    is_gap |= np.array(
+        [w.is_seen and any(e.line[:, FLAGS].any() for e in w.edges) for w in ways], bool
+    )
+    darkness[is_gap & is_straight] *= W.gap_share
     return np.asarray(darkness + W.way_mm * courses.measures[:, elastica.LENGTH] + links)

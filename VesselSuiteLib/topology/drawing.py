@@ -105,7 +105,9 @@ def _draw_tip(graph: Graph, layout: Layout, port: int, taken: set[int]) -> list[
     if not parts:
         return []
     line = np.concatenate(parts)
-    if tip in taken and not ports.is_free[port]:
+    if tip in ports.nodes:  # The line ran on into another vessel, and the cut lies half way.
+        line = line[: (len(line) + 1) // 2]
+    elif tip in taken and not ports.is_free[port]:
         away_mm = np.linalg.norm(line[1:, POSITION] - line[-1, POSITION], axis=1)
         line = line[
             np.r_[True, away_mm > layout.graph.radius_at_mm(tip) + ports.radii_mm[port] / 2]

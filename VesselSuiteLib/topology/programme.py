@@ -13,7 +13,8 @@ Term = tuple[Integers | None, Integers, float | Floats]
 """The sum that each variable is in (None for one each, in order), the variables, their factors."""
 
 _WHOLE = 1e-6
-_MOST_REDUCED_COST = 3.5  # A choice that the relaxation prices higher is not looked at again.
+_MOST_REDUCED_COST = 3.5  # A choice that the relaxation prices higher is not looked at again,
+_LEAST_CHOICES = 600  # unless it is among so many of the cheapest.
 _NEAR_ENOUGH = 0.5  # In the unit of the costs.
 _MOST_NODES = 20  # Of the search. A limit in seconds would make the result depend on the machine.
 
@@ -85,7 +86,8 @@ class Programme:
         is_fraction = is_choice & (np.abs(values - values.round()) > _WHOLE)
         if not is_fraction.any():
             return values > 0.5
-        is_free = self.is_close(_MOST_REDUCED_COST) | ~is_choice
+        most_cost = np.sort(self._reduced[is_choice])[:_LEAST_CHOICES][-1]
+        is_free = self.is_close(max(most_cost, _MOST_REDUCED_COST)) | ~is_choice
         is_free &= np.isfinite(costs)
         is_free[links] = is_fraction[links]
         is_local = np.ones(len(high), bool)

@@ -15,7 +15,7 @@ from VesselSuiteLib.core.geometry import Floats, Integers
 from VesselSuiteLib.topology.course import Courses, bending, fit_courses, way_costs
 from VesselSuiteLib.topology.coverage import Coverage, find_coverage
 from VesselSuiteLib.topology.meetings import Layout
-from VesselSuiteLib.topology.supply import Supply, find_supply
+from VesselSuiteLib.topology.supply import TRUNK_RANK, Supply, find_supply
 from VesselSuiteLib.topology.trunk_routes import ways_between_trunks
 from VesselSuiteLib.topology.two_tubes import PairCosts
 from VesselSuiteLib.topology.ways import Way, ends_of, find_ways
@@ -23,6 +23,7 @@ from VesselSuiteLib.topology.weights import WEIGHTS as W
 from VesselSuiteLib.topology.weights import confluence_cost, heavy_tailed
 
 _STUB_VOXELS = 3.0  # What was seen of a segment between a port and the wall beyond.
+_WIDER = 1.1, 1.5  # Times the usual calibre: from no wider to plainly so.
 _WHOLE_SEGMENT_MM = 10.0  # A shorter one is a piece of a vessel, and pays its share of a direction.
 
 
@@ -69,9 +70,10 @@ def score(layout: Layout, seeded_segments: Integers) -> Costs:
     side = W.side + W.side_turn * bends + darkness
     # At a T neither daughter goes on, and one must count as the main.
     main = np.minimum(W.turn * bends + darkness, side + 1.0)
-    # An end is against another vessel as far as some way leads on from it, dim or not.
+    # An end is against another vessel as far as some way leads on from it.
     nearest = np.full(len(ports.nodes), np.inf)
-    np.minimum.at(nearest, ends, (W.turn * bends + W.void_share * darkness)[:, None])
+    dimness = np.where([way.is_seen for way in ways], W.seen_share, 1.0) * darkness
+    np.minimum.at(nearest, ends, (W.turn * bends + dimness)[:, None])
     at_contact = np.clip(2.0 - nearest / W.contact_way, 0.0, 1.0)
 
     growth = np.log(ports.calibres_mm[targets] / ports.calibres_mm[sources])
@@ -107,8 +109,7 @@ def _supplying_costs(supply: Supply, sources: Integers, targets: Integers) -> Fl
         [-supply.outflows_mm[targets], supply.outflows_mm[sources]], 0.0
     )
     shortfall = np.log((demands_mm + W.supplied_mm) / (offers_mm + W.supplied_mm))
-    from_foreign, to_foreign = supply.is_foreign[sources], supply.is_foreign[targets]
-    foreign = W.foreign * (from_foreign > to_foreign) + W.foreign_fed * (from_foreign < to_foreign)
+    foreign = W.foreign * (supply.is_foreign[sources] != supply.is_foreign[targets])
     return np.asarray(W.short * np.maximum(shortfall - W.short_free, 0.0) + foreign)
 
 
@@ -127,7 +128,7 @@ def _loop_costs(
     around_mm = ports.calibres_mm.copy()
     np.maximum.at(around_mm, targets[is_likely], ports.calibres_mm[sources[is_likely]])
     confluence = confluence_cost(layout.ranks(around_mm))
-    is_seen = [layout.links.isdisjoint(way.edges) for way in ways]
+    is_seen = [way.is_seen for way in ways]
     crossing = (
         darkness
         if layout.evidence.is_thinned_mask
@@ -143,9 +144,13 @@ def _loop_costs(
     shrinking = np.log(ports.calibres_mm[sources] / ports.calibres_mm[targets])
     merging += W.grow * _beyond(shrinking, 2.0 * W.grow_free)
     merging += W.foreign * (supply.is_foreign[sources] != supply.is_foreign[targets])
-    # Where two trunks' blood meets head on lies a segment too short to have ports, such as an Acom.
+    # Where two trunks' blood meets head on, or each goes on better by another way, the way across
+    # is a segment too short to have ports, such as an anterior communicating artery.
+    own, best = W.turn * bends + darkness, np.full(len(confluence), np.inf)
+    np.minimum.at(best, ends, own[:, None])
     for way in between_trunks:
-        if (supply.outflows_mm[ends[way]] > 0).all() and not ports.is_free[ends[way]].any():
+        is_across = (best[ends[way]] < own[way]).all() or (supply.outflows_mm[ends[way]] > 0).all()
+        if is_across and not ports.is_free[ends[way]].any():
             merging[2 * way : 2 * way + 2] = crossing[way] - W.communicating
     return merging, confluence.reshape(-1, 2).max(axis=1)
 
@@ -169,9 +174,15 @@ def _port_costs(
     ports, ranks = layout.ports, layout.ranks(layout.ports.calibres_mm)
     numbers = np.arange(len(ranks))
     inlet = W.inlet + W.inlet_thin * (1.0 - ranks) + W.inlet_at_contact * at_contact
-    inlet += W.inlet_supplied * (
-        1.0 - np.maximum(supply.unsupplied, 0.5 * (is_seeded & ports.is_free))
+    # In a mesh of like vessels some one is the widest, which says nothing.
+    entering = supply.inlets * np.interp(
+        ports.calibres_mm / np.median(ports.calibres_mm), _WIDER, (0, 1)
     )
+    # Nothing is wider than a trunk, so its blunt end is as likely the one where blood enters.
+    bluntness = np.maximum(ports.is_free, entering) * np.interp(ranks, (TRUNK_RANK, 1.0), (0, 1))
+    shown = np.maximum(0.5 * (is_seeded & ports.is_free), bluntness)
+    inlet += W.inlet_supplied * (1.0 - np.maximum(supply.unsupplied, shown))
+    inlet -= W.inlet_of_trunk * entering * (ranks > TRUNK_RANK) * ~ports.at_image_edge
     inlet -= W.edge_inlet * ports.at_image_edge
     inlet += W.orphan * np.log1p(np.maximum(-supply.outflows_mm, 0.0) / W.supplied_mm) * at_contact
     downstream = np.log1p(np.maximum(supply.outflows_mm, 0.0) / W.supplied_mm)

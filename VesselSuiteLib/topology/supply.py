@@ -43,12 +43,16 @@ def find_supply(
     tree, and so does what is much better joined to them than to the rest.
     """
     ports, segments = layout.ports, np.arange(len(is_seeded)) // 2
-    is_cut_trunk = ports.at_image_edge & (layout.ranks(ports.calibres_mm) > TRUNK_RANK)
-    unsupplied, is_widest = _bottlenecks(layout, ways, darkness)
-    unsupplied, is_widest = unsupplied[segments], is_widest[segments]
-    # Only seeds say which tree is meant.
+    is_trunk = layout.ranks(ports.calibres_mm) > TRUNK_RANK
+    is_cut_trunk = ports.at_image_edge & is_trunk
+    # Only seeds say which tree is meant. Where they show no trunk of it, that is the widest.
     is_shown = is_seeded | (is_cut_trunk & is_seeded.any())
-    is_remote = _remote(layout, ways, darkness, unsupplied > 0, is_shown)
+    starts = np.unique(segments[is_shown & is_trunk]).tolist()
+    unsupplied, is_widest = _bottlenecks(layout, ways, darkness, starts)
+    unsupplied, is_widest = unsupplied[segments], is_widest[segments]
+    if is_seeded.any() and not starts:
+        is_shown |= is_widest
+    is_remote = _remote(layout, ways, darkness, (unsupplied > 0) | is_widest, is_shown)
     widths = (layout.calibres_mm / layout.trunk_mm) ** 4
     pairs = ends_of(ways)
     through = widths[pairs // 2].min(axis=1) * np.exp(-darkness)
@@ -64,7 +68,7 @@ def find_supply(
         return np.asarray(spsolve(matrix.tocsc(), drains))
 
     # With seeds there is no need to guess at inlets, and a vein taken for one would turn arteries.
-    ends_wide = ports.is_free & (unsupplied > 0) & (layout.ranks(ports.calibres_mm) > TRUNK_RANK)
+    ends_wide = ports.is_free & (unsupplied > 0) & is_trunk
     guessed = np.maximum(unsupplied**2, ends_wide) * (is_remote | ~is_seeded.any())
     inlets = np.maximum(guessed, is_widest | is_cut_trunk | is_seeded)
     is_foreign = np.zeros(len(segments), bool)
@@ -109,11 +113,11 @@ def _remote(
 
 
 def _bottlenecks(
-    layout: Layout, ways: list[Way], darkness: Floats
+    layout: Layout, ways: list[Way], darkness: Floats, starts: list[int]
 ) -> tuple[Floats, NDArray[np.bool_]]:
-    """Follow the widest way to each segment from the widest one of its piece.
+    """Follow the widest way to each segment from `starts`, or else the widest of its piece.
 
-    Returns how much too wide each is for that way, and whether it is the widest itself.
+    Returns how much too wide each is for that way, and whether the way begins there.
     """
     calibres_mm, neighbours = layout.calibres_mm, defaultdict(list)
     sure = layout.lengths_mm / (layout.lengths_mm + _SURE_RADII * calibres_mm)
@@ -122,8 +126,8 @@ def _bottlenecks(
             neighbours[way.one // 2].append(way.other // 2)
             neighbours[way.other // 2].append(way.one // 2)
     supplies_mm, parents = np.zeros(len(sure)), np.full(len(sure), -1)
-    for widest in np.argsort(-calibres_mm * sure, kind="stable").tolist():
-        queue = [(-calibres_mm[widest], 0.0, widest, -1)]
+    for first in (starts, *np.argsort(-calibres_mm * sure, kind="stable")[:, None].tolist()):
+        queue = sorted((-calibres_mm[segment], 0.0, segment, -1) for segment in first)
         while queue:
             less_mm, way_mm, segment, parent = heapq.heappop(queue)
             if not supplies_mm[segment]:

@@ -27,6 +27,7 @@ class Way:
     other: int
     edges: tuple[Edge, ...]
     length_mm: float  # Along the rough lines.
+    is_seen: bool  # It takes no link.
 
     @cached_property
     def nodes(self) -> frozenset[int]:
@@ -48,17 +49,21 @@ def find_ways(layout: Layout) -> list[Way]:
             if node in done:
                 continue
             done.add(node)
+            link_count = len(layout.links.intersection(path))
             if (other := port_at.get(node, port)) != port:
                 found += 1
                 key = min(port, other), max(port, other)
                 length_mm = sum(edge.length_mm for edge in path)
                 is_direct = math.dist(at_mm[port], at_mm[other]) > _DIRECT_SHARE * length_mm
                 if key not in ways and (found <= _NEAREST_PORTS or is_direct):
-                    ways[key] = Way(port, other, path, length_mm)
-            may_link = len(layout.links.intersection(path)) < _MOST_LINKS
+                    ways[key] = Way(port, other, path, length_mm, not link_count)
             for edge in edges_at[node]:
                 is_link, onward = edge in layout.links, edge.other(node)
-                if onward in done or edge in layout.segment_set or (is_link and not may_link):
+                if (
+                    onward in done
+                    or edge in layout.segment_set
+                    or link_count + is_link > _MOST_LINKS
+                ):
                     continue
                 step_mm = edge.length_mm * (_LINK_DETOUR if is_link else 1.0)
                 heapq.heappush(queue, (way_mm + step_mm, next(order), onward, (*path, edge)))

@@ -20,7 +20,8 @@ class Weights:
     inlet_supplied: float = 9.0  # More, where a wider vessel could supply it,
     inlet_thin: float = 8.0  # at rank 0,
     inlet_at_contact: float = 4.0  # and against another vessel.
-    edge_inlet: float = 10.0  # Less, at a face of the image.
+    edge_inlet: float = 10.0  # Less, at a face of the image,
+    inlet_of_trunk: float = 5.0  # or else in a trunk where blood plainly enters.
     excess: float = 0.6  # Log of the calibre over its widest feeder's, from which none supplies it.
 
     # A vessel ends, other than at a face of the image.
@@ -31,7 +32,7 @@ class Weights:
     contact_way: float = 8.0  # A way this cheap is full contact, and one of twice the cost none.
 
     # Two vessels that both carry blood join.
-    loop: float = 3.0
+    loop: float = 4.0
     loop_thin: float = 14.0  # More at rank 0, falling to nothing at `loop_rank`.
     loop_rank: float = 0.7
     loop_of_trunks: float = 1.0  # Instead, on the best way between two inlets.
@@ -49,17 +50,18 @@ class Weights:
 
     # Darkness on the way, as a share of the fainter port's contrast.
     dark_free: float = 0.1  # Noise explains this much.
-    dark: float = 14.0  # For each share beyond it on the axis,
+    dark: float = 17.0  # For each share beyond it on the axis,
     black: float = 3.0  # and for its cube.
     pinch_free: float = 0.05
-    pinch: float = 8.0  # For each share beyond that near the wall,
+    pinch: float = 10.0  # For each share beyond that near the wall,
     pinch_most: float = 0.6  # up to this one.
     void_share: float = 0.3  # Of all that, in a trunk that disturbed flow may dim,
-    gap_share: float = 0.5  # and between two ends that face each other.
-    way_mm: float = 0.1  # For each millimetre of a way,
+    gap_share: float = 0.25  # and between two ends that face each other,
+    facing_bending: float = 1.2  # which is with less bending energy than this.
+    way_mm: float = 0.03  # For each millimetre of a way,
     link: float = 0.5  # for a link from an end,
     contact: float = 2.0  # for one between two lines that the method saw go on,
-    link_mm: float = 0.3  # and for each millimetre of either.
+    link_mm: float = 0.15  # and for each millimetre of either.
 
     # Calibre, as logarithms of ratios.
     calibre_deviation: float = 0.25
@@ -83,8 +85,7 @@ class Weights:
     # Veins: a wide vessel that only a long thin way leads to is of another tree than the seeds'.
     remote_mm_a_nat: float = 3.0  # Darkness lengthens that way.
     home_chance: float = 0.3  # Of reaching the seeds' tree first, below which a vessel is foreign.
-    foreign: float = 25.0  # For it to feed that tree or close a loop with it,
-    foreign_fed: float = 10.0  # or to be fed by it.
+    foreign: float = 25.0  # To join the two.
     # A vein is wider than its route's narrows: the calibre that this length of it is below.
     narrows_mm: float = 30.0
     thinned: float = 0.2  # Log of how much wider still the route must have been before.

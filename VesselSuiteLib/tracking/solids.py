@@ -18,6 +18,7 @@ _SAME_SHARE = 0.25  # Of the contrast: what differs less from the axis is the sa
 _LEAST_OPEN_RAYS = 3  # A touching vessel takes up two.
 _MOST_OPEN_SHARE = 0.6
 _SHORTEST_RADII = 3.0
+_WIDE_VOXELS = 4.0  # A line of this radius counts in full.
 
 
 def is_solid(
@@ -62,5 +63,6 @@ def _open_share(volume: Volume, rows: Floats, chords_mm: Floats) -> float:
     contrasts = axis - np.fmin.reduce(rays, axis=(1, 2))
     is_same = np.abs(rays - axis[:, None, None]) <= _SAME_SHARE * contrasts[:, None, None]
     is_open = is_same.all(axis=1).sum(axis=1) >= _LEAST_OPEN_RAYS
-    # By volume, as the thin ridges along a body's edges would outnumber its own lines.
-    return float(np.average(is_open, weights=(rows[:, RADIUS] + volume.voxel_mm) ** 2))
+    # The thin ridges along a body's edges would outnumber its own lines.
+    weights = np.minimum(rows[:, RADIUS] / (_WIDE_VOXELS * volume.voxel_mm), 1.0) ** 2
+    return float(np.average(is_open, weights=weights + 1e-6))
