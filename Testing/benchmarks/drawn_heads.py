@@ -13,8 +13,11 @@ from VesselSuiteLib.phantoms.drawn_heads import drawn_head
 from VesselSuiteLib.phantoms.phantom import Phantom
 from VesselSuiteLib.phantoms.shapes import network_of
 
-TUNED_ON = ("BG0002", "BG0003", "BG001", "BG0014", "BG0019", "BG0020", "BG04", "BG05")
-HELD_OUT = ("BG06", "BG07", "BG08", "BG09", "BG10", "BG11")
+NAMES = (
+    *(f"BG00{number:02}" for number in (2, 3, 14, 19, 20, 21, 22)),
+    "BG001",
+    *(f"BG{number:02}" for number in (4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 15, 17)),
+)
 
 
 class Head(NamedTuple):

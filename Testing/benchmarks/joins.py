@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from Testing.benchmarks import join_figures
-from Testing.benchmarks.drawn_heads import HELD_OUT, TUNED_ON, read_head
+from Testing.benchmarks.drawn_heads import NAMES, read_head
 from Testing.benchmarks.processes import in_parallel
 from Testing.benchmarks.real_scans import SCANS
 from Testing.benchmarks.settings import NotMeasured, data_file
@@ -24,8 +24,7 @@ from VesselSuiteLib.report.preview import write_preview
 
 _TOPBRAIN = (1, 3, 4, 5, 7, 10, 11, 13, 16, 17, 18, 22, 24, 25, 26)
 GROUPS = {
-    "tuned": TUNED_ON,
-    "held-out": HELD_OUT,
+    "drawn": NAMES,
     "real": ("head_tof", "motsa_tof_dicom", "willis_tof_thresholded", "willis_tof_crop"),
     "named": tuple(f"topbrain_{number:03}" for number in _TOPBRAIN),
     "places": ("acom", "sinus"),
@@ -36,6 +35,7 @@ _RINGS = ("topbrain_011",)  # Whose labels touch all the way round the circle of
 _COMMANDS = {"tracker": "track", "auto": "centerlines"}
 _NOISE_GREY_LEVELS, _SEED_MOVE_MM = 3.0, 1.5
 _ACOM_MM = (1.0, 17.0, -11.0)
+_A1_MM = (6.5, 11.0, -6.5), (-6.0, 12.0, -8.5)  # The carotids are also joined through the back.
 
 
 def known_cases(settings):
@@ -48,25 +48,26 @@ def known_cases(settings):
 def drawn_heads(settings):
     """Score both commands against the true trees."""
     methods = settings.chosen(_COMMANDS)
-    for group, title in (("tuned", "tuned on"), ("held-out", "held out")):
-        if not (methods and (names := _chosen(settings, group))):
-            continue
-        heads = in_parallel(partial(_judge_drawn, settings, methods), names, settings.jobs)
-        rows, details = [], []
-        for method, results in zip(methods, zip(*heads, strict=True), strict=True):
-            found, routed, loops, wrong, marked = zip(*results, strict=True)
-            what = f"{title}, `{_COMMANDS[method]}`"
-            rows += [
-                [Figure(f"{what}: found", share, "≥", 0.99) for share in found],
-                [Figure(f"{what}: routed", share, "≥", 0.98) for share in routed],
-                Figure(f"{what}: false loops a head", fmean(loops), "≤", 1),
-                (f"{what}: wrong joins that are marked", f"{sum(marked)} of {sum(wrong)}"),
-            ]
-            details += [(n, _COMMANDS[method], *r) for n, r in zip(names, results, strict=True)]
-        yield figure_table(f"Drawn heads: {len(names)}", rows)
-        if settings.details:
-            headings = "Found", "Routed", "False loops", "Wrong joins", "Marked"
-            yield Table(("Head", "Command", *headings), details)
+    if not (methods and (names := _chosen(settings, "drawn"))):
+        return
+    heads = in_parallel(partial(_judge_drawn, settings, methods), names, settings.jobs)
+    rows, details = [], []
+    for method, results in zip(methods, zip(*heads, strict=True), strict=True):
+        found, routed, loops, wrong, marked = zip(*results, strict=True)
+        what = f"`{_COMMANDS[method]}`"
+        rows += [
+            [Figure(f"{what}: found", share, "≥", 0.99) for share in found],
+            [Figure(f"{what}: routed", share, "≥", 0.98) for share in routed],
+            (f"{what}: routed, mean", fmean(routed)),
+            (f"{what}: heads routed to the target", sum(share >= 0.98 for share in routed)),
+            Figure(f"{what}: false loops a head", fmean(loops), "≤", 1),
+            (f"{what}: wrong joins that are marked", f"{sum(marked)} of {sum(wrong)}"),
+        ]
+        details += [(n, _COMMANDS[method], *r) for n, r in zip(names, results, strict=True)]
+    yield figure_table(f"Drawn heads: {len(names)}", rows)
+    if settings.details:
+        headings = "Found", "Routed", "False loops", "Wrong joins", "Marked"
+        yield Table(("Head", "Command", *headings), details)
 
 
 def real_heads(settings):
@@ -194,8 +195,8 @@ def _judge_named(settings, name):
 def _acom(settings):
     scan = SCANS["willis_tof_crop"]
     network = track(read_volume(scan.path(settings.data)), scan.seeds)
-    away_mm = join_figures.route_misses_mm(network, *scan.seeds_mm[:2], _ACOM_MM)
-    name = "`willis_tof_crop`: route between the carotids misses the communicating artery by, mm"
+    away_mm = join_figures.route_misses_mm(network, *_A1_MM, _ACOM_MM)
+    name = "`willis_tof_crop`: route between the two A1 misses the communicating artery by, mm"
     return [Figure(name, away_mm, "≤", 2)]
 
 

@@ -118,7 +118,7 @@ def _items(name, settings):
     "--case",
     "cases",
     multiple=True,
-    help="For joins: run only tuned, held-out, real, named, places or small, or one member, such "
+    help="For joins: run only drawn, real, named, places or small, or one member, such "
     "as BG06, head_tof, topbrain_011 or acom. Repeatable.",
 )
 @click.option("--details", is_flag=True, help="For those three: list each phantom or fault too.")

@@ -34,13 +34,15 @@ def step_to_junctions(
     end_nodes: Integers,
     travels_mm: Floats,
     most_travel_radii: float,
+    freedom: float,
     scan: Scan,
 ) -> Stations:
     """Move the stations by their solution, bent so that the ends at each node coincide.
 
     `end_nodes` is (branches, 2). Each free end gives a line, as certain as the voxels make it. The
     node goes to the point nearest to those lines, and each branch gives way where it is least sure.
-    `travels_mm` keeps each node's whole move since the first round.
+    `travels_mm` keeps each node's whole move since the first round. `freedom` is how many radii a
+    node may be expected to move where the voxels do not say.
     """
     (table, bounds), voxel_mm = stations, scan.grid.voxel_mm
     rows = np.column_stack([bounds[:-1], bounds[1:] - 1])
@@ -57,7 +59,7 @@ def step_to_junctions(
     widest_mm, shortest_mm = np.zeros(node_count), np.full(node_count, np.inf)
     np.maximum.at(widest_mm, nodes, scales_mm.ravel())
     np.minimum.at(shortest_mm, nodes, (ends[..., STEP] * np.diff(rows)).ravel())
-    matrices = np.eye(3) / (1.5 * np.maximum(widest_mm, voxel_mm)[:, None, None]) ** 2
+    matrices = np.eye(3) / (freedom * np.maximum(widest_mm, voxel_mm)[:, None, None]) ** 2
     pulls = np.zeros((node_count, 3))
     weighted = planes.swapaxes(-1, -2) @ precisions
     np.add.at(matrices, nodes, (weighted @ planes).reshape(-1, 3, 3))

@@ -34,6 +34,8 @@ from VesselSuiteLib.refinement.stations import Stations, resample
 from VesselSuiteLib.refinement.weighing import hold_levels, weigh_evidence
 
 _ROUNDS_OUTSIDE_JUNCTIONS = 2
+# A node in a narrow fork would slide along it for ever, so each later round holds it more firmly.
+_NODE_FREEDOM, _SETTLING = 1.5, 0.2
 _BLUR_ROUNDS = (1, 2, 3, 4)
 _DECIMALS = 7  # Finer digits mean nothing, and could make files differ that should be equal.
 _FWHM = 2.355  # Of a Gaussian, in standard deviations.
@@ -134,7 +136,10 @@ def _fit(
         )
         learn_wander(stations, solution.roughness, wander)
         blood = learn_blood(blood, solution.contrasts)
-        stations = step_to_junctions(stations, solution, end_nodes, travels_mm, travel_radii, scan)
+        freedom = _NODE_FREEDOM * _SETTLING ** max(done - _ROUNDS_OUTSIDE_JUNCTIONS, 0)
+        stations = step_to_junctions(
+            stations, solution, end_nodes, travels_mm, travel_radii, freedom, scan
+        )
     return stations, optics
 
 
