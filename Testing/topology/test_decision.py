@@ -77,6 +77,13 @@ def test_a_honeycomb_keeps_every_loop(how, diameter_mm):
     assert result.found > 0.99
 
 
+@pytest.mark.parametrize("branch", range(0, 12, 2))
+def test_a_circle_with_thin_communicating_arteries_is_closed_from_any_seed(branch):
+    phantom = catalog.demo_angiogram()
+    points_mm = phantom.truth.branches[branch].points_mm
+    assert track(phantom.volume, [Seed(tuple(points_mm[len(points_mm) // 2]))]).loop_count == 1
+
+
 @all_inputs
 def test_no_loops_gives_one_tree_and_says_so(how):
     network = found(honeycomb(2.0), how, loops="none")

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from VesselSuiteLib.core.geometry import Floats, Integers
-from VesselSuiteLib.topology.course import Courses, bending, fit_courses, way_costs
+from VesselSuiteLib.topology.course import Courses, bending, darkness_costs, fit_courses, way_costs
 from VesselSuiteLib.topology.coverage import Coverage, find_coverage
 from VesselSuiteLib.topology.meetings import Layout
 from VesselSuiteLib.topology.supply import TRUNK_RANK, Supply, find_supply
@@ -72,8 +72,7 @@ def score(layout: Layout, seeded_segments: Integers) -> Costs:
     main = np.minimum(W.turn * bends + darkness, side + 1.0)
     # An end is against another vessel as far as some way leads on from it.
     nearest = np.full(len(ports.nodes), np.inf)
-    dimness = np.where([way.is_seen for way in ways], W.seen_share, 1.0) * darkness
-    np.minimum.at(nearest, ends, (W.turn * bends + dimness)[:, None])
+    np.minimum.at(nearest, ends, (W.turn * bends + _dimness(ways, darkness))[:, None])
     at_contact = np.clip(2.0 - nearest / W.contact_way, 0.0, 1.0)
 
     growth = np.log(ports.calibres_mm[targets] / ports.calibres_mm[sources])
@@ -83,7 +82,13 @@ def score(layout: Layout, seeded_segments: Integers) -> Costs:
     feeding += _supplying_costs(supply, sources, targets)
     main = np.repeat(main, 2) + feeding + W.shrink * _beyond(-growth, W.shrink_free)
     side = np.repeat(side, 2) + feeding
-    merging, two_ways = _loop_costs(layout, ways, darkness, bends, supply, side < W.inlet)
+    merging, two_ways = _loop_costs(layout, ways, courses, darkness, supply, side < W.inlet)
+    tip, inlet, entering = _port_costs(layout, supply, is_seeded, at_contact)
+    if not layout.evidence.is_thinned_mask:
+        # Between an end and a vessel that it only touches, a grey image shows some wall.
+        walls, is_seen = np.full(len(tip), np.inf), np.array([way.is_seen for way in ways], bool)
+        np.minimum.at(walls, ends[is_seen], darkness[is_seen, None])
+        tip += W.tip_without_wall * at_contact * np.clip(2.0 - walls / W.wall, 0.0, 1.0)
     return Costs(
         ways,
         courses,
@@ -92,7 +97,9 @@ def score(layout: Layout, seeded_segments: Integers) -> Costs:
         main,
         side,
         merging,
-        *_port_costs(layout, supply, is_seeded, at_contact),
+        tip,
+        inlet,
+        entering,
         W.rootless * (1.0 - supply.inlets) * ~(supply.is_foreign | ports.at_image_edge),
         layout.lengths_mm,
         layout.calibres_mm,
@@ -116,24 +123,22 @@ def _supplying_costs(supply: Supply, sources: Integers, targets: Integers) -> Fl
 def _loop_costs(
     layout: Layout,
     ways: list[Way],
+    courses: Courses,
     darkness: Floats,
-    bends: Floats,
     supply: Supply,
     is_likely: NDArray[np.bool_],
 ) -> tuple[Floats, Floats]:
     """Cost each feed as a merge, and each segment as fed at both ports."""
-    ports, ends = layout.ports, ends_of(ways)
+    ports, ends, bends = layout.ports, ends_of(ways), bending(courses.measures)
     sources, targets = ends.ravel(), ends[:, ::-1].ravel()
     # A communicating artery is thin, but the vessels that it joins are not.
     around_mm = ports.calibres_mm.copy()
     np.maximum.at(around_mm, targets[is_likely], ports.calibres_mm[sources[is_likely]])
     confluence = confluence_cost(layout.ranks(around_mm))
-    is_seen = [way.is_seen for way in ways]
-    crossing = (
-        darkness
-        if layout.evidence.is_thinned_mask
-        else np.where(is_seen, W.seen_share, 1.0) * darkness
-    )
+    # Across from one trunk to another, darkness is a wall and no disturbed flow.
+    crossing = np.maximum(darkness, darkness_costs(courses.measures))
+    if not layout.evidence.is_thinned_mask:
+        crossing = _dimness(ways, crossing)
     between_trunks = ways_between_trunks(layout, ways, crossing, supply)
     confluence[np.isin(np.arange(len(confluence)) // 2, ends[between_trunks] // 2)] = (
         W.loop_of_trunks
@@ -153,6 +158,12 @@ def _loop_costs(
         if is_across and not ports.is_free[ends[way]].any():
             merging[2 * way : 2 * way + 2] = crossing[way] - W.communicating
     return merging, confluence.reshape(-1, 2).max(axis=1)
+
+
+def _dimness(ways: list[Way], darkness: Floats) -> Floats:
+    """Cost darkness less where the method saw a vessel, which may be thinner than both ports."""
+    forgiven = np.minimum(W.seen_share * darkness, W.seen_most)
+    return np.asarray(darkness - forgiven * [way.is_seen for way in ways])
 
 
 def _absence_costs(layout: Layout, is_seeded: NDArray[np.bool_]) -> Floats:

@@ -21,6 +21,7 @@ _SURE_RADII = 4.0  # A shorter segment may be a stenosis if it is thin, and a bu
 _INLET_RADII = 5.0  # The resistance of an inlet, as a length of its own vessel.
 TRUNK_RANK = 0.65
 THIN_SHARE = 0.7  # Of a vessel's own calibre.
+_TWIG_SHARE = 0.5  # Of the trunks' calibre. The circle of Willis is wider for most of its way.
 LONGEST_THIN_MM = 40.0  # More than any communicating artery or stenosis.
 
 
@@ -67,9 +68,9 @@ def find_supply(
         matrix = laplacian + diags_array((open_shares + 1e-6) * entries)
         return np.asarray(spsolve(matrix.tocsc(), drains))
 
-    # With seeds there is no need to guess at inlets, and a vein taken for one would turn arteries.
+    # With seeds only a trunk's blunt end is taken for a further inlet: a vein would turn arteries.
     ends_wide = ports.is_free & (unsupplied > 0) & is_trunk
-    guessed = np.maximum(unsupplied**2, ends_wide) * (is_remote | ~is_seeded.any())
+    guessed = np.maximum(unsupplied**2 * (is_remote | ~is_seeded.any()), ends_wide)
     inlets = np.maximum(guessed, is_widest | is_cut_trunk | is_seeded)
     is_foreign = np.zeros(len(segments), bool)
     if is_remote.any():
@@ -103,7 +104,8 @@ def _remote(
     detours_mm = np.r_[np.zeros(count // 2), W.remote_mm_a_nat * darkness] + 1e-9
     calibres_mm = layout.calibres_mm[pairs // 2].min(axis=1)
     for segment in np.unique(np.flatnonzero(is_wide & ~is_shown) // 2):
-        thin_mm = lengths_mm * (calibres_mm < THIN_SHARE * layout.calibres_mm[segment]) + detours_mm
+        below_mm = min(THIN_SHARE * layout.calibres_mm[segment], _TWIG_SHARE * layout.trunk_mm)
+        thin_mm = lengths_mm * (calibres_mm < below_mm) + detours_mm
         steps = csr_array((thin_mm, tuple(pairs.T)), shape=(count, count))
         away_mm = csgraph.dijkstra(steps, directed=False, indices=2 * segment)
         is_remote[2 * segment : 2 * segment + 2] = (

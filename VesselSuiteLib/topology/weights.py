@@ -29,6 +29,8 @@ class Weights:
     tip_wide: float = 5.0  # More, at rank 1,
     tip_at_contact: float = 3.0  # against another vessel,
     tip_wide_at_contact: float = 3.0  # and for both.
+    tip_without_wall: float = 6.0  # More again, where a way on is no darker than
+    wall: float = 1.0  # this, and falling to nothing at twice that.
     contact_way: float = 8.0  # A way this cheap is full contact, and one of twice the cost none.
 
     # Two vessels that both carry blood join.
@@ -37,7 +39,8 @@ class Weights:
     loop_rank: float = 0.7
     loop_of_trunks: float = 1.0  # Instead, on the best way between two inlets.
     communicating: float = 3.0  # Gained where that way runs straight from one to the other.
-    seen_share: float = 0.2  # Of its darkness. What was seen there may be much thinner than both.
+    seen_share: float = 0.8  # Of the darkness of a way that was seen is forgiven there,
+    seen_most: float = 8.0  # but no more than this.
 
     # Course, for each unit of `course.bending`.
     turn: float = 4.5  # Of a main daughter,
