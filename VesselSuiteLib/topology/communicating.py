@@ -19,7 +19,7 @@ _SQUARE = 0.65  # Cosine. What runs more nearly along a vessel is part of it.
 _BLUR_VOXELS = 0.6
 _ANGLES = np.linspace(0.0, 2.0 * np.pi, 10, endpoint=False)[:, None]
 _RING_VOXELS = np.array([2.5, 3.5, 5.0])
-_LEAST_SIGNAL = 0.25
+_LEAST_SIGNAL = 0.18  # Of the dimmer vessel's contrast, above all that the walls explain.
 
 
 def add_threads(graph: Graph, volume: Volume) -> None:

@@ -11,7 +11,7 @@ from VesselSuiteLib.topology.supply import LONGEST_THIN_MM, THIN_SHARE, Supply
 from VesselSuiteLib.topology.ways import Way, ends_of
 
 _MOST_TRUNKS = 8
-_MM_A_NAT = 2.0
+_MM_A_NAT = 5.0  # A bright way a little further on is likelier than a dim one near by.
 
 
 def ways_between_trunks(
