@@ -16,6 +16,7 @@ _WHOLE = 1e-6
 _MOST_REDUCED_COST = 3.5  # A choice that the relaxation prices higher is not looked at again,
 _LEAST_CHOICES = 600  # unless it is among so many of the cheapest.
 _NEAR_ENOUGH = 0.5  # In the unit of the costs.
+_MOST_FRACTIONS = 60  # A part with more, as in a sheet of vein, can take a minute to search.
 _MOST_NODES = 20  # Of the search. A limit in seconds would make the result depend on the machine.
 
 
@@ -109,17 +110,16 @@ class Programme:
             if last.any() and ((low[rows] - _WHOLE <= sums) & (sums <= high[rows] + _WHOLE)).all():
                 chosen[own] = last[own]
                 continue
-            result = milp(
-                costs[own],
-                constraints=LinearConstraint(factors, low[rows], high[rows]),
-                integrality=1,
-                bounds=Bounds(0.0, np.array(self._most)[own]),
-                options={
-                    "mip_rel_gap": _NEAR_ENOUGH / max(float(costs[own] @ values[own]), 1.0),
-                    "node_limit": _MOST_NODES,
-                },
-            )
-            chosen[own] = result.x
+            limits = LinearConstraint(factors, low[rows], high[rows])
+            bounds = Bounds(np.zeros(len(own)), np.array(self._most)[own])
+            if is_fraction[own].sum() > _MOST_FRACTIONS:
+                chosen[own] = _rounded(costs[own], limits, bounds, is_choice[own])
+                continue
+            gap = _NEAR_ENOUGH / max(float(costs[own] @ values[own]), 1.0)
+            options = {"mip_rel_gap": gap, "node_limit": _MOST_NODES}
+            chosen[own] = milp(
+                costs[own], constraints=limits, integrality=1, bounds=bounds, options=options
+            ).x
         self._settled = chosen
         return chosen > 0.5
 
@@ -130,6 +130,26 @@ class Programme:
         places = rows.astype(np.int32), columns.astype(np.int32)
         matrix = csc_array((factors, places), shape=(len(limits), len(costs)))
         return costs, matrix, limits, np.array(self._is_equal)
+
+
+def _rounded(
+    costs: Floats, limits: LinearConstraint, bounds: Bounds, is_choice: NDArray[np.bool_]
+) -> Floats:
+    """Take the largest fraction, or drop it if it cannot be taken, until no fraction is left."""
+    last = 0
+    while True:
+        values = milp(costs, constraints=limits, bounds=bounds).x
+        if values is None:
+            if not bounds.lb[last]:  # Neither way works: let the search undo what went before.
+                bounds.lb[:], bounds.ub[is_choice] = 0.0, 1.0
+                return np.asarray(milp(costs, constraints=limits, integrality=1, bounds=bounds).x)
+            bounds.lb[last] = bounds.ub[last] = 0.0
+            continue
+        fractions = values * (is_choice & (np.abs(values - values.round()) > _WHOLE))
+        if not fractions.any():
+            return np.asarray(values)
+        bounds.lb[is_choice & (values > 1.0 - _WHOLE)] = 1.0  # Each round then has less to solve.
+        bounds.lb[last := int(fractions.argmax())] = 1.0
 
 
 def _parts(
