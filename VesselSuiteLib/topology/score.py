@@ -155,10 +155,9 @@ def _loop_costs(
     np.minimum.at(best, ends, own[:, None])
     for way in between_trunks:
         is_across = (best[ends[way]] < own[way]).all() or (supply.outflows_mm[ends[way]] > 0).all()
-        if is_across and not ports.is_free[ends[way]].any():
-            are_branches = layout.ranks(ports.calibres_mm[ends[way]]).max() < W.branch_rank
-            gain = W.communicating + W.communicating_branches * are_branches
-            merging[2 * way : 2 * way + 2] = crossing[way] - gain
+        are_branches = layout.ranks(ports.calibres_mm[ends[way]]).max() < W.branch_rank
+        if is_across and are_branches and not ports.is_free[ends[way]].any():
+            merging[2 * way : 2 * way + 2] = crossing[way] - W.communicating
     return merging, confluence.reshape(-1, 2).max(axis=1)
 
 

@@ -38,9 +38,8 @@ class Weights:
     loop_thin: float = 14.0  # More at rank 0, falling to nothing at `loop_rank`.
     loop_rank: float = 0.7
     loop_of_trunks: float = 1.0  # Instead, on the best way between two inlets.
-    communicating: float = 3.0  # Gained where that way runs straight from one to the other.
-    communicating_branches: float = 6.0  # More between their branches, where one is expected,
-    branch_rank: float = 0.8  # which are thinner than this.
+    communicating: float = 9.0  # Gained where that way runs across between two of their branches,
+    branch_rank: float = 0.8  # which are thinner than this. Trunks themselves only touch.
     seen_share: float = 0.8  # Of the darkness of a way that was seen is forgiven there,
     seen_most: float = 8.0  # but no more than this.
 
