@@ -156,8 +156,9 @@ def _loop_costs(
     for way in between_trunks:
         is_across = (best[ends[way]] < own[way]).all() or (supply.outflows_mm[ends[way]] > 0).all()
         are_branches = layout.ranks(ports.calibres_mm[ends[way]]).max() < W.branch_rank
-        if is_across and are_branches and not ports.is_free[ends[way]].any():
-            merging[2 * way : 2 * way + 2] = crossing[way] - W.communicating
+        gain = W.communicating if are_branches else W.mask_bar * layout.evidence.is_thinned_mask
+        if is_across and gain and not ports.is_free[ends[way]].any():
+            merging[2 * way : 2 * way + 2] = crossing[way] - gain
     return merging, confluence.reshape(-1, 2).max(axis=1)
 
 

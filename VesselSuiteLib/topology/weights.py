@@ -40,6 +40,7 @@ class Weights:
     loop_of_trunks: float = 1.0  # Instead, on the best way between two inlets.
     communicating: float = 9.0  # Gained where that way runs across between two of their branches,
     branch_rank: float = 0.8  # which are thinner than this. Trunks themselves only touch.
+    mask_bar: float = 3.0  # Between trunks in a mask, where a bar with no pinch is meant as one.
     seen_share: float = 0.8  # Of the darkness of a way that was seen is forgiven there,
     seen_most: float = 8.0  # but no more than this.
 
